@@ -1,0 +1,1 @@
+"""OFDM: the numerology, constellations, the modem and the three sensing filters."""

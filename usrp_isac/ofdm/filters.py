@@ -1,0 +1,55 @@
+"""The three filters G that turn received symbols Y into a channel estimate Y ⊙ G.
+
+Each takes sent symbols X of unit mean power, in any shape, and the linear SNR per resource
+element. Each gives zero where X is zero, so unused elements add no noise.
+"""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+
+from usrp_isac.arrays import ComplexArray, power
+from usrp_isac.errors import require
+
+
+class Filter(Protocol):
+    """A function from sent symbols to weights."""
+
+    def __call__(self, symbols: ComplexArray, *, snr: float) -> ComplexArray:
+        """Return the weights G, in the shape and precision of `symbols`."""
+
+
+def matched_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
+    """Return the matched filter G = X*: the least noise, but random data raises its floor."""
+    return symbols.conj()
+
+
+def reciprocal_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
+    """Return the reciprocal filter G = 1 / X: no floor from data, but weak symbols lift noise."""
+    return np.divide(1, symbols, out=np.zeros_like(symbols), where=symbols != 0)
+
+
+def wiener_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
+    """Return the Wiener filter G = X* / (|X|² + 1/SNR).
+
+    It tends to the matched filter at low SNR and to the reciprocal filter at high SNR.
+    """
+    return np.asarray(symbols.conj() * (1 / (power(symbols) + 1 / float(snr))))
+
+
+FILTERS: dict[str, Filter] = {
+    "mf": matched_weights,
+    "rf": reciprocal_weights,
+    "wf": wiener_weights,
+}
+
+
+def filter_names(names: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the named filters in lower case, each once, refusing an unknown one."""
+    chosen = tuple(dict.fromkeys(n.lower() for n in ([names] if isinstance(names, str) else names)))
+    known = ", ".join(FILTERS)
+    require(bool(chosen), f"no filter is chosen; use any of {known}")
+    for name in chosen:
+        require(name in FILTERS, f"there is no filter {name!r}; use any of {known}")
+    return chosen

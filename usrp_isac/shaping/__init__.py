@@ -1,0 +1,1 @@
+"""Probabilistic constellation shaping: its metrics, its design, and the codebook file."""

@@ -1,0 +1,123 @@
+"""A codebook: constellation points with the probability of sending each, and its JSON file."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from usrp_isac import files, schema
+from usrp_isac.arrays import ComplexArray, RealArray, power
+from usrp_isac.errors import ConfigError, require, require_between
+
+logger = logging.getLogger(__name__)
+
+FORMAT = "usrp-isac.codebook/1"
+MAX_POINTS = 4096
+
+_EXACT = 1e-6
+_ROUNDED = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    """A distribution of unit mean power on a constellation.
+
+    Attributes:
+        name: What figures and tables call it.
+        points: The constellation, shape (points,).
+        probabilities: How often each point is sent, shape (points,).
+        air_bits: The achievable rate at the design's communication SNR, if known.
+        mse: The channel estimate's MSE for the design's filter and SNR, if known.
+        design: How it was designed.
+    """
+
+    name: str
+    points: ComplexArray
+    probabilities: RealArray
+    air_bits: float | None = None
+    mse: float | None = None
+    design: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", np.array(self.points, dtype=complex))
+        object.__setattr__(self, "probabilities", np.array(self.probabilities, dtype=float))
+        _check_distribution(self.points, self.probabilities, tolerance=_EXACT)
+        mean_power = float(self.probabilities @ power(self.points))
+        require(
+            abs(mean_power - 1) <= 10 * _EXACT,
+            f"points have a mean power of {mean_power:.6g}; scale them to 1",
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that the codebook's file holds."""
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "design": self.design,
+            "air_bits": self.air_bits,
+            "mse": self.mse,
+            "points": np.column_stack([self.points.real, self.points.imag]).tolist(),
+            "probabilities": self.probabilities.tolist(),
+        }
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the codebook as JSON, replacing the file atomically."""
+        files.write_text(Path(path), files.to_json(self.to_dict()) + "\n")
+
+
+@dataclass(frozen=True)
+class _Document:
+    points: tuple[tuple[float, float], ...]
+    probabilities: tuple[float, ...]
+    name: str | None = None
+    air_bits: float | None = None
+    mse: float | None = None
+    design: dict[str, Any] = field(default_factory=dict)
+
+
+def load_codebook(name_or_path: files.PathLike) -> Codebook:
+    """Return a bundled codebook, such as `64qam-uniform`, or the one in a JSON file.
+
+    Points are scaled to unit mean power, and probabilities that were rounded to a sum of 1.
+    """
+    path = files.locate(name_or_path, files.bundled("codebooks", ".json"), "codebook")
+    data = files.read_json(path)
+    schema.check_format(data.get("format", FORMAT), "codebook", 1, path)
+    document = schema.parse(_Document, data, path, skip_unknown=True)
+    points = np.array([complex(*point) for point in document.points])
+    probabilities = np.array(document.probabilities)
+    try:
+        _check_distribution(points, probabilities, tolerance=_ROUNDED)
+        if abs((total := probabilities.sum()) - 1) > _EXACT:
+            logger.warning("%s: probabilities sum to %.6g, and were scaled to 1", path, total)
+            probabilities /= total
+        mean_power = probabilities @ power(points)
+        require(mean_power > 1e-30, "points that are sent are all zero; give a constellation")
+        if abs(mean_power - 1) > _EXACT:
+            logger.warning("%s: points of mean power %.6g were scaled to 1", path, mean_power)
+            points /= np.sqrt(mean_power)
+        name = document.name or path.stem
+        return Codebook(
+            name, points, probabilities, document.air_bits, document.mse, document.design
+        )
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def _check_distribution(
+    points: ComplexArray, probabilities: RealArray, *, tolerance: float
+) -> None:
+    require_between("the number of points", points.size, 2, MAX_POINTS)
+    require(
+        points.shape == probabilities.shape == (points.size,),
+        f"there are {points.size} points and {probabilities.size} probabilities; give one each",
+    )
+    require(bool((abs(points) < 1e9).all()), "points holds a huge value; scale them near to 1")
+    require(
+        bool(((probabilities >= 0) & (probabilities <= 1 + tolerance)).all()),
+        "probabilities holds a negative value or one above 1; use 0 to 1",
+    )
+    total = probabilities.sum()
+    require(abs(total - 1) <= tolerance, f"probabilities sum to {total:.6g}; make them sum to 1")

@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+
+from tests import physics
+from usrp_isac import IsacError, Waveform, import_recording, process_capture
+
+PLAIN = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=24)
+WAVEFORMS = {
+    "plain": PLAIN,
+    "oversampled": Waveform(fft_size=256, subcarriers=64, cyclic_prefix=64, symbols=16),
+    "off-centre": Waveform(
+        fft_size=128, subcarriers=50, first_subcarrier=7, cyclic_prefix=32, symbols=20
+    ),
+    "nulls": Waveform(
+        fft_size=64, subcarriers=53, null_subcarriers=(0, 9), cyclic_prefix=16, symbols=20
+    ),
+    "no prefix": Waveform(fft_size=512, subcarriers=400, cyclic_prefix=0, symbols=8),
+    "one symbol": Waveform(fft_size=1024, subcarriers=900, cyclic_prefix=64, symbols=1),
+}
+SAMPLE_M = physics.C / 2e8
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(4)
+
+
+def recording(waveform, rng, *, frames=3, loops=1, lead=777, tail=300, delay=5, snr_db=15):
+    """Return sent samples, and a recording whose path of zero range begins at `lead`."""
+    grids = physics.random_grids(waveform, frames, rng)
+    echo = physics.echo(
+        np.tile(grids, (loops, 1)), waveform, range_m=delay * SAMPLE_M - 1e-9, tail=tail
+    )
+    rx = np.concatenate([np.zeros(lead), echo])
+    return physics.sent_samples(grids, waveform), rx + physics.noise(
+        len(rx), 10 ** (-snr_db / 10), rng
+    )
+
+
+def assert_path(capture, *, observations, range_m):
+    result = process_capture(capture, filters="wf")
+    waveform, measured = capture.waveform, result.filters["wf"]
+    assert result.observations == observations
+    assert measured.peak.range_m == pytest.approx(range_m, abs=0.03 * waveform.range_cell_m)
+    assert measured.peak.velocity_mps == pytest.approx(0, abs=0.03 * waveform.velocity_cell_mps)
+    kept = (1 - max(range_m / SAMPLE_M - waveform.cyclic_prefix, 0) / waveform.fft_size) ** 2
+    assert result.snr_in_db == pytest.approx(physics.db(kept / (1 - kept + 10**-1.5)), abs=0.5)
+    return result
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+@pytest.mark.parametrize("waveform", WAVEFORMS.values(), ids=WAVEFORMS)
+def test_a_start_gives_true_ranges_and_none_gives_relative_ones(imported, rng, waveform, frames):
+    tx, rx = recording(waveform, rng, frames=frames)
+    absolute = imported(tx * 0.01, rx * 300, waveform, start=777)
+    assert assert_path(absolute, observations=frames, range_m=5 * SAMPLE_M).warnings == ()
+    (warning,) = assert_path(imported(tx, rx, waveform), observations=frames, range_m=0).warnings
+    assert "relative" in warning
+    assert "sample 782" in warning
+
+
+def test_the_reference_has_unit_power_and_exact_zeros_in_empty_slots(imported, rng):
+    grids = np.exp(2j * np.pi * rng.random((24, 64))) * (rng.random((24, 64)) < 0.6)
+    tx = 0.1 * physics.sent_samples(grids, PLAIN)
+    sent = imported(np.round(tx * 32768), tx, PLAIN, start=0)[0].sent
+    np.testing.assert_array_equal(sent == 0, grids == 0)
+    np.testing.assert_allclose(sent, grids, atol=1e-3)
+
+
+@pytest.mark.parametrize("start", [None, 5000])
+def test_a_loop_gives_every_repeat_and_none_of_the_silence(imported, rng, start):
+    tx, rx = recording(PLAIN, rng, frames=2, loops=4, lead=5000, tail=6000)
+    capture = imported(tx, rx, PLAIN, repeat=True, start=start)
+    assert_path(capture, observations=8, range_m=5 * SAMPLE_M if start else 0)
+
+
+@pytest.mark.parametrize(("repeat", "loops", "observations"), [(False, 1, 3), (True, 2, 8)])
+def test_a_recording_may_begin_after_the_transmission(imported, rng, repeat, loops, observations):
+    tx, rx = recording(PLAIN, rng, frames=5, loops=loops, lead=0)
+    assert_path(imported(tx, rx[2500:], PLAIN, repeat=repeat), observations=observations, range_m=0)
+
+
+def test_identical_frames_are_counted_from_the_first(imported, rng):
+    tx, rx = recording(PLAIN, rng, frames=1, loops=6)
+    assert_path(imported(np.tile(tx, 6), rx, PLAIN), observations=6, range_m=0)
+
+
+def test_a_weak_echo_is_found_past_a_loud_stranger(imported, rng):
+    tx, rx = recording(PLAIN, rng, lead=90_000, snr_db=-6)
+    rx[10_000:14_000] += physics.noise(4000, 1e4, rng)
+    assert imported(tx, rx, PLAIN).metadata.bursts[0].start == 90_005
+
+
+@pytest.mark.parametrize("start", [None, 777])
+@pytest.mark.parametrize("subcarriers", [-0.02, 0.45, 1, -5.3])
+def test_a_carrier_offset_is_measured_and_removed(imported, rng, subcarriers, start):
+    tx, rx = recording(PLAIN, rng)
+    rx *= np.exp(2j * np.pi * subcarriers / 64 * np.arange(len(rx)))
+    capture = imported(tx, rx, PLAIN, remove_offset=True, start=start)
+    assert capture.metadata.carrier_offset_hz / (100e6 / 64) == pytest.approx(subcarriers, abs=5e-4)
+    assert_path(capture, observations=3, range_m=5 * SAMPLE_M if start else 0)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "datatype"),
+    [(".ci16", None), (".SC16", None), (".dat", "ci16_le"), (".cf32", "ci16_le")],
+)
+def test_integers_are_known_by_name_or_by_datatype(tmp_path, rng, suffix, datatype):
+    paths = {name: tmp_path / f"{name}{suffix}" for name in ("tx", "rx")}
+    for path, samples in zip(paths.values(), recording(PLAIN, rng), strict=True):
+        np.rint(samples.view(float) * 3000).astype("<i2").tofile(path)
+    capture = import_recording(
+        tmp_path / "capture",
+        **paths,
+        waveform=PLAIN,
+        datatype=datatype,
+        tx_datatype=datatype,
+        start=777,
+    )
+    assert_path(capture, observations=3, range_m=5 * SAMPLE_M)
+    assert (capture.path / "rx.sigmf-data").read_bytes() == paths["rx"].read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "message"),
+    [
+        (lambda tx, rx: (tx[:-1], rx), {}, "not whole frames"),
+        (lambda tx, rx: (0 * tx, rx), {}, "no signal"),
+        (lambda tx, rx: (tx, 0 * rx), {"start": 0}, "only zeros"),
+        (lambda tx, rx: (tx, rx[:0]), {}, "is empty"),
+        (lambda tx, rx: (tx, rx[:1000]), {}, "less than a frame"),
+        (lambda tx, rx: (tx, np.append(rx, np.nan)), {"start": 0}, "NaN"),
+        (lambda tx, rx: (tx, rx[::-1]), {}, "does not correlate"),
+        (lambda tx, rx: (tx, rx), {"start": 6000}, "no whole frame"),
+        (lambda tx, rx: (tx, rx), {"start": -1}, "start is -1"),
+        (lambda tx, rx: (tx, rx), {"start": 0, "remove_offset": True}, "shows no path"),
+        (lambda tx, rx: (tx, rx), {"datatype": "u8"}, "u8 is not known"),
+    ],
+)
+def test_bad_files_are_named_and_leave_no_capture(imported, rng, tmp_path, spoil, options, message):
+    with pytest.raises(IsacError, match=message):
+        imported(*spoil(*recording(PLAIN, rng)), PLAIN, **options)
+    assert not any(path.is_dir() for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("claimed", "warning"),
+    [
+        (Waveform(fft_size=72, subcarriers=72, cyclic_prefix=8, symbols=24), "not a copy"),
+        (Waveform(fft_size=64, subcarriers=32, cyclic_prefix=16, symbols=24), "lies outside"),
+    ],
+)
+def test_a_numerology_that_is_not_the_files_is_doubted(imported, rng, claimed, warning):
+    assert warning in imported(*recording(PLAIN, rng), claimed, start=777).warnings[0]

@@ -1,0 +1,165 @@
+"""What a capture records about itself, and its place in a SigMF metadata file."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from usrp_isac import __version__, files, schema
+from usrp_isac.errors import CaptureError, ConfigError, require, require_between
+from usrp_isac.ofdm.waveform import Waveform
+
+FORMAT = "usrp-isac.capture/1"
+EXTENSION = "usrp_isac"
+
+META_FILE = "rx.sigmf-meta"
+DATA_FILE = "rx.sigmf-data"
+
+MAX_FRAMES = 10_000_000
+_MAX_INDEX = 2**62
+
+FaultKind = Literal[
+    "overflow", "dropped", "timeout", "late", "underflow", "sequence_error", "corrupt"
+]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that went wrong in a stream.
+
+    Attributes:
+        kind: `overflow`, `dropped` and `timeout` lose received samples, and the rest stay in
+            place. `late` is a start time that was missed, so that the burst did not begin.
+            `underflow` and `sequence_error` shift all that is sent afterwards, and after `corrupt`
+            the received samples cannot be trusted.
+        index: The sample at which it struck, or an earlier one if that is not known: on the
+            device's clock from a radio, and as a global index in a capture.
+    """
+
+    kind: FaultKind
+    index: int
+
+    @property
+    def spoils_burst(self) -> bool:
+        """Whether the rest of the burst would give a wrong profile."""
+        return self.kind in ("underflow", "sequence_error", "corrupt")
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Frames sent back to back.
+
+    Attributes:
+        start: The global index at which a path of zero range begins the first frame.
+        frames: How many frames were to be sent.
+        first_frame: The first frame's number in the file of sent symbols.
+    """
+
+    start: int
+    frames: int
+    first_frame: int = 0
+
+    def __post_init__(self) -> None:
+        require_between("start", self.start, 0, _MAX_INDEX)
+        require_between("frames", self.frames, 1, MAX_FRAMES)
+        require_between("first_frame", self.first_frame, 0, MAX_FRAMES)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples without a gap, by where they begin in the file and in the radio's stream."""
+
+    sample_start: int
+    global_index: int
+
+    def __post_init__(self) -> None:
+        require_between("sample_start", self.sample_start, 0, _MAX_INDEX)
+        require_between("global_index", self.global_index, 0, _MAX_INDEX)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """All that a capture holds besides samples and symbols; `docs/formats.md` lists the fields."""
+
+    waveform: Waveform
+    datatype: Literal["ci16_le", "cf32_le"]
+    reference: Literal["indices", "grid"]
+    segments: tuple[Segment, ...] = ()
+    bursts: tuple[Burst, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    repeat_frames: int = 0
+    carrier_offset_hz: float = 0.0
+    tx_clipped_samples: int = 0
+    rx_clipped_samples: int = 0
+    complete: bool = False
+    warnings: tuple[str, ...] = ()
+    radio: dict[str, Any] = field(default_factory=dict)
+    config: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
+        require_between("the number of frames", self.frames, 0, MAX_FRAMES)
+        for before, after in zip(self.segments, self.segments[1:], strict=False):
+            require(
+                0
+                < after.sample_start - before.sample_start
+                <= after.global_index - before.global_index,
+                f"the segment at sample {after.sample_start} is out of order; restore the file",
+            )
+
+    @property
+    def frames(self) -> int:
+        """How many frames were to be sent."""
+        return sum(burst.frames for burst in self.bursts)
+
+
+def write_metadata(folder: Path, metadata: Metadata) -> None:
+    """Replace a capture's metadata file atomically."""
+    from sigmf import SigMFFile
+
+    ours = dataclasses.asdict(metadata)
+    datatype, segments = ours.pop("datatype"), ours.pop("segments")
+    document = {
+        "global": {
+            "core:datatype": datatype,
+            "core:sample_rate": metadata.waveform.sample_rate_hz,
+            "core:recorder": f"usrp-isac {__version__}",
+            "core:extensions": [{"name": EXTENSION, "version": "1.0.0", "optional": True}],
+            **{f"{EXTENSION}:{key}": value for key, value in ({"format": FORMAT} | ours).items()},
+        },
+        "captures": [
+            {f"core:{key}": value for key, value in segment.items()}
+            | {"core:frequency": metadata.waveform.carrier_hz}
+            for segment in segments
+        ],
+        "annotations": [],
+    }
+    files.write_text(folder / META_FILE, SigMFFile(metadata=document).dumps() + "\n")
+
+
+def read_metadata(folder: Path) -> Metadata:
+    """Return a capture's metadata, checked."""
+    path = folder / META_FILE
+    try:
+        document = files.read_json(path)
+        ours = _namespace(document.get("global"), EXTENSION)
+        core = _namespace(document.get("global"), "core")
+        require(bool(ours), f"{path}: was not written by usrp-isac; use `usrp-isac import` first")
+        schema.check_format(ours.get("format"), "capture", 1, path)
+        segments = document.get("captures")
+        if isinstance(segments, list):
+            segments = [_namespace(segment, "core") for segment in segments]
+        ours |= {"datatype": core.get("datatype"), "segments": segments}
+        metadata = schema.parse(Metadata, ours, path, skip_unknown=True)
+        require(
+            core.get("sample_rate") == metadata.waveform.sample_rate_hz,
+            f"{path}: core:sample_rate differs from the waveform's; restore the file",
+        )
+    except ConfigError as error:
+        raise CaptureError(str(error)) from None
+    return metadata
+
+
+def _namespace(section: object, name: str) -> dict[str, Any]:
+    items = section.items() if isinstance(section, dict) else ()
+    return {key.partition(":")[2]: value for key, value in items if key.startswith(f"{name}:")}

@@ -1,0 +1,143 @@
+"""Reading the whole, trustworthy frames of a capture."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from usrp_isac.arrays import ComplexArray, IntArray, RealArray
+from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Burst, read_metadata
+from usrp_isac.capture.reference import Reference
+from usrp_isac.capture.samples import SampleFile
+from usrp_isac.errors import CaptureError
+from usrp_isac.files import PathLike
+from usrp_isac.ofdm.modem import demodulate
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.shaping.codebook import Codebook
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One observation.
+
+    Attributes:
+        sent: The symbols X, shape (symbols, subcarriers), zero where none was sent.
+        received: The demodulated echo Y, in the same shape.
+        time_s: The time of the frame's middle, from the middle of the capture.
+    """
+
+    sent: ComplexArray
+    received: ComplexArray
+    time_s: float
+
+
+class Capture:
+    """A capture, as a sequence of the frames that are whole and unspoilt.
+
+    Frames are read from disk as they are asked for. Use `open_capture` to get one.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder
+        self.metadata = read_metadata(folder)
+        self._samples = SampleFile(folder / DATA_FILE, self.metadata.datatype)
+        self._reference = Reference(folder, self.metadata)
+        located = [self._locate(burst) for burst in self.metadata.bursts]
+        self._numbers, self._starts, self._positions = np.hstack([np.empty((3, 0), int), *located])
+
+    @property
+    def waveform(self) -> Waveform:
+        """The numerology."""
+        return self.metadata.waveform
+
+    @property
+    def codebook(self) -> Codebook | None:
+        """What the symbols were drawn from; an import has none."""
+        return self._reference.codebook
+
+    @cached_property
+    def times_s(self) -> RealArray:
+        """The time of each frame's middle, from the middle of the capture."""
+        middle = (self._starts[0] + self._starts[-1]) / 2
+        return np.asarray((self._starts - middle) / self.waveform.sample_rate_hz)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user of these frames must know."""
+        metadata = self.metadata
+        notes = list(metadata.warnings)
+        using = f"{len(self)} of {metadata.frames} frames are used"
+        if metadata.faults:
+            counts = Counter(fault.kind for fault in metadata.faults)
+            listed = ", ".join(f"{count} × {kind}" for kind, count in counts.items())
+            notes.append(f"the stream had faults ({listed}); {using}")
+        if not metadata.complete:
+            notes.append(f"the recording was interrupted; {using}")
+        elif len(self) < metadata.frames and not metadata.faults:
+            notes.append(f"samples or symbols are missing, as in a file cut short; {using}")
+        if metadata.tx_clipped_samples:
+            notes.append(
+                f"{metadata.tx_clipped_samples} transmitted samples were clipped, "
+                "which raises the pedestal; increase backoff_db"
+            )
+        if metadata.rx_clipped_samples:
+            notes.append(
+                f"{metadata.rx_clipped_samples} received samples were clipped, "
+                "which raises the pedestal; lower the receiver's gain"
+            )
+        return tuple(notes)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: int) -> Frame:
+        waveform, start = self.waveform, int(self._starts[index])
+        samples = self._samples.read(int(self._positions[index]), waveform.frame_samples)
+        if self.metadata.carrier_offset_hz:
+            cycles = self.metadata.carrier_offset_hz / waveform.sample_rate_hz
+            samples *= np.exp(-2j * np.pi * cycles * (start + np.arange(len(samples))))
+        return Frame(
+            sent=self._reference.grid(int(self._numbers[index])),
+            received=demodulate(samples, waveform),
+            time_s=float(self.times_s[index]),
+        )
+
+    def _locate(self, burst: Burst) -> IntArray:
+        """Return rows of the symbols' frame number, global index and file position."""
+        metadata, length = self.metadata, self.waveform.frame_samples
+        if not metadata.segments:
+            return np.empty((3, 0), int)
+        starts = burst.start + length * np.arange(burst.frames)
+        numbers = burst.first_frame + np.arange(burst.frames)
+        if metadata.repeat_frames:
+            numbers %= metadata.repeat_frames
+
+        in_file = np.array([segment.sample_start for segment in metadata.segments])
+        in_stream = np.array([segment.global_index for segment in metadata.segments])
+        ends = np.minimum([*in_file[1:], len(self._samples)], len(self._samples))
+        segment = np.searchsorted(in_stream, starts, side="right") - 1
+        positions = in_file[segment] + starts - in_stream[segment]
+
+        usable = (segment >= 0) & (positions + length <= ends[segment])
+        usable &= numbers < self._reference.frames
+        for fault in metadata.faults:
+            if fault.spoils_burst and fault.index >= burst.start:
+                usable &= starts + length <= fault.index
+        return np.stack([numbers, starts, positions])[:, usable]
+
+
+def open_capture(path: PathLike) -> Capture:
+    """Open a capture for reading, by its folder or by either of its SigMF files."""
+    folder = Path(path)
+    if folder.name in (META_FILE, DATA_FILE):
+        folder = folder.parent
+    if not folder.exists():
+        raise CaptureError(f"{folder}: no such capture; check the path")
+    if not (folder / META_FILE).is_file():
+        raise CaptureError(
+            f"{folder}: is not a capture, which is a folder that holds {META_FILE}; "
+            "give such a folder, or make one with `usrp-isac import`"
+        )
+    return Capture(folder)

@@ -1,0 +1,63 @@
+"""The symbols that were sent, as they lie beside the echo."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from usrp_isac.arrays import ComplexArray, IntArray
+from usrp_isac.capture.metadata import Metadata
+from usrp_isac.capture.samples import SampleFile, file_size, read_values
+from usrp_isac.errors import CaptureError
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.shaping.codebook import Codebook, load_codebook
+
+CODEBOOK_FILE = "codebook.json"
+SYMBOL_FILES = {"indices": "tx-indices.bin", "grid": "tx-grid.cf32"}
+
+
+def index_dtype(codebook: Codebook) -> np.dtype[Any]:
+    """Return the type in which a codebook's symbol indices are stored."""
+    return np.dtype("u1" if len(codebook.points) <= 256 else "<u2")
+
+
+def symbol_grid(points: ComplexArray, indices: IntArray, waveform: Waveform) -> ComplexArray:
+    """Return the complex64 grid that indices stand for, with zeros on the null subcarriers."""
+    grid = points.astype(np.complex64).take(indices)
+    if waveform.null_subcarriers:
+        grid[:, ~waveform.used] = 0
+    return grid
+
+
+class Reference:
+    """Reads the sent symbols of a capture, a frame at a time.
+
+    Attributes:
+        codebook: What the symbols were drawn from; an import has none.
+        frames: How many whole frames the file holds.
+    """
+
+    def __init__(self, folder: Path, metadata: Metadata) -> None:
+        self._waveform = metadata.waveform
+        self._path = folder / SYMBOL_FILES[metadata.reference]
+        self._elements = metadata.waveform.symbols * metadata.waveform.subcarriers
+        self._dtype: np.dtype[Any] = np.dtype("<c8")
+        self.codebook: Codebook | None = None
+        if metadata.reference == "indices":
+            file_size(folder / CODEBOOK_FILE)
+            self.codebook = load_codebook(folder / CODEBOOK_FILE)
+            self._dtype = index_dtype(self.codebook)
+        self.frames = file_size(self._path) // (self._elements * self._dtype.itemsize)
+
+    def grid(self, frame: int) -> ComplexArray:
+        """Return one frame's symbols, shape (symbols, subcarriers), zero where none was sent."""
+        start, shape = frame * self._elements, self._waveform.grid_shape
+        if self.codebook is None:
+            return SampleFile(self._path, "cf32_le").read(start, self._elements).reshape(shape)
+        indices = read_values(self._path, self._dtype, start, self._elements).reshape(shape)
+        if indices.max() >= len(self.codebook.points):
+            raise CaptureError(
+                f"{self._path}: frame {frame} names a point that the codebook lacks; "
+                "the file is damaged, so restore it"
+            )
+        return symbol_grid(self.codebook.points, indices, self._waveform)

@@ -1,0 +1,83 @@
+"""Files of interleaved I and Q, in SigMF's datatypes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from usrp_isac.arrays import ComplexArray, IntArray
+from usrp_isac.errors import CaptureError
+
+DATATYPES: dict[str, np.dtype[Any]] = {"cf32_le": np.dtype("<f4"), "ci16_le": np.dtype("<i2")}
+INT16_FULL_SCALE = 32768
+
+
+def quantise(samples: ComplexArray) -> IntArray:
+    """Return 16-bit I and Q, shape (samples, 2), saturating as a converter does."""
+    pairs = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
+    codes = np.rint(pairs * INT16_FULL_SCALE)
+    return np.asarray(codes.clip(-INT16_FULL_SCALE, INT16_FULL_SCALE - 1, out=codes), "<i2")
+
+
+def to_complex(pairs: NDArray[Any]) -> ComplexArray:
+    """Return complex64 samples of full scale 1, from I and Q of shape (samples, 2)."""
+    values = pairs.astype(np.float32, copy=False)
+    if pairs.dtype.kind == "i":
+        values *= 1 / INT16_FULL_SCALE
+    return values.view(np.complex64).ravel()
+
+
+def count_clipped(pairs: NDArray[Any]) -> int:
+    """Return how many samples have I or Q at an integer format's limit; floats have none."""
+    if pairs.dtype.kind != "i":
+        return 0
+    limit = np.iinfo(pairs.dtype).max
+    if pairs.size == 0 or (-limit < pairs.min() and pairs.max() < limit):
+        return 0
+    return int(((pairs >= limit) | (pairs <= -limit)).any(axis=1).sum())
+
+
+def read_values(path: Path, dtype: np.dtype[Any], start: int, count: int) -> NDArray[Any]:
+    """Return `count` values from a binary file, beginning with value number `start`."""
+    try:
+        values = np.fromfile(path, dtype, count, offset=start * dtype.itemsize)
+    except OSError as error:
+        raise CaptureError(f"{path}: {error.strerror}; check the file") from error
+    if len(values) < count:
+        raise CaptureError(f"{path}: ends early; check that nothing is still changing it")
+    return values
+
+
+def file_size(path: Path) -> int:
+    """Return a file's length in bytes."""
+    if not path.is_file():
+        raise CaptureError(f"{path}: no such file; check the path, and that all files were copied")
+    return path.stat().st_size
+
+
+@dataclass(frozen=True)
+class SampleFile:
+    """A file of complex samples, read in pieces."""
+
+    path: Path
+    datatype: str
+
+    def __len__(self) -> int:
+        return file_size(self.path) // (2 * DATATYPES[self.datatype].itemsize)
+
+    def pairs(self, start: int, count: int) -> NDArray[Any]:
+        """Return I and Q as they are stored, shape (count, 2)."""
+        pairs = read_values(self.path, DATATYPES[self.datatype], 2 * start, 2 * count)
+        # The comparison is false for NaN too. Larger values would overflow a float32 map.
+        if pairs.dtype.kind == "f" and not np.abs(pairs).max(initial=0) < 1e10:
+            raise CaptureError(
+                f"{self.path}: holds NaN, infinite or huge values after sample {start}; "
+                "if it holds integers, import it with the datatype ci16_le"
+            )
+        return pairs.reshape(count, 2)
+
+    def read(self, start: int, count: int) -> ComplexArray:
+        """Return complex64 samples of full scale 1."""
+        return to_complex(self.pairs(start, count))

@@ -1,0 +1,54 @@
+"""What every `Radio` must do. Add a back end to the fixture, and it is held to all of this."""
+
+import json
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from tests import physics
+from usrp_isac import Config, Scene, Target
+from usrp_isac.radio.protocol import Samples, Started
+from usrp_isac.receiver import open_radio
+
+DELAY = 37
+SIGNAL = physics.noise(40_000, 0.04, np.random.default_rng(0)).astype(np.complex64)
+
+
+@pytest.fixture
+def radio():
+    scene = Scene(snr_db=30, targets=(Target(DELAY * physics.C / 2e8),))
+    with closing(open_radio(Config(scene=scene), transmit=True)) as radio:
+        yield radio
+
+
+def burst(radio):
+    return radio.burst(np.array_split(SIGNAL, 5), len(SIGNAL))
+
+
+def assert_echo(events):
+    started, *chunks = events
+    assert isinstance(started, Started)
+    assert all(isinstance(chunk, Samples) for chunk in chunks)
+    ends = np.cumsum([len(chunk.pairs) for chunk in chunks])
+    assert [chunk.index - started.index for chunk in chunks] == [0, *ends[:-1]]
+    assert ends[-1] >= len(SIGNAL)
+    received = np.concatenate([chunk.pairs for chunk in chunks])[: len(SIGNAL)] @ [1, 1j]
+    assert abs(np.fft.ifft(np.fft.fft(received) * np.fft.fft(SIGNAL).conj())).argmax() == DELAY
+    return started.index
+
+
+def test_settings_are_read_back_as_json(radio):
+    settings = json.loads(json.dumps(radio.settings))
+    assert (settings["carrier_hz"], settings["sample_rate_hz"]) == pytest.approx((3e9, 100e6))
+
+
+def test_every_burst_has_the_same_delay_on_a_clock_that_runs_on(radio):
+    first, second = assert_echo(burst(radio)), assert_echo(burst(radio))
+    assert second >= first + len(SIGNAL)
+
+
+def test_an_abandoned_burst_leaves_nothing_behind(radio):
+    with closing(burst(radio)) as events:
+        next(event for event in events if isinstance(event, Samples))
+    assert_echo(burst(radio))

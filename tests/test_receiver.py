@@ -1,0 +1,107 @@
+"""The receiver against a radio that misbehaves as UHD documents."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from usrp_isac import IsacError, load_codebook, open_capture, process_capture
+from usrp_isac.capture.metadata import Fault
+from usrp_isac.radio.protocol import Samples, Started
+from usrp_isac.receiver import open_radio, record
+
+FRAME = 32 * 160
+
+
+@dataclasses.dataclass
+class Meddler:
+    """Passes the simulator's whole burst, as (start, pairs), through a script of events."""
+
+    radio: object
+    script: object
+    settings = property(lambda self: self.radio.settings)
+
+    def burst(self, blocks, length):
+        started, *chunks = self.radio.burst(blocks, length)
+        yield from self.script(started.index, np.concatenate([chunk.pairs for chunk in chunks]))
+
+
+@pytest.fixture
+def record_through(small, tmp_path):
+    def record_through(script):
+        radio = Meddler(open_radio(small, transmit=False), script)
+        return record(radio, small, load_codebook("64qam-uniform"), tmp_path / "capture")
+
+    return record_through
+
+
+def assert_sound(capture, observations, warning):
+    result = process_capture(capture)
+    assert result.observations == observations
+    assert result.filters["rf"].peak.range_m == pytest.approx(15, abs=0.02)
+    assert result.snr_in_db == pytest.approx(10, abs=0.3)
+    assert len(result.warnings) == 1
+    assert warning in result.warnings[0]
+    assert f"{observations} of 8 frames" in result.warnings[0]
+
+
+def test_frames_after_a_gap_stay_in_place(record_through):
+    lost = slice(2 * FRAME + 100, 3 * FRAME + 77)
+
+    def script(start, pairs):
+        yield Started(start)
+        yield Samples(start, pairs[: lost.start])
+        yield Fault("dropped", start + lost.start)
+        yield Samples(start + lost.stop, pairs[lost.stop :])
+
+    capture = record_through(script)
+    segments = [dataclasses.astuple(segment) for segment in capture.metadata.segments]
+    assert segments == [(0, 0), (lost.start, lost.stop)]
+    assert_sound(capture, 6, "1 × dropped")
+
+
+def test_frames_shifted_by_an_underflow_are_not_averaged(record_through):
+    at = 3 * FRAME + 5
+
+    def script(start, pairs):
+        yield Started(start)
+        yield Samples(start, np.concatenate([pairs[:at], pairs[at - 9 : -9]]))
+        yield Fault("underflow", start + at)
+
+    assert_sound(record_through(script), 3, "1 × underflow")
+
+
+def test_an_interrupted_capture_keeps_its_whole_frames(record_through, tmp_path):
+    def script(start, pairs):
+        yield Started(start)
+        yield Samples(start, pairs[: 5 * FRAME + 9])
+        assert len(open_capture(tmp_path / "capture")) == 5, "frames are stored as they arrive"
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        record_through(script)
+    assert_sound(tmp_path / "capture", 5, "interrupted")
+
+
+def test_a_burst_that_never_began_gives_an_error_and_no_profile(record_through):
+    capture = record_through(lambda start, pairs: [Fault("late", start)])
+    with pytest.raises(IsacError, match=r"no whole frame.*1 × late"):
+        process_capture(capture)
+
+
+def test_clipping_on_either_side_is_reported(record_through, simulate):
+    def script(start, pairs):
+        pairs[[5, 6, 7], [0, 1, 0]] = 32767, -32768, 32766
+        return [Started(start), Samples(start, pairs)]
+
+    assert record_through(script).warnings[0].startswith("2 received samples were clipped")
+    assert "transmitted samples were clipped" in simulate(backoff_db=3).warnings[0]
+
+
+def test_the_seed_decides_the_capture(simulate):
+    def contents(capture):
+        return {path.name: path.read_bytes() for path in capture.path.iterdir()}
+
+    first, again, other = (contents(simulate(seed=seed)) for seed in (5, 5, 6))
+    assert first == again
+    assert first["tx-indices.bin"] != other["tx-indices.bin"]

@@ -1,0 +1,90 @@
+"""A measurement's configuration, from a YAML file or a preset."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from usrp_isac import files, schema
+from usrp_isac.capture.metadata import MAX_FRAMES
+from usrp_isac.errors import ConfigError, require, require_between
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radio.scene import Scene
+from usrp_isac.radio.settings import RadioConfig
+
+FORMAT = "usrp-isac.config/1"
+DEFAULT_PRESET = "loopback"
+
+
+def _default_scene() -> Scene:
+    path = files.bundled("hw_config", ".yaml")[DEFAULT_PRESET]
+    return schema.parse(Scene, _read_yaml(path)["scene"], path)
+
+
+@dataclass(frozen=True)
+class Config:
+    """All that decides a measurement. The defaults are the `loopback` preset's.
+
+    Attributes:
+        waveform: The numerology.
+        observations: Frames in a capture.
+        seed: Decides the symbols and the simulator's noise.
+        backoff_db: How far the sent signal's mean power lies under full scale.
+        radio: Which radio to use.
+        scene: What the simulator sees.
+    """
+
+    waveform: Waveform = field(default_factory=Waveform)
+    observations: int = 64
+    seed: int = 1
+    backoff_db: float = 14.0
+    radio: RadioConfig = field(default_factory=RadioConfig)
+    scene: Scene = field(default_factory=_default_scene)
+
+    def __post_init__(self) -> None:
+        require_between("observations", self.observations, 1, MAX_FRAMES)
+        require(self.seed >= 0, f"seed is {self.seed}; use 0 or more")
+        require_between("backoff_db", self.backoff_db, 0, 60)
+
+
+def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
+    """Return the configuration in a YAML file, or the preset of that name."""
+    path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
+    document = _read_yaml(path)
+    if isinstance(document, dict):
+        schema.check_format(document.pop("format", FORMAT), "config", 1, path)
+    return schema.parse(Config, document, path)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, and leaves numbers as text for `schema` to read.
+
+    YAML 1.1 would keep the last of two keys, read 064 as octal 52 and 1:30 as 90.
+    """
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key {key.value} is given twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+for _tag in ("int", "float", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
+
+
+def _read_yaml(path: Path) -> Any:
+    text = files.read_text(path)
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise ConfigError(f"{path}: {line}{error.problem}; mend the YAML there") from None
+    except (yaml.YAMLError, RecursionError, KeyError, ValueError):
+        raise ConfigError(f"{path}: is not readable as YAML; give a configuration file") from None

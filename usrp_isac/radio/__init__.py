@@ -1,0 +1,1 @@
+"""Radios: they move time samples, and know nothing of OFDM."""

@@ -1,0 +1,62 @@
+"""What every radio does.
+
+Time is counted in samples on the device's clock, as whole numbers: float seconds lose samples once
+that clock has run for long.
+"""
+
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+from usrp_isac.arrays import ComplexArray, IntArray
+from usrp_isac.capture.metadata import Fault
+
+
+@dataclass(frozen=True)
+class Started:
+    """The burst's first sample goes out at this time."""
+
+    index: int
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Received samples without a gap.
+
+    Attributes:
+        index: The time of the first. Lost samples are not padded, so only this places them.
+        pairs: 16-bit I and Q, shape (samples, 2), which the radio does not touch again.
+    """
+
+    index: int
+    pairs: IntArray
+
+
+Event: TypeAlias = Started | Samples | Fault
+
+
+class Radio(Protocol):
+    """A tuned full-duplex radio."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the device reports, which may differ from what was asked for, as JSON values.
+
+        It holds at least `backend`, `carrier_hz` and `sample_rate_hz`.
+        """
+
+    def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
+        """Send one timed burst, and receive from the same instant on.
+
+        `Started` comes once, before any `Samples`, and those come in order of time. A `Fault` may
+        come at any point. A radio with a delay of its own receives that much more than `length`.
+        Closing the generator stops the burst and leaves the radio ready for another.
+
+        Args:
+            blocks: Complex64 samples with I and Q within ±1, sent without a gap. The radio may
+                read them ahead, and from another thread.
+            length: How many samples the blocks hold together.
+        """
+
+    def close(self) -> None:
+        """Release the device."""

@@ -1,0 +1,55 @@
+"""The transmitter: symbols drawn from a codebook, as OFDM frames within full scale."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from usrp_isac.arrays import ComplexArray, IntArray, from_db
+from usrp_isac.capture.reference import index_dtype, symbol_grid
+from usrp_isac.ofdm.modem import modulate
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.shaping.codebook import Codebook
+
+
+@dataclass(frozen=True, eq=False)
+class SentFrame:
+    """One frame, ready for the radio.
+
+    Attributes:
+        indices: Each symbol's index in the codebook, shape (symbols, subcarriers).
+        samples: Complex64 samples, with I and Q within ±1.
+        clipped: How many samples had to be limited.
+    """
+
+    indices: IntArray
+    samples: ComplexArray
+    clipped: int
+
+
+class Transmitter:
+    """Makes frames of independent symbols.
+
+    The scale is fixed and never follows a frame's peak, so that every frame and every codebook
+    goes out at the same mean power, `backoff_db` under full scale.
+    """
+
+    def __init__(
+        self, waveform: Waveform, codebook: Codebook, *, backoff_db: float, rng: np.random.Generator
+    ) -> None:
+        self._waveform, self._codebook, self._rng = waveform, codebook, rng
+        scale = math.sqrt(from_db(-backoff_db) * waveform.fft_size / waveform.used.sum())
+        self._points = codebook.points * scale
+        self._probabilities = codebook.probabilities / codebook.probabilities.sum()
+
+    def frame(self) -> SentFrame:
+        """Draw and modulate the next frame."""
+        waveform = self._waveform
+        indices = self._rng.choice(len(self._points), waveform.grid_shape, p=self._probabilities)
+        samples = modulate(symbol_grid(self._points, indices, waveform), waveform)
+        pairs = samples.view(np.float32).reshape(-1, 2)
+        clipped = 0
+        if pairs.max() > 1 or pairs.min() < -1:
+            clipped = int((np.abs(pairs) > 1).any(axis=1).sum())
+            pairs.clip(-1, 1, out=pairs)
+        return SentFrame(indices.astype(index_dtype(self._codebook)), samples, clipped)

@@ -1,0 +1,76 @@
+import dataclasses
+import itertools
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from usrp_isac import Config, Scene, Target, Waveform, import_recording, record_capture
+from usrp_isac.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def small():
+    """A quick configuration with the paper's 1.499 m range cell, and a lone target at 15 m."""
+    return Config(
+        waveform=Waveform(fft_size=128, subcarriers=128, cyclic_prefix=32, symbols=32),
+        observations=8,
+        scene=Scene(snr_db=10, targets=(Target(range_m=15),)),
+    )
+
+
+@pytest.fixture
+def new_path(tmp_path):
+    """Returns a path that nothing has used."""
+    numbers = itertools.count()
+    return lambda suffix="": tmp_path / f"{next(numbers)}{suffix}"
+
+
+@pytest.fixture
+def simulate(small, new_path):
+    """Records the small configuration with some of its fields changed."""
+
+    def simulate(codebook="64qam-uniform", **changes):
+        return record_capture(dataclasses.replace(small, **changes), new_path(), codebook=codebook)
+
+    return simulate
+
+
+@pytest.fixture
+def imported(new_path):
+    """Imports arrays of sent and received samples."""
+
+    def imported(tx, rx, waveform, **options):
+        paths = {"tx": new_path(".cf32"), "rx": new_path(".cf32")}
+        np.asarray(tx, "<c8").tofile(paths["tx"])
+        np.asarray(rx, "<c8").tofile(paths["rx"])
+        return import_recording(new_path(), waveform=waveform, **paths, **options)
+
+    return imported
+
+
+class Cli:
+    def __call__(self, *arguments):
+        return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+    def json(self, *arguments):
+        outcome = self(*arguments, "--json")
+        assert outcome.exit_code == 0, outcome.stderr
+        return json.loads(outcome.stdout, parse_constant=pytest.fail)
+
+    def refusal(self, *arguments):
+        outcome = self(*arguments)
+        assert (outcome.exit_code, outcome.stdout) == (2, "")
+        return outcome.stderr
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """The command line, run in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return Cli()

@@ -1,0 +1,53 @@
+"""The `usrp-isac` command. Each module parses, calls the library and prints.
+
+A module here that defines `command` is a command. It imports the library inside its function, so
+that `--help` is quick.
+"""
+
+import importlib
+import logging
+import pkgutil
+from typing import Any
+
+import click
+
+from usrp_isac import __version__
+from usrp_isac.errors import IsacError
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Turns what the user can put right into one message and exit status 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except IsacError as error:
+            raise _Refusal(str(error)) from error
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            name = error.filename2 or error.filename
+            raise _Refusal(
+                f"{f'{name}: ' if name else ''}{error.strerror or error}; "
+                "check the path, its permissions and the disk's free space"
+            ) from error
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Any frames already recorded are kept.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="usrp-isac")
+def main() -> None:
+    """OFDM sensing measurements with USRP radios and shaped constellations."""
+    logging.basicConfig(format="warning: %(message)s")
+
+
+for _found in pkgutil.iter_modules(__path__):
+    _module = importlib.import_module(f"{__name__}.{_found.name}")
+    if hasattr(_module, "command"):
+        main.add_command(_module.command)

@@ -1,0 +1,33 @@
+"""`usrp-isac capture`."""
+
+from pathlib import Path
+
+import click
+
+from usrp_isac.cli import console, options
+
+
+@click.command("capture")
+@options.config
+@click.option(
+    "--codebook",
+    default="64qam-uniform",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="What to draw the symbols from.",
+)
+@options.new_capture
+@options.transmit
+@options.as_json
+def command(config: str, codebook: str, output: Path, transmit: bool, as_json: bool) -> None:
+    """Transmit one group of frames, and record the echo.
+
+    CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
+    """
+    from usrp_isac import load_config, record_capture
+
+    with console.progress_bars() as progress:
+        capture = record_capture(
+            load_config(config), output, codebook=codebook, transmit=transmit, progress=progress
+        )
+    console.show_capture(capture, as_json=as_json)

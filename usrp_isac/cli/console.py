@@ -1,0 +1,80 @@
+"""What commands print: the result on stdout, progress and warnings on stderr."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from usrp_isac.files import to_json
+from usrp_isac.progress import Progress
+
+if TYPE_CHECKING:
+    from usrp_isac.capture.reader import Capture
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Yield a reporter that draws a bar for each stage; a log file gets far fewer redraws."""
+    from tqdm import tqdm
+
+    bars: list[Any] = []
+
+    def report(stage: str, done: int, total: int) -> None:
+        if not bars or bars[-1].desc != stage or done < bars[-1].n:
+            if bars:
+                bars.pop().close()
+            interval = 0.1 if sys.stderr.isatty() else 10
+            layout = "{desc:<20}{percentage:4.0f}% |{bar:30}| {n}/{total} [{elapsed}<{remaining}]"
+            bars.append(tqdm(desc=stage, total=total, bar_format=layout, mininterval=interval))
+        bars[-1].update(done - bars[-1].n)
+
+    try:
+        yield report
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+def show(
+    document: dict[str, Any], text: str, *, as_json: bool, warnings: Iterable[str] = ()
+) -> None:
+    """Print a command's warnings, then its result as JSON or as text."""
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(to_json(document) if as_json else text)
+
+
+def list_files(folder: Path, written: Iterable[Path]) -> str:
+    """Return where a report is, with each figure's path."""
+    figures = [f"  {path}" for path in written if path.suffix == ".png"]
+    return "\n".join([f"Results are in {folder}", *(["Figures:", *figures] if figures else [])])
+
+
+def show_capture(capture: "Capture", *, as_json: bool) -> None:
+    """Print what a new capture holds."""
+    from usrp_isac.report.tables import count
+
+    metadata = capture.metadata
+    document: dict[str, Any] = {
+        "format": "usrp-isac.capture-summary/1",
+        "capture": str(capture.path),
+        "observations": len(capture),
+        "codebook": capture.codebook.name if capture.codebook else None,
+        "start": metadata.bursts[0].start if metadata.bursts else None,
+        "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
+        "tx_clipped_samples": metadata.tx_clipped_samples,
+        "rx_clipped_samples": metadata.rx_clipped_samples,
+        "warnings": list(capture.warnings),
+    }
+    text = f"{capture.path}: {count(len(capture), 'observation')}"
+    if capture.codebook:
+        clipped = count(metadata.tx_clipped_samples, "sent sample")
+        text += f" of {capture.codebook.name}, {clipped} clipped"
+    else:
+        text += f" from sample {document['start']}"
+    if metadata.carrier_offset_hz:
+        text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
+    show(document, text, as_json=as_json, warnings=capture.warnings)

@@ -1,0 +1,37 @@
+"""`usrp-isac import`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from usrp_isac.cli import console, options
+
+
+@click.command("import")
+@click.option("--tx", type=options.PATH, required=True, help="The samples sent, as whole frames.")
+@click.option("--rx", type=options.PATH, required=True, help="The recording.")
+@click.option("--config", required=True, metavar="CONFIG", help="Gives the waveform of both.")
+@options.new_capture
+@click.option(
+    "--datatype", metavar="T", help="cf32_le or ci16_le, if the name of --rx does not tell."
+)
+@click.option("--tx-datatype", metavar="T", help="The same for --tx.")
+@click.option(
+    "--start",
+    type=int,
+    metavar="N",
+    help="The sample of --rx at which a path of zero range begins. "
+    "Without it, ranges are relative to the strongest path.",
+)
+@click.option("--repeat", is_flag=True, help="--tx was sent in a loop.")
+@click.option("--remove-offset", is_flag=True, help="Remove the carrier offset between two radios.")
+@options.as_json
+def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
+    """Make a capture from another tool's raw recording."""
+    from usrp_isac import import_recording, load_config
+
+    waveform = load_config(config).waveform
+    with console.progress_bars() as progress:
+        capture = import_recording(output, waveform=waveform, progress=progress, **settings)
+    console.show_capture(capture, as_json=as_json)

@@ -1,0 +1,45 @@
+"""`usrp-isac run`."""
+
+from pathlib import Path
+
+import click
+
+from usrp_isac.cli import console, options
+
+
+@click.command("run")
+@options.config
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    required=True,
+    metavar="DIR",
+    help="For captures and results.",
+)
+@options.transmit
+@options.no_plots
+@options.as_json
+def command(config: str, output: Path, transmit: bool, no_plots: bool, as_json: bool) -> None:
+    """Run the field experiment, without and with shaping.
+
+    CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
+    """
+    from usrp_isac import load_config, run_experiment, save_report
+    from usrp_isac.report.tables import experiment_table
+
+    with console.progress_bars() as progress:
+        experiment = run_experiment(
+            load_config(config), output, transmit=transmit, progress=progress
+        )
+    written = save_report(experiment, output, plots=not no_plots)
+    console.show(
+        experiment.to_dict(),
+        f"{experiment_table(experiment)}\n\n{console.list_files(output, written)}",
+        as_json=as_json,
+        warnings=[
+            f"{group}: {warning}"
+            for group, result in experiment.groups.items()
+            for warning in result.warnings
+        ],
+    )

@@ -1,0 +1,68 @@
+"""Results as short tables of plain text."""
+
+from collections.abc import Sequence
+
+from usrp_isac.processor.result import FilterResult, Result
+from usrp_isac.studies.experiment import Experiment
+
+_MEASURES = ("range (m)", "velocity (m/s)", "dynamic range (dB)", "theory (dB)")
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int = 1) -> str:
+    """Return aligned columns: the first `labels` to the left, the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if index < labels else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in (header, *rows)
+    )
+
+
+def result_table(result: Result) -> str:
+    """Return each filter's peak and dynamic range."""
+    rows = [[name.upper(), *_measures(measured)] for name, measured in result.filters.items()]
+    return f"{_summary(result)}\n\n{table(('filter', *_MEASURES), rows)}"
+
+
+def experiment_table(experiment: Experiment) -> str:
+    """Return each group's results, and what it gains over the first group."""
+    baseline = next(iter(experiment.groups.values()))
+    rows = [
+        [
+            name.upper(),
+            group,
+            *_measures(result.filters[name]),
+            ""
+            if result is baseline
+            else f"{result.filters[name].dynamic_range_db - base.dynamic_range_db:+.2f}",
+        ]
+        for name, base in baseline.filters.items()
+        for group, result in experiment.groups.items()
+    ]
+    summaries = "\n".join(
+        f"{group}: {_summary(result)}" for group, result in experiment.groups.items()
+    )
+    return f"{summaries}\n\n{table(('filter', 'group', *_MEASURES, 'gain (dB)'), rows, labels=2)}"
+
+
+def count(number: int, noun: str) -> str:
+    """Return a number with its noun, in the plural where needed."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _summary(result: Result) -> str:
+    source = f" of {result.codebook.name}" if result.codebook else ""
+    return f"{count(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
+
+
+def _measures(result: FilterResult) -> list[str]:
+    values = (
+        result.peak.range_m,
+        result.peak.velocity_mps,
+        result.dynamic_range_db,
+        result.theory_dynamic_range_db,
+    )
+    # Adding zero turns −0.0 into 0.0.
+    return [f"{round(value, 2) + 0:.2f}" for value in values]

@@ -9,8 +9,7 @@ from scipy.special import gammaincinv
 from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.waveform import Waveform
-
-WINDOWS = ("none", "hann", "hamming", "blackman", "blackmanharris")
+from usrp_isac.processor.windows import window_weights
 
 _CELLS_BELOW_ZERO = 8
 
@@ -27,9 +26,6 @@ class RangeDoppler:
     """
 
     def __init__(self, waveform: Waveform, *, window: str, max_range_m: float | None) -> None:
-        require(
-            window in WINDOWS, f"there is no window {window!r}; use one of {', '.join(WINDOWS)}"
-        )
         symbols, subcarriers = waveform.grid_shape
         self.range_cells = np.arange(subcarriers) - min(_CELLS_BELOW_ZERO, subcarriers // 8)
         if max_range_m is not None:
@@ -40,7 +36,8 @@ class RangeDoppler:
                 self.range_cells * waveform.range_cell_m <= max_range_m
             ]
         self.velocity_cells = np.arange(symbols) - symbols // 2
-        self._taper = np.outer(_window(window, symbols), _window(window, subcarriers)).astype("f4")
+        weights = window_weights(window, symbols), window_weights(window, subcarriers)
+        self._taper = np.outer(*weights).astype("f4")
         self._taper /= np.linalg.norm(self._taper.astype(float))
 
     def taper(self, channel: ComplexArray) -> ComplexArray:
@@ -66,12 +63,3 @@ def pedestal(power_map: RealArray, *, looks: int) -> float:
     A floor cell averaged over several looks is gamma distributed.
     """
     return float(np.median(power_map) * looks / gammaincinv(looks, 0.5))
-
-
-def _window(name: str, size: int) -> RealArray:
-    if name == "none":
-        return np.ones(size)
-    from scipy.signal import get_window
-
-    # Sampled at the middles of its intervals, a window is symmetric and discards no element.
-    return np.asarray(get_window(name, 2 * size)[1::2])

@@ -1,0 +1,29 @@
+"""The tapers that trade resolution for low sidelobes."""
+
+import numpy as np
+
+from usrp_isac.arrays import RealArray
+from usrp_isac.errors import require
+
+# Each is a sum of cosines. Importing scipy.signal for them would take longer than a whole job.
+_COSINES = {
+    "none": (1.0,),
+    "hann": (0.5, 0.5),
+    "hamming": (0.54, 0.46),
+    "blackman": (0.42, 0.5, 0.08),
+    "blackmanharris": (0.35875, 0.48829, 0.14128, 0.01168),
+}
+WINDOWS = tuple(_COSINES)
+
+
+def window_weights(name: str, size: int) -> RealArray:
+    """Return a window, sampled at the middles of its intervals: symmetric, and nowhere zero."""
+    require(name in WINDOWS, f"there is no window {name!r}; use one of {', '.join(WINDOWS)}")
+    angles = 2 * np.pi * ((np.arange(size) + 0.5) / size - 0.5)
+    return np.asarray(np.cos(np.outer(angles, np.arange(len(_COSINES[name])))) @ _COSINES[name])
+
+
+def independent_spacing(name: str) -> int:
+    """Return how many cells apart a window leaves noise powers correlated by under 3 %."""
+    correlation = np.abs(np.fft.rfft(window_weights(name, 64) ** 2)) ** 2
+    return int(np.argmax(correlation < 0.03 * correlation[0]))

@@ -1,14 +1,17 @@
-"""The simulated radio: a scene, white noise and a 16-bit converter."""
+"""The simulated radio: a scene, white noise, any impairments and a 16-bit converter."""
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, from_db
+from usrp_isac.capture.metadata import Fault
 from usrp_isac.capture.samples import quantise
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
+from usrp_isac.radio.impairments import Oscillators
+from usrp_isac.radio.link_budget import path_snrs
 from usrp_isac.radio.propagation import Path, propagate
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.radio.scene import Scene
@@ -43,17 +46,19 @@ class LoopbackRadio:
     ) -> None:
         self._carrier_hz, self._sample_rate_hz, self._rng = carrier_hz, sample_rate_hz, rng
         self._clock = 0
-        snr = from_db(scene.snr_db) * occupancy
-        noise_power = from_db(RX_LEVEL_DBFS) / (1 + snr)
+        self._impairments, self._tx_power = scene.impairments, tx_power
+        self._own_delay = scene.impairments.delay_s * sample_rate_hz
+        in_band = path_snrs(scene, carrier_hz=carrier_hz, bandwidth_hz=occupancy * sample_rate_hz)
+        snrs = [snr * occupancy for snr in in_band]
+        noise_power = from_db(RX_LEVEL_DBFS) / (1 + sum(snrs))
         self._noise_rms = math.sqrt(noise_power / 2)
-        total = sum(from_db(path.gain_db) for path in scene.paths)
         self._paths = [
             Path(
-                amplitude=math.sqrt(from_db(path.gain_db) / total * snr * noise_power / tx_power),
-                delay=2 * path.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz,
+                amplitude=math.sqrt(snr * noise_power / tx_power),
+                delay=2 * path.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz + self._own_delay,
                 drift=2 * path.velocity_mps / SPEED_OF_LIGHT_MPS,
             )
-            for path in scene.paths
+            for path, snr in zip(scene.paths, snrs, strict=True)
         ]
 
     @property
@@ -67,14 +72,43 @@ class LoopbackRadio:
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Send a burst through the scene; see `Radio.burst`."""
-        index = self._clock + round(LEAD_S * self._sample_rate_hz)
-        self._clock = index + length
-        yield Started(index)
-        carrier = self._carrier_hz / self._sample_rate_hz
-        for echo in propagate(blocks, length, self._paths, carrier=carrier):
-            noise = self._rng.standard_normal(2 * len(echo), np.float32) * self._noise_rms
-            yield Samples(index, quantise(echo + noise.view(np.complex64)))
-            index += len(echo)
+        origin, tail = (
+            self._clock + round(LEAD_S * self._sample_rate_hz),
+            math.ceil(self._own_delay),
+        )
+        self._clock = origin + length + tail
+        yield Started(origin)
+        start = expected = 0
+        for samples in self._receive(blocks, length, tail):
+            pairs = quantise(samples)
+            for first, end in self._impairments.kept(
+                start, start + len(pairs), self._sample_rate_hz
+            ):
+                if first > expected:
+                    yield Fault("dropped", origin + expected)
+                yield Samples(origin + first, pairs[first - start : end - start])
+                expected = end
+            start += len(pairs)
+        if start > expected:
+            yield Fault("dropped", origin + expected)
 
     def close(self) -> None:
         """Do nothing: there is no device to release."""
+
+    def _receive(
+        self, blocks: Iterable[ComplexArray], length: int, tail: int
+    ) -> Iterator[ComplexArray]:
+        """Yield what reaches the converter."""
+        faults = self._impairments
+        oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
+        for echo in propagate(
+            (faults.amplify(block, self._tx_power) for block in blocks),
+            length,
+            self._paths,
+            carrier=self._carrier_hz / self._sample_rate_hz,
+            tail=tail,
+            passband=faults.passband,
+        ):
+            noise = self._rng.standard_normal(2 * len(echo), np.float32) * self._noise_rms
+            received = oscillators.turn(echo) + noise.view(np.complex64)
+            yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

@@ -9,13 +9,13 @@ band-limited interpolation, held for one hop at a time: at 100 m/s it moves 0.00
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray
+from usrp_isac.arrays import ComplexArray, RealArray
 
 # The interpolator is long because the paper's waveform fills the whole sample rate: with this
 # many taps it is wrong only in the outer 0.3 % of the band.
@@ -42,25 +42,34 @@ class Path:
 
 
 def propagate(
-    blocks: Iterable[ComplexArray], length: int, paths: Sequence[Path], *, carrier: float
+    blocks: Iterable[ComplexArray],
+    length: int,
+    paths: Sequence[Path],
+    *,
+    carrier: float,
+    tail: int = 0,
+    passband: Callable[[RealArray], RealArray] = np.ones_like,
 ) -> Iterator[ComplexArray]:
-    """Yield the sum of a burst's echoes, in pieces that add up to `length` samples.
+    """Yield the sum of a burst's echoes, in pieces that add up to `length + tail` samples.
 
     Args:
         blocks: The sent samples; there is silence before and after them.
         length: How many samples the burst has.
         paths: The echoes to add up.
         carrier: The carrier frequency over the sample rate.
+        tail: For how many samples to listen after the burst.
+        passband: A smooth amplitude response, of frequency in cycles a sample.
     """
     memory = max((path.delay + abs(path.drift) * length for path in paths), default=0)
     sent = _DelayLine(blocks)
-    echoes = [_Echo(path, carrier, middle=(length - 1) / 2) for path in paths]
-    for start in range(0, length, _HOP):
+    shape = passband(np.fft.fftfreq(_FFT_SIZE)).astype(np.float32)
+    echoes = [_Echo(path, carrier, shape, middle=(length - 1) / 2) for path in paths]
+    for start in range(0, length + tail, _HOP):
         total = np.zeros(_HOP, np.complex64)
         for echo in echoes:
             total += echo.hop(sent, start)
         sent.advance(keep_from=start - math.ceil(memory) - _FFT_SIZE, read_to=start + _HOP)
-        yield total[: length - start]
+        yield total[: length + tail - start]
 
 
 class _DelayLine:
@@ -93,16 +102,16 @@ class _DelayLine:
 class _Echo:
     """One path's echo, by overlap-save convolution."""
 
-    def __init__(self, path: Path, carrier: float, *, middle: float) -> None:
+    def __init__(self, path: Path, carrier: float, shape: RealArray, *, middle: float) -> None:
         self._path, self._carrier, self._middle = path, carrier, middle
         self._doppler = np.exp(-2j * np.pi * carrier * path.drift * np.arange(_HOP)).astype("c8")
-        self._response = _interpolator(path.delay % 1)
+        self._shape, self._response = shape, _interpolator(path.delay % 1) * shape
 
     def hop(self, sent: _DelayLine, start: int) -> ComplexArray:
         path = self._path
         delay = path.delay + path.drift * (start - self._middle)
         whole, fraction = divmod(delay + path.drift * _HOP / 2, 1)
-        response = _interpolator(fraction) if path.drift else self._response
+        response = _interpolator(fraction) * self._shape if path.drift else self._response
         spectrum = scipy.fft.fft(sent.read(start - int(whole) - HALF_TAPS, _FFT_SIZE))
         delayed = scipy.fft.ifft(spectrum * response, overwrite_x=True)[2 * HALF_TAPS :]
         gain = np.complex64(path.amplitude * np.exp(-2j * np.pi * self._carrier * delay))

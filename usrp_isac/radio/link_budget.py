@@ -1,0 +1,83 @@
+"""The radar equation: from a scene given physically to the powers that the receiver sees."""
+
+import math
+from dataclasses import dataclass
+
+from usrp_isac.arrays import from_db, to_db
+from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
+from usrp_isac.radio.scene import Hardware, Scene, Target
+
+# k·T at the standard 290 K.
+_THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
+
+
+@dataclass(frozen=True)
+class BudgetRow:
+    """One line of a link budget."""
+
+    label: str
+    value: float
+    unit: str
+
+
+def path_snrs(scene: Scene, *, carrier_hz: float, bandwidth_hz: float) -> list[float]:
+    """Return each of `scene.paths`' power over the noise in a bandwidth. Their sum is SNR_in."""
+    if scene.hardware is None:
+        total = sum(from_db(path.gain_db) for path in scene.paths)
+        return [from_db(scene.snr_db + path.gain_db) / total for path in scene.paths]
+    noise_dbm = _noise_dbm(scene.hardware, bandwidth_hz)
+    return [
+        from_db(_received_dbm(path, scene.hardware, carrier_hz) - noise_dbm) for path in scene.paths
+    ]
+
+
+def link_budget(scene: Scene, waveform: Waveform) -> list[BudgetRow]:
+    """Return a physical scene's budget, from transmit power to SNR_in; none for another scene."""
+    hardware, carrier_hz = scene.hardware, waveform.carrier_hz
+    if hardware is None:
+        return []
+    used = int(waveform.used.sum())
+    bandwidth_hz = used * waveform.subcarrier_spacing_hz
+    snrs = path_snrs(scene, carrier_hz=carrier_hz, bandwidth_hz=bandwidth_hz)
+    rows = [
+        BudgetRow("transmit power", hardware.tx_power_dbm, "dBm"),
+        BudgetRow("antenna gains", hardware.tx_antenna_gain_db + hardware.rx_antenna_gain_db, "dB"),
+        BudgetRow("losses", hardware.loss_db, "dB"),
+    ]
+    kinds = ["target"] * len(scene.targets) + ["clutter"] * len(scene.clutter)
+    for kind, path in zip([*kinds, "leak"], scene.paths, strict=False):
+        name = "leak from TX to RX" if kind == "leak" else f"{kind} at {path.range_m:g} m"
+        if kind != "leak":
+            rows.append(BudgetRow(f"{name}: RCS", float(to_db(_rcs_m2(path, carrier_hz))), "dBsm"))
+        rows.append(
+            BudgetRow(f"{name}: received", _received_dbm(path, hardware, carrier_hz), "dBm")
+        )
+    return [
+        *rows,
+        BudgetRow(
+            f"noise in {bandwidth_hz / 1e6:.4g} MHz", _noise_dbm(hardware, bandwidth_hz), "dBm"
+        ),
+        BudgetRow("SNR_in", float(to_db(sum(snrs))), "dB"),
+        BudgetRow("processing gain of a frame", float(to_db(used * waveform.symbols)), "dB"),
+    ]
+
+
+def _rcs_m2(target: Target, carrier_hz: float) -> float:
+    """A triangular trihedral of inner edge a has σ = 4π·a⁴ / 3λ² along its axis."""
+    if target.corner_edge_m is None:
+        return target.rcs_m2 or 0.0
+    return 4 * math.pi * target.corner_edge_m**4 / (3 * (SPEED_OF_LIGHT_MPS / carrier_hz) ** 2)
+
+
+def _received_dbm(path: Target, hardware: Hardware, carrier_hz: float) -> float:
+    """P·G_t·G_r·λ²·σ / ((4π)³·R⁴·L) for an echo; the leak passes by the antennas' gain."""
+    if path.range_m == 0:
+        return hardware.tx_power_dbm + path.gain_db
+    wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
+    spreading = wavelength_m**2 * _rcs_m2(path, carrier_hz) / ((4 * math.pi) ** 3 * path.range_m**4)
+    gains_db = hardware.tx_antenna_gain_db + hardware.rx_antenna_gain_db - hardware.loss_db
+    return hardware.tx_power_dbm + gains_db + path.gain_db + 10 * math.log10(spreading)
+
+
+def _noise_dbm(hardware: Hardware, bandwidth_hz: float) -> float:
+    return _THERMAL_DBM_PER_HZ + float(to_db(bandwidth_hz)) + hardware.noise_figure_db

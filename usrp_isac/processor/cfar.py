@@ -16,7 +16,6 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.processor.windows import independent_spacing
 
 METHODS = ("ca", "os")
-PFA_LIMITS = 1e-15, 0.5
 
 # In steps of the window's spacing: a ring of 13² − 5² = 144 cells.
 _GUARD, _REACH = 2, 6
@@ -45,8 +44,7 @@ def cfar_threshold(
         window: The window that the map was made with.
         cells: Rows and columns, to get the thresholds of those cells alone.
     """
-    require(method in METHODS, f"there is no CFAR method {method!r}; use ca or os")
-    require_between("the false-alarm probability", pfa, *PFA_LIMITS)
+    check_detector(method, pfa)
     require_between("the number of looks", looks, 1, 1e9)
     offsets = _ring(power_map.shape, window)
     count = offsets.shape[1]
@@ -56,6 +54,13 @@ def cfar_threshold(
         return _ca_factor(count, looks, pfa) * training_level(power_map, offsets, cells, rank=None)
     rank = math.ceil(_OS_RANK * count)
     return os_factor(count, rank, looks, pfa) * training_level(power_map, offsets, cells, rank=rank)
+
+
+def check_detector(method: str, pfa: float | None) -> None:
+    """Refuse an unknown method, or a false-alarm probability that cannot be set."""
+    require(method in METHODS, f"there is no CFAR method {method!r}; use ca or os")
+    if pfa is not None:
+        require_between("the false-alarm probability (pfa)", pfa, 1e-30, 0.5)
 
 
 def training_level(
@@ -102,11 +107,11 @@ def os_factor(count: int, rank: int, looks: float, pfa: float) -> float:
     pfa = ∫ (1 − F(α·F⁻¹(u))) · Beta(u; rank, count − rank + 1) du.
     """
     # On a logistic grid, which reaches the far tail where the false alarms come from.
-    logit = np.linspace(-50, 12, 2000)
+    logit = np.linspace(-80, 12, 2000)
     log_u, log_rest = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
     weights = np.exp(rank * log_u + (count - rank + 1) * log_rest)
     levels, wanted = gammaincinv(looks, np.exp(log_u)), pfa * weights.sum()
-    low, high = -5.0, 45.0
+    low, high = -5.0, 75.0
     for _ in range(32):
         middle = (low + high) / 2
         if weights @ gammaincc(looks, math.exp(middle) * levels) > wanted:

@@ -6,33 +6,52 @@ from collections.abc import Iterator
 from scipy.special import gammainccinv
 
 from usrp_isac.arrays import to_db
-from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.detection import Detection
+from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.peak import Peak
 from usrp_isac.processor.result import FilterResult
 
 _FALSE_PEAK = 1e-5
 
 
+def noise_ceiling(looks: float, cells: int) -> float:
+    """Return the power, over the pedestal, that no cell of a map of noise will reach."""
+    return float(gammainccinv(looks, _FALSE_PEAK / cells) / looks)
+
+
 def doubts(
-    result: FilterResult, waveform: Waveform, *, looks: int, best_look: float
+    result: FilterResult,
+    observations: Observations,
+    *,
+    looks: float,
+    best_look: float,
+    coherent: bool,
+    cancelled: bool,
 ) -> Iterator[str]:
     """Yield a warning for each reason to distrust a map.
 
     Args:
         result: The map.
-        waveform: The numerology.
-        looks: How many frames were averaged.
+        observations: What it was made from.
+        looks: How many independent maps were averaged.
         best_look: The strongest cell that any one of them held.
+        coherent: Whether the map is of one dwell.
+        cancelled: Whether clutter or a background was taken away.
     """
+    waveform = observations.waveform
     strongest = float(result.power.max())
-    chance = gammainccinv(looks, _FALSE_PEAK / result.power.size) / looks
+    chance = noise_ceiling(looks, result.power.size)
     if strongest < chance * result.pedestal:
         yield (
-            "no echo of the sent signal stands above the pedestal, so the peak is noise; check the "
-            "antennas, the ports and the maximum range, or an import's files and --start"
+            "nothing that moves or is new stands above the pedestal, so the peak is noise"
+            if cancelled
+            else "no echo of the sent signal stands above the pedestal, so the peak is noise; "
+            "check the antennas, the ports and the maximum range, or an import's files and --start"
         )
         return
     # Noise adds to an amplitude, and four times its rms is out of its reach.
-    if math.sqrt(best_look) > math.sqrt(1.5 * strongest) + 4 * math.sqrt(result.pedestal):
+    steady = math.sqrt(1.5 * strongest) + 4 * math.sqrt(result.pedestal)
+    if math.sqrt(best_look) > steady:
         yield (
             f"the strongest path is not steady: averaged, it is {to_db(best_look / strongest):.1f} "
             "dB under its best frame, so it crosses cells, fades or is missing from some frames"
@@ -44,4 +63,21 @@ def doubts(
         yield (
             f"the peak lies beyond the {waveform.prefix_range_m:.4g} m that the cyclic prefix "
             "covers, where inter-symbol interference raises the pedestal; use a longer prefix"
+        )
+    if coherent:
+        yield from _range_walk(result, observations, least_snr_db=float(to_db(chance)))
+
+
+def _range_walk(
+    result: FilterResult, observations: Observations, *, least_snr_db: float
+) -> Iterator[str]:
+    clear = [found for found in result.detections if found.snr_db > least_snr_db]
+    places: list[Peak | Detection] = [result.peak, *clear]
+    fastest = max(places, key=lambda place: abs(place.velocity_mps))
+    cells = abs(fastest.velocity_mps) * observations.duration_s / observations.waveform.range_cell_m
+    if cells > 1:
+        yield (
+            f"the target at {fastest.range_m:.1f} m and {fastest.velocity_mps:.1f} m/s crosses "
+            f"{cells:.1f} range cells during the dwell, which smears and weakens its peak; "
+            "record fewer frames, or process without --coherent"
         )

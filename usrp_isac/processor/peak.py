@@ -53,17 +53,16 @@ def _climb(
     """Search range and velocity in turn; return the power reached, the velocity and the range."""
     _, symbols, subcarriers = channels.shape
     for _ in range(3):
-        over_band = (
-            _steering(velocity, symbols) @ channels * _steering(velocity * walk, subcarriers)
-        )
+        over_band = steering(velocity, symbols) @ channels * steering(velocity * walk, subcarriers)
         reach = _REACH_CELLS + abs(velocity) * float(np.abs(walk).max())
         distance, _ = _strongest(over_band, cell[1], reach)
-        over_time = channels @ _steering(distance + velocity * walk, subcarriers)[..., None]
+        over_time = channels @ steering(distance + velocity * walk, subcarriers)[..., None]
         velocity, strength = _strongest(over_time[..., 0], cell[0], _REACH_CELLS)
     return strength, velocity, distance
 
 
-def _steering(cells: float | RealArray, size: int) -> ComplexArray:
+def steering(cells: float | RealArray, size: int) -> ComplexArray:
+    """Return the weights that add up a target this many cells away, shape (..., size)."""
     return np.exp(2j * np.pi * np.multiply.outer(cells, np.arange(size) / size)).astype("c8")
 
 

@@ -1,29 +1,28 @@
-"""From a capture to a result."""
+"""From a capture, or from frames in memory, to a result."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray, from_db, to_db
-from usrp_isac.capture.reader import Capture, open_capture
-from usrp_isac.errors import CaptureError, require_between
+from usrp_isac.arrays import from_db, to_db
+from usrp_isac.capture.reader import Capture, Frame, open_capture
+from usrp_isac.errors import require_between
 from usrp_isac.files import PathLike
 from usrp_isac.ofdm.filters import FILTERS, filter_names
-from usrp_isac.processor.checks import doubts
-from usrp_isac.processor.peak import place_peak
-from usrp_isac.processor.range_doppler import RangeDoppler, pedestal
-from usrp_isac.processor.result import FilterResult, Result
-from usrp_isac.processor.snr import Powers, estimate_powers
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.integration import Average, Dwell, integrate, require_dwell_fits
+from usrp_isac.processor.measurement import measure
+from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.preparation import prepare
+from usrp_isac.processor.range_doppler import RangeDoppler
+from usrp_isac.processor.result import Result
+from usrp_isac.processor.settings import Settings
+from usrp_isac.processor.time_views import range_time, spectrogram
 from usrp_isac.progress import Progress, silent
-from usrp_isac.shaping.metrics import filter_moments
 
-# Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
-_SURVEY_ELEMENTS = 2**19
-_SURVEY_FRAMES = 512
 _SHOWN_SYMBOLS = 4096
-# Single precision's rounding, the only floor that a noiseless recording has.
-_LOWEST_PEDESTAL = 1e-18
+_MARGIN_CELLS = 16
 
 
 def process_capture(
@@ -33,11 +32,18 @@ def process_capture(
     snr_db: float | None = None,
     window: str = "none",
     max_range_m: float | None = None,
+    cfar: str = "os",
+    pfa: float | None = None,
+    coherent: bool = False,
+    clutter: str = "none",
+    background: Capture | PathLike | None = None,
+    range_time: bool = False,
+    spectrogram_range_m: float | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Average a capture's frames into a range-Doppler map for each filter.
+    """Turn a capture's frames into a range-Doppler map and detections for each filter.
 
-    Frames are read one at a time, so memory does not grow with the capture's length.
+    Frames are read one at a time, so only a coherent dwell's memory grows with the capture.
 
     Args:
         capture: A capture, or its folder.
@@ -45,101 +51,113 @@ def process_capture(
         snr_db: SNR_in for the Wiener filter, in place of the estimate.
         window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
         max_range_m: Where the map ends.
+        cfar: The detector, `ca` or `os`.
+        pfa: The probability of a false detection in a cell; by default, one in a thousand maps.
+        coherent: Process the frames as one dwell, in place of averaging their maps.
+        clutter: `static` cancels all that does not move.
+        background: A capture of the empty site, to subtract.
+        range_time: Add a view of range against time.
+        spectrogram_range_m: Add a micro-Doppler spectrogram at this range.
         progress: Told of the frames processed.
     """
-    names, window = filter_names(filters), window.lower()
-    if snr_db is not None:
-        require_between("the SNR in dB", snr_db, -100, 200)
-    if not isinstance(capture, Capture):
-        capture = open_capture(capture)
-    waveform = capture.waveform
-    transform = RangeDoppler(waveform, window=window, max_range_m=max_range_m)
-    survey = _Survey.of(capture)
-    snr = survey.powers.additive_snr if snr_db is None else from_db(snr_db)
+    settings = Settings(
+        filters=filter_names(filters),
+        snr_db=snr_db,
+        window=window.lower(),
+        max_range_m=max_range_m,
+        cfar=cfar.lower(),
+        pfa=pfa,
+        coherent=coherent,
+        clutter=clutter.lower(),
+        range_time=range_time,
+        spectrogram_range_m=spectrogram_range_m,
+    )
+    capture, empty = _opened(capture), None
+    warnings = [*capture.warnings, *_caveats(capture, settings)]
+    if background is not None:
+        background = _opened(background)
+        empty = Observations.of_capture(background, progress)
+        warnings += [f"the background: {warning}" for warning in background.warnings]
+    result = _process(Observations.of_capture(capture, progress), settings, empty)
+    return replace(result, codebook=capture.codebook, warnings=(*warnings, *result.warnings))
 
-    shape = len(transform.velocity_cells), len(transform.range_cells)
-    totals = {name: np.zeros(shape) for name in names}
-    best_looks = dict.fromkeys(names, 0.0)
-    for index in range(len(capture)):
-        frame = capture[index]
-        for name in names:
-            look = transform.power_map(frame.received * FILTERS[name](frame.sent, snr=snr))
-            totals[name] += look
-            best_looks[name] = max(best_looks[name], float(look.max()))
-        progress(f"process {capture.path.name}", index + 1, len(capture))
 
-    results = {
-        name: _measure(name, total / len(capture), capture, survey, transform, snr)
-        for name, total in totals.items()
-    }
-    clearest = max(names, key=lambda name: results[name].dynamic_range_db)
-    warnings = [
-        *capture.warnings,
-        *doubts(results[clearest], waveform, looks=len(capture), best_look=best_looks[clearest]),
-    ]
-    if snr_db is None and not survey.powers.measurable:
+def process_frames(
+    frames: Sequence[Frame], waveform: Waveform, settings: Settings | None = None
+) -> Result:
+    """Process frames held in memory, in order of time, just as a capture's would be."""
+    return _process(Observations.of_frames(frames, waveform), settings or Settings(), None)
+
+
+def _process(observations: Observations, settings: Settings, empty: Observations | None) -> Result:
+    waveform, names = observations.waveform, settings.filters
+    transform = RangeDoppler(
+        waveform, window=settings.window, max_range_m=settings.max_range_m, margin=_MARGIN_CELLS
+    )
+    if settings.spectrogram_range_m is not None:
+        farthest_m = waveform.subcarriers * waveform.range_cell_m
+        require_between("the spectrogram's range in m", settings.spectrogram_range_m, 0, farthest_m)
+    if settings.coherent and not observations.restarts:
+        require_dwell_fits(observations, columns=len(transform.range_cells), filters=len(names))
+    prepared = prepare(observations, settings, empty)
+    observations, survey = prepared.observations, prepared.survey
+    snr = survey.powers.additive_snr if settings.snr_db is None else from_db(settings.snr_db)
+
+    maps = {n: (Dwell if settings.coherent else Average)(observations, transform) for n in names}
+    integrate(observations, maps, snr=snr)
+    results, doubts = {}, {}
+    for name in names:
+        results[name], doubts[name] = measure(
+            name, maps.pop(name), prepared, transform, settings, snr=snr
+        )
+
+    best = max(names, key=lambda name: results[name].dynamic_range_db)
+    warnings = [*prepared.warnings, *doubts[best]]
+    if settings.snr_db is None and not survey.powers.measurable and not prepared.cancelled:
         warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
+    views = {}
+    if settings.range_time:
+        views["range_time"] = range_time(observations, transform, filter_name=best, snr=snr)
+    if (range_m := settings.spectrogram_range_m) is not None:
+        views["spectrogram"] = spectrogram(
+            observations, range_m, window=settings.window, filter_name=best, snr=snr
+        )
+    rows = len(results[best].power)
     return Result(
-        observations=len(capture),
-        snr_in_db=float(to_db(survey.powers.snr)) if snr_db is None else float(snr_db),
+        observations=len(observations),
+        snr_in_db=float(to_db(prepared.snr_in) if settings.snr_db is None else settings.snr_db),
         filters=results,
-        range_m=transform.range_cells * waveform.range_cell_m,
-        velocity_mps=transform.velocity_cells * waveform.velocity_cell_mps,
+        range_m=transform.range_cells[: transform.shown] * waveform.range_cell_m,
+        velocity_mps=(np.arange(rows) - rows // 2)
+        * (waveform.velocity_cell_mps * waveform.symbols / rows),
         warnings=tuple(warnings),
         waveform=waveform,
-        window=window,
-        codebook=capture.codebook,
+        window=settings.window,
+        codebook=None,
         sent_symbols=survey.symbols[:: len(survey.symbols) // _SHOWN_SYMBOLS | 1].copy(),
+        settings=settings,
+        pfa=settings.pfa_for(results[best].power.size),
+        background=None if empty is None else empty.name,
+        residual_snr_db=float(to_db(survey.powers.snr)) if prepared.cancelled else None,
+        views=views,
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Survey:
-    """A few frames spread over the capture, kept for what the one pass over all cannot give.
-
-    The Wiener filter needs SNR_in before that pass, and the peak is known only after it.
-    """
-
-    sent: ComplexArray
-    received: ComplexArray
-    symbols: ComplexArray
-    times_s: RealArray
-    powers: Powers
-
-    @classmethod
-    def of(cls, capture: Capture) -> "_Survey":
-        if len(capture) == 0:
-            reasons = "; ".join(capture.warnings)
-            raise CaptureError(f"{capture.path}: holds no whole frame ({reasons}); record it again")
-        elements = capture.waveform.symbols * capture.waveform.subcarriers
-        count = min(len(capture), _SURVEY_FRAMES, max(2, _SURVEY_ELEMENTS // elements))
-        frames = [capture[round(at)] for at in np.linspace(0, len(capture) - 1, count)]
-        sent = np.stack([frame.sent for frame in frames])
-        received = np.stack([frame.received for frame in frames])
-        times_s = np.array([frame.time_s for frame in frames])
-        try:
-            return cls(sent, received, sent[sent != 0], times_s, estimate_powers(sent, received))
-        except CaptureError as error:
-            raise CaptureError(f"{capture.path}: {error}") from None
+def _opened(capture: Capture | PathLike) -> Capture:
+    return capture if isinstance(capture, Capture) else open_capture(capture)
 
 
-def _measure(
-    name: str,
-    power: RealArray,
-    capture: Capture,
-    survey: _Survey,
-    transform: RangeDoppler,
-    snr: float,
-) -> FilterResult:
-    row, column = np.unravel_index(power.argmax(), power.shape)
-    cell = int(transform.velocity_cells[row]), int(transform.range_cells[column])
-    channels = transform.taper(survey.received * FILTERS[name](survey.sent, snr=snr))
-    theory = filter_moments(survey.symbols, None, filter_name=name, snr=snr).pedestal(
-        echo_power=survey.powers.echo, noise_power=survey.powers.noise
-    )
-    return FilterResult(
-        power=power,
-        peak=place_peak(channels, survey.times_s, capture.waveform, cell=cell),
-        pedestal=max(pedestal(power, looks=len(capture)), _LOWEST_PEDESTAL * float(power.max())),
-        theory_pedestal=theory * transform.noise_share(survey.sent),
-    )
+def _caveats(capture: Capture, settings: Settings) -> Iterator[str]:
+    """Yield what an import's history means for these settings."""
+    metadata = capture.metadata
+    if metadata.carrier_offset_hz and (settings.coherent or settings.clutter == "static"):
+        yield (
+            "a carrier offset was removed on import, so velocities are relative to the strongest "
+            "path, and any error in that offset makes all that is static seem to move"
+        )
+    if settings.coherent and 0 < metadata.repeat_frames < len(capture):
+        step_mps = capture.waveform.velocity_cell_mps / metadata.repeat_frames
+        yield (
+            f"the sent frames repeat, so under MF and WF the data's floor gathers in ridges "
+            f"{step_mps:.3g} m/s apart; RF has none, and --clutter static removes static paths'"
+        )

@@ -1,13 +1,14 @@
 """What processing a capture gives."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
-
-import numpy as np
 
 from usrp_isac.arrays import ComplexArray, RealArray, to_db
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.detection import Detection
 from usrp_isac.processor.peak import Peak
+from usrp_isac.processor.settings import Settings
+from usrp_isac.processor.time_views import TimeView
 from usrp_isac.shaping.codebook import Codebook
 
 FORMAT = "usrp-isac.result/1"
@@ -15,19 +16,21 @@ FORMAT = "usrp-isac.result/1"
 
 @dataclass(frozen=True, eq=False)
 class FilterResult:
-    """One filter's averaged map. Powers are linear; levels in dB are from the strongest cell.
+    """One filter's map. Powers are linear; levels in dB are from the strongest cell.
 
     Attributes:
         power: The map, shape (velocities, ranges).
         peak: The strongest cell, placed between cells.
         pedestal: The mean power of the map's floor.
         theory_pedestal: What the closed form gives for it, from the measured echo and noise.
+        detections: One for each target, the strongest first.
     """
 
     power: RealArray
     peak: Peak
     pedestal: float
     theory_pedestal: float
+    detections: tuple[Detection, ...] = ()
 
     @property
     def dynamic_range_db(self) -> float:
@@ -47,12 +50,12 @@ class FilterResult:
     @property
     def range_profile_db(self) -> RealArray:
         """The map's slice at the peak's velocity."""
-        return np.asarray(self.map_db[self.power.max(axis=1).argmax()])
+        return to_db(self.power[self.power.max(axis=1).argmax()] / self.power.max())
 
     @property
     def velocity_profile_db(self) -> RealArray:
         """The map's slice at the peak's range."""
-        return np.asarray(self.map_db[:, self.power.max(axis=0).argmax()])
+        return to_db(self.power[:, self.power.max(axis=0).argmax()] / self.power.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,11 @@ class Result:
         window: The window's name.
         codebook: What the symbols were drawn from; an import has none.
         sent_symbols: Some of the symbols that were sent.
+        settings: The options that were used.
+        pfa: The probability of a false detection in a cell.
+        background: The recording of the empty site that was subtracted, if any.
+        residual_snr_db: The SNR that remains once clutter or a background is cancelled.
+        views: The time views that were asked for, as `range_time` and `spectrogram`.
     """
 
     observations: int
@@ -82,6 +90,21 @@ class Result:
     window: str
     codebook: Codebook | None
     sent_symbols: ComplexArray
+    settings: Settings = field(default_factory=Settings)
+    pfa: float | None = None
+    background: str | None = None
+    residual_snr_db: float | None = None
+    views: dict[str, TimeView] = field(default_factory=dict)
+
+    @property
+    def looks(self) -> int:
+        """How many maps were averaged."""
+        return 1 if self.settings.coherent else self.observations
+
+    @property
+    def velocity_cell_mps(self) -> float:
+        """The maps' velocity resolution, which a coherent dwell makes finer than a frame's."""
+        return self.waveform.velocity_cell_mps * self.waveform.symbols / len(self.velocity_mps)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `process --json` prints."""
@@ -91,16 +114,25 @@ class Result:
             "snr_in_db": round(self.snr_in_db, 4),
             "codebook": self.codebook.name if self.codebook else None,
             "window": self.window,
+            "coherent": self.settings.coherent,
+            "clutter": self.settings.clutter,
+            "background": self.background,
+            "residual_snr_db": self.residual_snr_db and round(self.residual_snr_db, 4),
+            "cfar": self.settings.cfar,
+            "pfa": self.pfa,
             "filters": {
                 name: {
                     "dynamic_range_db": round(result.dynamic_range_db, 4),
                     "theory_dynamic_range_db": round(result.theory_dynamic_range_db, 4),
-                    "peak": {
-                        "range_m": round(result.peak.range_m, 4),
-                        "velocity_mps": round(result.peak.velocity_mps, 4),
-                    },
+                    "peak": _rounded(result.peak),
+                    "detections": [_rounded(found) for found in result.detections],
                 }
                 for name, result in self.filters.items()
             },
             "warnings": list(self.warnings),
         }
+
+
+def _rounded(place: Peak | Detection) -> dict[str, float]:
+    # Adding zero turns −0.0 into 0.0.
+    return {key: round(value, 4) + 0 for key, value in asdict(place).items()}

@@ -1,6 +1,7 @@
 """Writing results to a folder."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +13,43 @@ from usrp_isac.processor.result import Result
 from usrp_isac.studies.experiment import Experiment
 
 _FIGURES = ("range-profile.png", "velocity-profile.png", "map.png", "constellation.png")
+# Each time view's figure, and the name of its second axis.
+_VIEWS = {
+    "range_time": ("range-time.png", "range_m"),
+    "spectrogram": ("spectrogram.png", "velocity_mps"),
+}
+_DETECTION_COLUMNS = ("range_m", "velocity_mps", "snr_db")
 
 
 def save_report(
-    outcome: Result | Experiment, output: files.PathLike, *, plots: bool = True
+    outcome: Result | Experiment, output: files.PathLike, *, plots: bool = True, mat: bool = False
 ) -> list[Path]:
     """Write `result.json`, the arrays as NPZ and CSV, and the figures; return the files' paths.
 
     An experiment's figures compare its groups, and each group's arrays go in a folder of its name.
-    An earlier report in the same folder is replaced, each file atomically.
+    An earlier report in the same folder is replaced, each file atomically. `mat` adds the arrays
+    as `profiles.mat`.
     """
     folder = Path(output)
     written = []
     if isinstance(outcome, Experiment):
         groups = outcome.groups
         for group, result in groups.items():
-            written += save_report(result, folder / group, plots=False)
+            written += save_report(result, folder / group, plots=False, mat=mat)
     else:
         groups = {outcome.codebook.name if outcome.codebook else "imported": outcome}
-        written += _write_arrays(outcome, folder)
+        written += _write_arrays(outcome, folder, mat=mat)
     files.write_text(folder / "result.json", files.to_json(outcome.to_dict()) + "\n")
     written.append(folder / "result.json")
 
-    figures = [folder / name for name in _FIGURES]
     if plots:
-        _draw(groups, *figures)
-        return written + figures
-    # An earlier result's figures would pass for this one's.
-    for figure in figures:
-        figure.unlink(missing_ok=True)
+        written += _draw(groups, *(folder / name for name in _FIGURES))
+        if isinstance(outcome, Result):
+            written += _draw_views(outcome, folder)
+    # An earlier result's files would pass for this one's.
+    for name in (*_FIGURES, *(figure for figure, _ in _VIEWS.values()), "profiles.mat"):
+        if folder / name not in written:
+            (folder / name).unlink(missing_ok=True)
     return written
 
 
@@ -51,28 +60,41 @@ def write_csv(path: Path, columns: Mapping[str, RealArray]) -> None:
         np.savetxt(scratch, table, fmt="%.8g", delimiter=",", header=",".join(columns), comments="")
 
 
-def _write_arrays(result: Result, folder: Path) -> list[Path]:
+def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     arrays: dict[str, Any] = {"range_m": result.range_m, "velocity_mps": result.velocity_mps}
     ranges, velocities = {"range_m": result.range_m}, {"velocity_mps": result.velocity_mps}
+    lines = [",".join(["filter", *_DETECTION_COLUMNS])]
     for name, measured in result.filters.items():
         arrays[f"{name}_power"] = measured.power.astype(np.float32)
         arrays[f"{name}_range_profile_db"] = ranges[f"{name}_db"] = measured.range_profile_db
         arrays[f"{name}_velocity_profile_db"] = velocities[f"{name}_db"] = (
             measured.velocity_profile_db
         )
-    paths = [
-        folder / name for name in ("profiles.npz", "range-profile.csv", "velocity-profile.csv")
-    ]
+        found = [astuple(detection) for detection in measured.detections]
+        arrays[f"{name}_detections"] = np.reshape(found, (-1, len(_DETECTION_COLUMNS)))
+        lines += [",".join([name, *(f"{value:.4f}" for value in row)]) for row in found]
+    for kind, view in result.views.items():
+        arrays[f"{kind}_time_s"], arrays[f"{kind}_{_VIEWS[kind][1]}"] = view.time_s, view.axis
+        arrays[f"{kind}_power"] = view.power.astype(np.float32)
+    names = ("profiles.npz", "range-profile.csv", "velocity-profile.csv", "detections.csv")
+    paths = [folder / name for name in names]
     with files.replacing(paths[0]) as scratch:
         np.savez(scratch, **arrays)
     write_csv(paths[1], ranges)
     write_csv(paths[2], velocities)
+    files.write_text(paths[3], "\n".join(lines) + "\n")
+    if mat:
+        from scipy.io import savemat
+
+        paths.append(folder / "profiles.mat")
+        with files.replacing(paths[-1]) as scratch, scratch.open("wb") as file:
+            savemat(file, arrays | {"result_json": files.to_json(result.to_dict())})
     return paths
 
 
 def _draw(
     groups: Mapping[str, Result], ranges: Path, velocities: Path, maps: Path, sent: Path
-) -> None:
+) -> list[Path]:
     from usrp_isac.report.constellations import draw_constellations
     from usrp_isac.report.profiles import draw_maps, draw_profiles
 
@@ -80,3 +102,13 @@ def _draw(
     draw_profiles(groups, velocities, along="velocity")
     draw_maps(groups, maps)
     draw_constellations(groups, sent)
+    return [ranges, velocities, maps, sent]
+
+
+def _draw_views(result: Result, folder: Path) -> list[Path]:
+    from usrp_isac.report.time_views import draw_time_view
+
+    paths = {kind: folder / _VIEWS[kind][0] for kind in result.views}
+    for kind, path in paths.items():
+        draw_time_view(result, kind, path)
+    return list(paths.values())

@@ -8,13 +8,15 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from usrp_isac.arrays import RealArray
-from usrp_isac.processor.result import Result
+from usrp_isac.arrays import RealArray, to_db
+from usrp_isac.processor.checks import noise_ceiling
+from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.report.style import FILTER_COLOURS, FILTER_TITLES, figure_file
 
 _RANGE_LABEL = "Range (m)"
 _VELOCITY_LABEL = "Velocity (m/s), positive away"
 _LEVEL_LABEL = "Power from the peak (dB)"
+_DETECTED = "#FF3B6B"
 _LINE_STYLES = ("-", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
@@ -46,14 +48,18 @@ def draw_profiles(
                     marker="." if len(x) <= 32 else "",
                     label=f"{_label(group)}: {measured.dynamic_range_db:.1f} dB",
                 )
+                if not has_baseline:
+                    _mark_detections(axes, result, measured, along)
                 axes.axhline(-measured.theory_dynamic_range_db, color=colour, ls="--", lw=0.8)
             axes.plot([], [], "k--", lw=0.8, label="pedestal in theory")
-            axes.set(title=FILTER_TITLES[name], ylim=(_floor_db(groups.values()) - 4, 4))
+            axes.set(title=FILTER_TITLES[name], ylim=(_floor_db(groups.values()) - 4, 8))
             if along == "range":
                 _range_axis(axes, groups.values(), shade="0.85")
             else:
                 axes.set_xlabel(_VELOCITY_LABEL)
                 axes.margins(x=0)
+                if first.settings.coherent:
+                    axes.set_xlim(_velocity_limits(groups.values()))
             axes.legend(
                 loc="upper right", title="dynamic range", title_fontsize=8, handlelength=1.4
             )
@@ -69,14 +75,17 @@ def draw_maps(groups: Mapping[str, Result], path: Path) -> None:
             len(groups), len(first.filters), sharex=True, sharey=True, squeeze=False
         )
         for panels, (group, result) in zip(rows, groups.items(), strict=True):
-            waveform = result.waveform
+            # A dwell's map has millions of cells, and only those in view are drawn.
+            low, high = _velocity_limits(groups.values())
+            cell = result.velocity_cell_mps
+            seen = (result.velocity_mps > low - cell) & (result.velocity_mps < high + cell)
             extent = (
-                *_edges(result.range_m, waveform.range_cell_m),
-                *_edges(result.velocity_mps, waveform.velocity_cell_mps),
+                *_edges(result.range_m, result.waveform.range_cell_m),
+                *_edges(result.velocity_mps[seen], cell),
             )
             for axes, (name, measured) in zip(panels, result.filters.items(), strict=True):
                 image = axes.imshow(
-                    measured.map_db,
+                    to_db(measured.power[seen] / measured.power.max()),
                     extent=extent,
                     origin="lower",
                     aspect="auto",
@@ -84,14 +93,16 @@ def draw_maps(groups: Mapping[str, Result], path: Path) -> None:
                     vmin=_floor_db(groups.values()),
                     vmax=0,
                 )
-                axes.plot(
-                    measured.peak.range_m, measured.peak.velocity_mps, "wo", mfc="none", ms=13
+                found = np.reshape(
+                    [(each.range_m, each.velocity_mps) for each in measured.detections], (-1, 2)
                 )
+                axes.plot(*found.T, "o", color=_DETECTED, mfc="none", ms=10, label="detection")
                 axes.set(title=f"{name.upper()}, {_label(group)}", ylabel=_VELOCITY_LABEL)
-                axes.set_ylim(_velocity_limits(groups.values()))
+                axes.set_ylim(low, high)
                 _range_axis(axes, groups.values(), shade="white")
                 axes.grid(visible=False)
                 axes.label_outer()
+        rows[0, 0].legend(loc="upper right")
         figure.colorbar(image, ax=rows, label=_LEVEL_LABEL, aspect=30)
 
 
@@ -108,32 +119,44 @@ def _floor_db(results: Iterable[Result]) -> float:
     """Return the lowest level worth showing; a single look ripples far under its pedestal."""
     return min(
         -max(measured.dynamic_range_db, measured.theory_dynamic_range_db)
-        - 10 / math.sqrt(result.observations)
+        - 10 / math.sqrt(result.looks)
         for result in results
         for measured in result.filters.values()
     )
 
 
 def _occupied(results: Iterable[Result], axis: int) -> RealArray:
-    """Return the velocities (axis 0) or ranges (axis 1) of the peak and other clear maxima."""
-    found: list[float] = []
+    """Return the velocities (axis 0) or ranges (axis 1) of the peaks and the clear detections."""
+    places = []
     for result in results:
-        positions = (result.velocity_mps, result.range_m)[axis]
         for measured in result.filters.values():
-            levels = measured.power.max(axis=1 - axis)
-            ripple = 3 + 30 / result.observations
-            clear = levels > 2 * np.minimum(np.roll(levels, 2), np.roll(levels, -2))
-            clear &= (levels >= np.roll(levels, 1)) & (levels >= np.roll(levels, -1))
-            found += [
-                positions[levels.argmax()],
-                *positions[clear & (levels > ripple * measured.pedestal)],
-            ]
-    return np.array(found)
+            # A generous false-alarm rate would otherwise undo the zoom.
+            least_db = to_db(noise_ceiling(result.looks, measured.power.size))
+            clear = [found for found in measured.detections if found.snr_db > least_db]
+            places += [(measured.peak.velocity_mps, measured.peak.range_m)]
+            places += [(found.velocity_mps, found.range_m) for found in clear]
+    return np.asarray(np.array(places)[:, axis])
+
+
+def _mark_detections(axes: Axes, result: Result, measured: FilterResult, along: str) -> None:
+    """Mark the detections that lie in a profile's slice of the map."""
+    peak, top_db = measured.peak, measured.dynamic_range_db
+    marks = [
+        (found.range_m if along == "range" else found.velocity_mps, found.snr_db - top_db)
+        for found in measured.detections
+        if (
+            abs(found.velocity_mps - peak.velocity_mps) < result.velocity_cell_mps
+            if along == "range"
+            else abs(found.range_m - peak.range_m) < result.waveform.range_cell_m
+        )
+    ]
+    if marks:
+        axes.plot(*np.transpose(marks), "o", color=_DETECTED, mfc="none", ms=6, label="detection")
 
 
 def _velocity_limits(results: Iterable[Result]) -> tuple[float, float]:
     first = next(iter(results))
-    cell = first.waveform.velocity_cell_mps
+    cell = first.velocity_cell_mps
     reach = max(1.5 * float(np.abs(_occupied(results, 0)).max()), 12.5 * cell)
     low, high = _edges(first.velocity_mps, cell)
     return max(low, -reach), min(high, reach)

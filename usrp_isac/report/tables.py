@@ -1,11 +1,13 @@
 """Results as short tables of plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.studies.experiment import Experiment
 
 _MEASURES = ("range (m)", "velocity (m/s)", "dynamic range (dB)", "theory (dB)")
+_LISTED = 12
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int = 1) -> str:
@@ -21,9 +23,17 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int =
 
 
 def result_table(result: Result) -> str:
-    """Return each filter's peak and dynamic range."""
+    """Return each filter's peak and dynamic range, and the best filter's strongest detections."""
     rows = [[name.upper(), *_measures(measured)] for name, measured in result.filters.items()]
-    return f"{_summary(result)}\n\n{table(('filter', *_MEASURES), rows)}"
+    best = max(result.filters, key=lambda name: result.filters[name].dynamic_range_db)
+    found = result.filters[best].detections
+    heading = f"{count(len(found), 'detection')} under {best.upper()}"
+    if len(found) > _LISTED:
+        heading += f", of which the strongest {_LISTED}"
+    if found:
+        listed = [_numbers(astuple(detection)) for detection in found[:_LISTED]]
+        heading += f":\n{table((*_MEASURES[:2], 'SNR (dB)'), listed, labels=0)}"
+    return f"{_summary(result)}\n\n{table(('filter', *_MEASURES), rows)}\n\n{heading}"
 
 
 def experiment_table(experiment: Experiment) -> str:
@@ -54,7 +64,12 @@ def count(number: int, noun: str) -> str:
 
 def _summary(result: Result) -> str:
     source = f" of {result.codebook.name}" if result.codebook else ""
-    return f"{count(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
+    if result.settings.coherent:
+        source += " in one dwell"
+    text = f"{count(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
+    if result.residual_snr_db is not None:
+        text += f", {result.residual_snr_db:.1f} dB after cancelling"
+    return text
 
 
 def _measures(result: FilterResult) -> list[str]:
@@ -64,5 +79,9 @@ def _measures(result: FilterResult) -> list[str]:
         result.dynamic_range_db,
         result.theory_dynamic_range_db,
     )
+    return _numbers(values)
+
+
+def _numbers(values: Iterable[float]) -> list[str]:
     # Adding zero turns −0.0 into 0.0.
     return [f"{round(value, 2) + 0:.2f}" for value in values]

@@ -1,0 +1,116 @@
+"""Fitting a recording of the empty site to a later one.
+
+Every tune gives the oscillators a new phase, and gain and delay drift, so the later channel is
+g·B[k]·exp(−j2π·k·τ/N) plus whatever is new. Least squares would let a strong new reflector pull g
+and τ, and leave the clutter half cancelled. So the fit is made over range, where what is new fills
+few cells, and minimises Σ log(noise + |residual|²), which such cells hardly move.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from usrp_isac.arrays import ComplexArray, RealArray, power
+from usrp_isac.errors import CaptureError
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.clutter import StaticChannel, static_channel
+from usrp_isac.processor.continuity import follow_phase
+from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.survey import Survey
+from usrp_isac.processor.windows import window_weights
+
+MAX_DRIFT_CELLS = 3
+_DRIFTS = np.linspace(-MAX_DRIFT_CELLS, MAX_DRIFT_CELLS, 20 * MAX_DRIFT_CELLS + 1)
+_SEED_CELLS = 12
+_ROUNDS = 30
+# No two recordings of a site agree better than this, however little noise they have.
+_BEST_MATCH = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """A background, fitted to a capture.
+
+    Attributes:
+        channel: What to subtract.
+        unmatched: The share of the background's power in cells that fell by less than 10 dB.
+    """
+
+    channel: StaticChannel
+    unmatched: float
+
+
+def read_background(empty: Observations, waveform: Waveform) -> StaticChannel:
+    """Return the empty site's channel, from its longest stretch of continuous phase."""
+    ours, theirs = _band(waveform), _band(empty.waveform)
+    for key, value in ours.items():
+        if theirs[key] != value:
+            raise CaptureError(
+                f"{empty.name}: the background's {key} is {theirs[key]}, but the capture's is "
+                f"{value}; record both with the same waveform"
+            )
+    survey = Survey.of(empty)
+    empty = empty.restarting(follow_phase(empty, survey).jumps)
+    channel = static_channel(empty, max(empty.runs, key=len))
+    if power(scipy.fft.ifft(channel.response, norm="ortho")).max() < 25 * channel.variance:
+        raise CaptureError(
+            f"{empty.name}: the background shows no static echo to subtract; "
+            "check that recording, or process without --background"
+        )
+    return channel
+
+
+def align(background: StaticChannel, present: StaticChannel) -> Alignment:
+    """Return the background with the gain, phase and delay that the present channel has."""
+    size = len(present.response)
+    taper = window_weights("hann", size) * (background.response != 0) * (present.response != 0)
+    taper /= np.linalg.norm(taper)
+    slope = -2j * np.pi * (np.arange(size) - size / 2) / size
+
+    def profile(response: ComplexArray) -> ComplexArray:
+        return np.asarray(scipy.fft.ifft(taper * response, norm="forward"))
+
+    def shifted(drift: float) -> ComplexArray:
+        return np.asarray(background.response * np.exp(slope * drift))
+
+    target = profile(present.response)
+    floor = 4 * present.variance + _BEST_MATCH * float(power(target).max()) + 1e-300
+    # The search is too coarse to cancel more than about 25 dB.
+    coarse = floor + 3e-3 * power(target)
+    seeds = [(*_best_gain(profile(shifted(drift)), target, coarse), drift) for drift in _DRIFTS]
+    # Where two fits are as good, as for a lone path and a new one like it, the nearer is meant.
+    _, gain, drift = min(seeds, key=lambda seed: seed[0] + 2 * abs(seed[2]))
+
+    for _ in range(_ROUNDS):
+        model, change = profile(shifted(drift)), gain * profile(shifted(drift) * slope)
+        residual = target - gain * model
+        scale = (floor + abs(gain) ** 2 * 4 * background.variance + power(residual)) ** -0.5
+        columns = np.column_stack([model, 1j * model, change, residual]) * scale[:, None]
+        rows = np.vstack([columns.real, columns.imag])
+        step = np.linalg.lstsq(rows[:, :3], rows[:, 3], rcond=None)[0]
+        gain, drift = gain + complex(*step[:2]), drift + float(np.clip(step[2], -0.1, 0.1))
+
+    model = profile(shifted(drift))
+    stays = power(target - gain * model) > 0.1 * power(gain * model)
+    fitted = StaticChannel(gain * shifted(drift), abs(gain) ** 2 * background.variance)
+    return Alignment(fitted, float(power(model)[stays].sum() / power(model).sum()))
+
+
+def _best_gain(
+    model: ComplexArray, target: ComplexArray, floor: RealArray
+) -> tuple[float, complex]:
+    """Try the gains that cancel each of the strongest cells; return the least loss and its gain."""
+    cells = np.argsort(power(model))[-_SEED_CELLS:]
+    cells = cells[model[cells] != 0]
+    gains = target[cells] / model[cells]
+    losses = np.log(floor + power(target - gains[:, None] * model)).sum(axis=1)
+    return float(losses.min()), complex(gains[losses.argmin()])
+
+
+def _band(waveform: Waveform) -> dict[str, object]:
+    """Return what must be equal for two channels to be compared subcarrier by subcarrier."""
+    fields = dataclasses.asdict(waveform) | {"first_subcarrier": int(waveform.band[0])}
+    fields["null_subcarriers"] = sorted(set(waveform.null_subcarriers))
+    return {key: fields[key] for key in fields if key not in ("symbols", "cyclic_prefix")}

@@ -1,0 +1,105 @@
+"""A map, with what is needed to read targets from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from usrp_isac.arrays import ComplexArray, IntArray, RealArray
+from usrp_isac.processor.spread import Spread
+
+# A target that crosses less than this many range cells is a point.
+_LEAST_WALK = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A target in the map's own units.
+
+    Attributes:
+        cell: The row and column in which it is strongest.
+        row: Its position between rows.
+        column: Its position between columns.
+        power: What it would give in the middle of a cell.
+        smear: How many range cells it crosses.
+    """
+
+    cell: tuple[int, int]
+    row: float
+    column: float
+    power: float
+    smear: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A map and how it was made. Zero velocity is in the middle row.
+
+    Attributes:
+        power: Shape (velocities, ranges).
+        spectra: The complex maps of some of its looks, shape (looks, velocities, ranges).
+        pedestal: The mean power of its floor.
+        looks: How many independent maps were averaged.
+        window: The window's name.
+        spreads: A point's response along velocity and along range.
+        walk: The range cells that a target crosses during the capture, for one cell of velocity.
+        coherent: Whether it is of one dwell.
+        notched: Whether zero velocity was cancelled from that dwell.
+        static_noise: The error in a subcarrier of a subtracted background, which every look shares.
+    """
+
+    power: RealArray
+    spectra: ComplexArray
+    pedestal: float
+    looks: float
+    window: str
+    spreads: tuple[Spread, Spread]
+    walk: float
+    coherent: bool = False
+    notched: bool = False
+    static_noise: float = 0.0
+
+    @property
+    def still_row(self) -> int:
+        """The row of zero velocity."""
+        return len(self.power) // 2
+
+    def points(self, rows: IntArray, columns: IntArray) -> list[Point]:
+        """Return the targets whose strongest cells these are."""
+        height, width = self.power.shape
+        steps = np.arange(-1, 2)[:, None]
+        down = self.spreads[0].offsets(self.spectra[:, (rows + steps) % height, columns])
+        across = self.spreads[1].offsets(self.spectra[:, rows, (columns + steps) % width])
+        seen = self.spreads[0].amplitude(down) * self.spreads[1].amplitude(across)
+        powers = self.power[rows, columns] / np.maximum(seen, 0.35) ** 2
+        return [
+            self._point((int(row), int(column)), float(row + dv), float(column + dr), float(level))
+            for row, column, dv, dr, level in zip(rows, columns, down, across, powers, strict=True)
+        ]
+
+    def sidelobes(self, source: Point, rows: IntArray, columns: IntArray) -> RealArray:
+        """Return the greatest amplitude that a target may give in these cells."""
+        velocity, distance = self.spreads
+        # In a dwell, a cell that holds a target for part of the time resolves its velocity less.
+        along = velocity.bound(rows - source.row, smear=2 * source.smear * self.coherent)
+        if self.notched:
+            cancelled = velocity.bound(np.array([self.still_row - source.row]))
+            along = along + cancelled * velocity.amplitude(rows - self.still_row)
+        across = distance.bound(columns - source.column, smear=source.smear)
+        return np.asarray(source.power**0.5 * along * across)
+
+    def _point(self, cell: tuple[int, int], row: float, column: float, level: float) -> Point:
+        """Place a fast target in the middle of its trail, where it was at the capture's middle."""
+        walk = abs(row - self.still_row) * self.walk
+        if walk < _LEAST_WALK or self.power[cell] < 4 * self.pedestal * (1 + 4 / self.looks):
+            return Point(cell, row, column, level, smear=0.0)
+        reach = min(round(walk) + 1, (self.power.shape[1] - 1) // 2)
+        steps = np.arange(-reach, reach + 1)
+        trail = self.power[cell[0]].take(cell[1] + steps, mode="wrap") - self.pedestal
+        # The trail is measured, since a carrier offset passes for velocity and leaves none.
+        faint = np.cumsum(trail < trail[reach] / 16)
+        inside = (faint == faint[reach]) & (trail >= trail[reach] / 16)
+        smear = min(walk, float(inside.sum()))
+        if smear > 1.5:
+            column = cell[1] + float(np.average(steps[inside], weights=trail[inside]))
+            level = float(self.power[cell])
+        return Point(cell, row, column, level, smear)

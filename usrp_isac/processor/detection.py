@@ -1,0 +1,105 @@
+"""From a map to one detection for each target.
+
+A candidate is a local maximum above its CFAR threshold. From the strongest down, each must then
+stand clear of the sidelobes of those accepted before it, and of any ridge along its row or column.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, gammainccinv, gammaincinv
+
+from usrp_isac.arrays import IntArray, RealArray
+from usrp_isac.processor.cfar import cfar_threshold, os_factor, training_level
+from usrp_isac.processor.chart import Chart, Point
+from usrp_isac.processor.windows import independent_spacing
+
+# In steps of the window's spacing. The rank is low so that a row of walls is no ridge.
+_RIDGE_STEPS = np.arange(3, 15)
+_RIDGE_RANK = 1 / 3
+_RIDGE_PFA = 1e-6
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A target.
+
+    Attributes:
+        range_m: Its range at the middle of the capture.
+        velocity_mps: Its range rate: positive moves away.
+        snr_db: Its peak, between cells, over the pedestal.
+    """
+
+    range_m: float
+    velocity_mps: float
+    snr_db: float
+
+
+def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
+    """Return the targets in a map, from the strongest cell down."""
+    rows, columns, thresholds = _candidates(chart, method, pfa)
+    levels, points = chart.power[rows, columns], chart.points(rows, columns)
+    ridges = [_ridge(chart, rows, columns, axis, pfa) for axis in (0, 1)]
+    # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
+    beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
+    sidelobes, targets = np.zeros(len(rows)), []
+    for index, point in enumerate(points):
+        lobe = sidelobes[index]
+        if levels[index] <= thresholds[index] + lobe * (lobe + beat) or any(
+            excess[index] > lobe and levels[index] <= needed[index] for excess, needed in ridges
+        ):
+            continue
+        targets.append(point)
+        if levels[index] > 2 * thresholds[index]:
+            sidelobes += chart.sidelobes(point, rows, columns)
+    return targets
+
+
+def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArray, RealArray]:
+    """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
+    power, (height, width) = chart.power, chart.power.shape
+    # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
+    halfway = math.sqrt(gammainccinv(chart.looks, pfa) / chart.looks)
+    rows, columns = np.nonzero(power > halfway * chart.pedestal)
+    for down, across in np.ndindex(3, 3):
+        neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
+        highest = power[rows, columns] >= neighbours
+        rows, columns = rows[highest], columns[highest]
+    thresholds = cfar_threshold(
+        power, method=method, pfa=pfa, looks=chart.looks, window=chart.window, cells=(rows, columns)
+    )
+    velocity = chart.spreads[0]
+    static = chart.static_noise * velocity.gain * velocity.amplitude(rows - chart.still_row) ** 2
+    thresholds = thresholds - math.log(pfa) * static
+    levels = power[rows, columns]
+    order = np.argsort(-levels, kind="stable")
+    order = order[levels[order] > thresholds[order]]
+    return rows[order], columns[order], thresholds[order]
+
+
+def _ridge(
+    chart: Chart, rows: IntArray, columns: IntArray, axis: int, pfa: float
+) -> tuple[RealArray, RealArray]:
+    """Return the amplitude of any ridge along an axis through cells, and the threshold on it.
+
+    Phase noise, a spur, repeated data or a target beyond the map raise a single row or column,
+    which a ring of training cells hardly sees.
+    """
+    spacing = independent_spacing(chart.window)
+    steps = spacing * _RIDGE_STEPS
+    steps = steps[2 * steps + spacing <= chart.power.shape[axis]]
+    count = 2 * len(steps)
+    if count < 8:
+        return np.zeros(len(rows)), np.zeros(len(rows))
+    offsets = np.zeros((2, count), int)
+    offsets[axis] = np.concatenate([steps, -steps])
+    rank = math.ceil(_RIDGE_RANK * count)
+    level = training_level(chart.power, offsets, (rows, columns), rank=rank)
+    chance = gammaincinv(chart.looks, betaincinv(rank, count - rank + 1, 0.99)) / chart.looks
+    # A target's own sidelobes are no ridge. They are highest when it lies between two cells.
+    spread = chart.spreads[axis]
+    own = np.sort(spread.bound(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
+    excess = np.sqrt(level) - math.sqrt(chance * chart.pedestal)
+    excess -= own * np.sqrt(chart.power[rows, columns])
+    return excess, level * os_factor(count, rank, chart.looks, max(pfa, _RIDGE_PFA))

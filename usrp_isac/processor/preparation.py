@@ -1,0 +1,93 @@
+"""What is done to frames before any filter: checking their phase, and cancelling clutter."""
+
+from dataclasses import dataclass
+
+from usrp_isac.errors import require
+from usrp_isac.processor.background import align, read_background
+from usrp_isac.processor.clutter import cancel, static_channel
+from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
+from usrp_isac.processor.integration import dwell_weights
+from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.settings import Settings
+from usrp_isac.processor.survey import Survey
+
+_LEAST_COHERENCE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Frames that are ready to be filtered.
+
+    Attributes:
+        observations: The frames, less what was cancelled.
+        survey: A few of them.
+        snr_in: The linear SNR_in, from before any cancelling.
+        cancelled: Whether clutter or a background was taken away.
+        static_noise: The error in a subcarrier of a subtracted background.
+        warnings: What must be known of all this.
+    """
+
+    observations: Observations
+    survey: Survey
+    snr_in: float
+    cancelled: bool = False
+    static_noise: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+def prepare(observations: Observations, settings: Settings, empty: Observations | None) -> Prepared:
+    """Refuse frames that do not suit the settings, and cancel static clutter or a background."""
+    continuous = settings.coherent or settings.spectrogram_range_m is not None
+    option = "--coherent" if settings.coherent else "--spectrogram"
+    if continuous:
+        require_back_to_back(observations, option)
+    background = None if empty is None else read_background(empty, observations.waveform)
+    survey, static = Survey.of(observations), settings.clutter == "static"
+    if not (continuous or static or background):
+        return Prepared(observations, survey, survey.powers.snr)
+
+    continuity, warnings = follow_phase(observations, survey), []
+    if continuous:
+        require_no_jump(observations, continuity, option)
+    if continuity.coherence < _LEAST_COHERENCE and not continuity.jumps:
+        warnings.append(
+            f"only {continuity.coherence:.0%} of the strongest echo's power keeps one velocity "
+            "over the capture; unless it accelerates, the oscillators wander, which smears every "
+            "target and leaves clutter uncancelled: give both radios one reference"
+        )
+    if not (static or background):
+        return Prepared(observations, survey, survey.powers.snr, warnings=tuple(warnings))
+
+    observations = observations.restarting(continuity.jumps)
+    runs = observations.runs
+    weights = dwell_weights(observations, settings.window) if settings.coherent else None
+    channels = [static_channel(observations, run, weights) for run in runs]
+    if static:
+        require(
+            min(map(len, runs)) * observations.waveform.symbols > 1,
+            f"{observations.name}: one symbol cannot tell what is static; leave out --clutter",
+        )
+        if len(runs) > 1:
+            warnings.append(
+                f"the phase is not continuous, so clutter is cancelled in {len(runs)} separate "
+                "stretches, which also weakens slow targets"
+            )
+        if background:
+            warnings.append("the background is not used: --clutter static cancels all it holds")
+    elif background:
+        fits = [align(background, channel) for channel in channels]
+        channels = [fit.channel for fit in fits]
+        if (unmatched := max(fit.unmatched for fit in fits)) > 0.5:
+            warnings.append(
+                f"{unmatched:.0%} of the background's echo does not match this capture, and shows "
+                "as targets; check that the site, the antennas and the zero of range are the same"
+            )
+    residual = cancel(observations, [channel.response for channel in channels])
+    return Prepared(
+        residual,
+        Survey.of(residual),
+        survey.powers.snr,
+        cancelled=True,
+        static_noise=0.0 if static else max(channel.variance for channel in channels),
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,58 @@
+"""How a point target spreads along one axis of the map, given the weights that went into it."""
+
+import numpy as np
+import scipy.fft
+
+from usrp_isac.arrays import ComplexArray, IntArray, RealArray, power
+
+_STEPS = 16
+# How far a strong target's estimated position may be from the true one, in cells.
+_DOUBT = 2 / _STEPS
+
+
+class Spread:
+    """The response of one transform. Lost frames, nulls and pilots shape it as the window does.
+
+    Attributes:
+        size: The number of cells round the axis.
+        gain: What a target on a cell gains over noise, (Σw)² / Σw².
+    """
+
+    def __init__(self, weights: RealArray) -> None:
+        self.size = len(weights)
+        self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
+        response = scipy.fft.ifft(weights / weights.sum(), _STEPS * self.size, norm="forward")
+        self._amplitude = np.abs(response)
+        # Neighbouring cells differ by a phase that is set by the weights' centre in time.
+        self._turn = np.exp(
+            -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size
+        )
+        steps = np.arange(-_STEPS // 2 - 2, _STEPS // 2 + 3)
+        around = response.take(np.arange(-1, 2)[:, None] * _STEPS - steps, mode="wrap")
+        self._offsets, self._leans = steps / _STEPS, np.maximum.accumulate(self._lean(around[None]))
+
+    def offsets(self, around: ComplexArray) -> RealArray:
+        """Return how far targets lie from their cells.
+
+        Args:
+            around: The complex cells before, at and after each, shape (looks, 3, targets). Unlike
+                their powers, these tell the side of a target that is near its cell's middle.
+        """
+        if self.size < 3:
+            return np.zeros(around.shape[-1])
+        return np.asarray(np.interp(self._lean(around), self._leans, self._offsets))
+
+    def amplitude(self, lags: RealArray | IntArray) -> RealArray:
+        """Return the response at distances in cells, relative to its peak."""
+        return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
+
+    def bound(self, lags: RealArray, *, smear: float = 0.0) -> RealArray:
+        """Return the most that a target gives at these distances, if it crosses `smear` cells."""
+        reach = _DOUBT + smear / 2
+        shifts = np.linspace(-reach, reach, 5 + 2 * min(round(4 * smear), 128))
+        return np.asarray(self.amplitude(lags[:, None] + shifts).max(axis=1))
+
+    def _lean(self, around: ComplexArray) -> RealArray:
+        before, at, after = around.astype(complex).transpose(1, 0, 2)
+        excess = ((after * self._turn - before / self._turn) * at.conj()).real.sum(axis=0)
+        return np.asarray(excess / np.maximum(power(at).sum(axis=0), 1e-300))

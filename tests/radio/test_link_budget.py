@@ -17,7 +17,7 @@ def noise_w(bandwidth_hz, figure_db):
     return 1.380649e-23 * 290 * bandwidth_hz * 10 ** (figure_db / 10)
 
 
-@pytest.mark.parametrize("subcarriers", [128, 64])
+@pytest.mark.parametrize("subcarriers", [1024, 512])
 @pytest.mark.parametrize(
     ("target", "isolation_db", "received_w"),
     [
@@ -27,9 +27,9 @@ def noise_w(bandwidth_hz, figure_db):
     ],
 )
 def test_snr_in_follows_the_radar_equation(simulate, subcarriers, target, isolation_db, received_w):
-    waveform = Waveform(fft_size=128, subcarriers=subcarriers, cyclic_prefix=32, symbols=32)
+    waveform = Waveform(subcarriers=subcarriers, symbols=8)
     scene = Scene(targets=(target,), hardware=Hardware(isolation_db=isolation_db))
-    expected = physics.db(received_w / noise_w(1e8 * subcarriers / 128, 8))
+    expected = physics.db(received_w / noise_w(1e8 * subcarriers / 1024, 8))
     result = process_capture(simulate(waveform=waveform, scene=scene), filters="mf")
     assert result.snr_in_db == pytest.approx(expected, abs=0.3)
     budget = {row.label: row.value for row in link_budget(scene, waveform)}

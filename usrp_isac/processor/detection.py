@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, gammainccinv, gammaincinv
+from scipy.special import betaincinv, chndtr, gammainccinv, gammaincinv
 
 from usrp_isac.arrays import IntArray, RealArray
 from usrp_isac.processor.cfar import cfar_threshold, os_factor, training_level
 from usrp_isac.processor.chart import Chart, Point
-from usrp_isac.processor.windows import independent_spacing
+from usrp_isac.processor.windows import independent_spacing, noise_correlation
 
 # In steps of the window's spacing. The rank is low so that a row of walls is no ridge.
 _RIDGE_STEPS = np.arange(3, 15)
@@ -38,7 +38,7 @@ class Detection:
 
 def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
     """Return the targets in a map, from the strongest cell down."""
-    rows, columns, thresholds = _candidates(chart, method, pfa)
+    rows, columns, thresholds = _candidates(chart, method, _cell_pfa(chart, pfa))
     levels, points = chart.power[rows, columns], chart.points(rows, columns)
     ridges = [_ridge(chart, rows, columns, axis, pfa) for axis in (0, 1)]
     # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
@@ -54,6 +54,23 @@ def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
         if levels[index] > 2 * thresholds[index]:
             sidelobes += chart.sidelobes(point, rows, columns)
     return targets
+
+
+def _cell_pfa(chart: Chart, pfa: float) -> float:
+    """Return how often noise must cross the threshold, for its maxima to do so with `pfa`.
+
+    Under a window it crosses in clusters, of which one cell is a maximum. Given a cell's level, a
+    neighbour's is noncentral chi-squared.
+    """
+    # The typical level of a crossing, which half of them exceed.
+    level = gammainccinv(chart.looks, pfa / 2)
+    beside = noise_correlation(chart.window)[1]
+    axes = sum(size > 2 for size in chart.power.shape)
+    share = 1.0
+    for correlation, count in ((beside, 2 * axes), (beside**2, 4 * (axes == 2))):
+        scaled = 2 * level / (1 - correlation)
+        share *= float(chndtr(scaled, 2 * chart.looks, correlation * scaled)) ** count
+    return min(pfa / share, 0.5)
 
 
 def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArray, RealArray]:

@@ -23,7 +23,12 @@ def window_weights(name: str, size: int) -> RealArray:
     return np.asarray(np.cos(np.outer(angles, np.arange(len(_COSINES[name])))) @ _COSINES[name])
 
 
+def noise_correlation(name: str) -> RealArray:
+    """Return the correlation of noise powers in cells that are 0, 1, 2… apart."""
+    correlation = np.abs(np.fft.rfft(window_weights(name, 64) ** 2)) ** 2
+    return np.asarray(correlation / correlation[0])
+
+
 def independent_spacing(name: str) -> int:
     """Return how many cells apart a window leaves noise powers correlated by under 3 %."""
-    correlation = np.abs(np.fft.rfft(window_weights(name, 64) ** 2)) ** 2
-    return int(np.argmax(correlation < 0.03 * correlation[0]))
+    return int(np.argmax(noise_correlation(name) < 0.03))

@@ -29,7 +29,7 @@ def draw_profiles(
     """
     first = next(iter(groups.values()))
     has_baseline = len(groups) > 1
-    with figure_file(path, size=(1.2 + 3.3 * len(first.filters), 3.6)) as figure:
+    with figure_file(path, size=(1.2 + 3.3 * len(first.filters), 4.0)) as figure:
         panels = figure.subplots(1, len(first.filters), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, first.filters, strict=True):
             for order, (group, result) in enumerate(groups.items(), -has_baseline):
@@ -46,13 +46,13 @@ def draw_profiles(
                     color=colour,
                     linestyle=_LINE_STYLES[max(order, 0) % len(_LINE_STYLES)],
                     marker="." if len(x) <= 32 else "",
-                    label=f"{_label(group)}: {measured.dynamic_range_db:.1f} dB",
+                    label=f"{_label(group)}: dynamic range {measured.dynamic_range_db:.1f} dB",
                 )
                 if not has_baseline:
                     _mark_detections(axes, result, measured, along)
                 axes.axhline(-measured.theory_dynamic_range_db, color=colour, ls="--", lw=0.8)
             axes.plot([], [], "k--", lw=0.8, label="pedestal in theory")
-            axes.set(title=FILTER_TITLES[name], ylim=(_floor_db(groups.values()) - 4, 8))
+            axes.set(title=FILTER_TITLES[name], ylim=(_floor_db(groups.values()) - 4, 6))
             if along == "range":
                 _range_axis(axes, groups.values(), shade="0.85")
             else:
@@ -60,9 +60,8 @@ def draw_profiles(
                 axes.margins(x=0)
                 if first.settings.coherent:
                     axes.set_xlim(_velocity_limits(groups.values()))
-            axes.legend(
-                loc="upper right", title="dynamic range", title_fontsize=8, handlelength=1.4
-            )
+            # Below the axes, since a peak may be anywhere in them.
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
         panels[0].set_ylabel(_LEVEL_LABEL)
 
 

@@ -7,7 +7,7 @@ PACKAGE = Path(usrp_isac.__file__).parent
 LAYERS = [
     *("errors", "arrays", "progress", "files", "schema"),
     *("ofdm", "shaping", "capture", "radio", "config", "transmitter", "receiver"),
-    *("processor", "studies", "report", "cli", "__main__"),
+    *("processor", "studies", "doctor", "report", "cli", "__main__"),
 ]
 
 

@@ -1,6 +1,7 @@
 """A measurement's configuration, from a YAML file or a preset."""
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,9 @@ class Config:
         backoff_db: How far the sent signal's mean power lies under full scale.
         radio: Which radio to use.
         scene: What the simulator sees.
+        calibration: The file that `calibrate` wrote, which is copied into each capture.
+        frames_per_burst: Splits a capture into bursts of this many frames, with pauses between
+            them; None sends all back to back.
     """
 
     waveform: Waveform = field(default_factory=Waveform)
@@ -41,11 +45,20 @@ class Config:
     backoff_db: float = 14.0
     radio: RadioConfig = field(default_factory=RadioConfig)
     scene: Scene = field(default_factory=_default_scene)
+    calibration: str | None = None
+    frames_per_burst: int | None = None
 
     def __post_init__(self) -> None:
         require_between("observations", self.observations, 1, MAX_FRAMES)
         require(self.seed >= 0, f"seed is {self.seed}; use 0 or more")
         require_between("backoff_db", self.backoff_db, 0, 60)
+        if self.frames_per_burst is not None:
+            require_between("frames_per_burst", self.frames_per_burst, 1, MAX_FRAMES)
+
+    @property
+    def burst_frames(self) -> int:
+        """Frames in the longest burst."""
+        return min(self.frames_per_burst or self.observations, self.observations)
 
 
 def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
@@ -54,7 +67,11 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     document = _read_yaml(path)
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
-    return schema.parse(Config, document, path)
+    config = schema.parse(Config, document, path)
+    if not config.calibration:
+        return config
+    calibration = path.parent / os.path.expanduser(config.calibration)  # noqa: PTH111
+    return replace(config, calibration=str(calibration.absolute()))
 
 
 class _Loader(yaml.SafeLoader):

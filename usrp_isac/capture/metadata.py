@@ -2,10 +2,12 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 from usrp_isac import __version__, files, schema
+from usrp_isac.capture.calibration import Calibration
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 
@@ -17,6 +19,7 @@ DATA_FILE = "rx.sigmf-data"
 
 MAX_FRAMES = 10_000_000
 _MAX_INDEX = 2**62
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%S.%fZ"
 
 FaultKind = Literal[
     "overflow", "dropped", "timeout", "late", "underflow", "sequence_error", "corrupt"
@@ -95,6 +98,8 @@ class Metadata:
     warnings: tuple[str, ...] = ()
     radio: dict[str, Any] = field(default_factory=dict)
     config: dict[str, Any] = field(default_factory=dict)
+    calibration: Calibration | None = None
+    start_time: str | None = None
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
@@ -130,6 +135,7 @@ def write_metadata(folder: Path, metadata: Metadata) -> None:
         "captures": [
             {f"core:{key}": value for key, value in segment.items()}
             | {"core:frequency": metadata.waveform.carrier_hz}
+            | _time_of_day(metadata, segment["global_index"])
             for segment in segments
         ],
         "annotations": [],
@@ -158,6 +164,14 @@ def read_metadata(folder: Path) -> Metadata:
     except ConfigError as error:
         raise CaptureError(str(error)) from None
     return metadata
+
+
+def _time_of_day(metadata: Metadata, global_index: int) -> dict[str, str]:
+    if metadata.start_time is None:
+        return {}
+    elapsed = timedelta(seconds=global_index / metadata.waveform.sample_rate_hz)
+    time = datetime.strptime(metadata.start_time, TIME_FORMAT) + elapsed
+    return {"core:datetime": time.strftime(TIME_FORMAT)}
 
 
 def _namespace(section: object, name: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Reading the whole, trustworthy frames of a capture."""
 
+import copy
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray
-from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Burst, read_metadata
+from usrp_isac.capture.calibration import calibration_warnings
+from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Burst, Metadata, read_metadata
 from usrp_isac.capture.reference import Reference
 from usrp_isac.capture.samples import SampleFile
 from usrp_isac.errors import CaptureError
@@ -36,14 +38,18 @@ class Frame:
 class Capture:
     """A capture, as a sequence of the frames that are whole and unspoilt.
 
-    Frames are read from disk as they are asked for. Use `open_capture` to get one.
+    Frames are read from disk as they are asked for, with the capture's calibration applied.
+    Use `open_capture` to get one.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, metadata: Metadata | None = None) -> None:
         self.path = folder
-        self.metadata = read_metadata(folder)
+        self.metadata = metadata or read_metadata(folder)
         self._samples = SampleFile(folder / DATA_FILE, self.metadata.datatype)
         self._reference = Reference(folder, self.metadata)
+        calibration = self.metadata.calibration
+        self._shift = calibration.shift(self.waveform) if calibration else 0
+        self._weights = calibration.weights(self.waveform) if calibration else None
         located = [self._locate(burst) for burst in self.metadata.bursts]
         self._numbers, self._starts, self._positions = np.hstack([np.empty((3, 0), int), *located])
 
@@ -67,15 +73,24 @@ class Capture:
     def warnings(self) -> tuple[str, ...]:
         """What a user of these frames must know."""
         metadata = self.metadata
-        notes = list(metadata.warnings)
+        notes = [
+            *metadata.warnings,
+            *calibration_warnings(metadata.calibration, metadata.radio, self.waveform),
+        ]
+        if len(metadata.bursts) > 1:
+            notes.append(
+                f"the frames lie in {len(metadata.bursts)} bursts, which are not contiguous"
+            )
         using = f"{len(self)} of {metadata.frames} frames are used"
         if metadata.faults:
             counts = Counter(fault.kind for fault in metadata.faults)
             listed = ", ".join(f"{count} × {kind}" for kind, count in counts.items())
-            notes.append(f"the stream had faults ({listed}); {using}")
+            advice = "; if that recurs, run `usrp-isac doctor`, or lower frames_per_burst"
+            lost = len(self) < metadata.frames
+            notes.append(f"the stream had faults ({listed}); {using}{advice if lost else ''}")
         if not metadata.complete:
             notes.append(f"the recording was interrupted; {using}")
-        elif len(self) < metadata.frames and not metadata.faults:
+        elif len(self) < metadata.frames and all(f.kind == "late" for f in metadata.faults):
             notes.append(f"samples or symbols are missing, as in a file cut short; {using}")
         if metadata.tx_clipped_samples:
             notes.append(
@@ -89,6 +104,17 @@ class Capture:
             )
         return tuple(notes)
 
+    def head(self, frames: int) -> "Capture":
+        """Return the same capture with only its first frames, for a quick look."""
+        part = copy.copy(self)
+        vars(part).pop("times_s", None)
+        part._numbers, part._starts = self._numbers[:frames], self._starts[:frames]
+        return part
+
+    def location(self, index: int) -> tuple[SampleFile, int]:
+        """Return the file of raw samples, and where in it a frame is read."""
+        return self._samples, int(self._positions[index])
+
     def __len__(self) -> int:
         return len(self._starts)
 
@@ -98,9 +124,12 @@ class Capture:
         if self.metadata.carrier_offset_hz:
             cycles = self.metadata.carrier_offset_hz / waveform.sample_rate_hz
             samples *= np.exp(-2j * np.pi * cycles * (start + np.arange(len(samples))))
+        received = demodulate(samples, waveform)
+        if self._weights is not None:
+            received *= self._weights
         return Frame(
             sent=self._reference.grid(int(self._numbers[index])),
-            received=demodulate(samples, waveform),
+            received=received,
             time_s=float(self.times_s[index]),
         )
 
@@ -117,8 +146,8 @@ class Capture:
         in_file = np.array([segment.sample_start for segment in metadata.segments])
         in_stream = np.array([segment.global_index for segment in metadata.segments])
         ends = np.minimum([*in_file[1:], len(self._samples)], len(self._samples))
-        segment = np.searchsorted(in_stream, starts, side="right") - 1
-        positions = in_file[segment] + starts - in_stream[segment]
+        segment = np.searchsorted(in_stream, starts + self._shift, side="right") - 1
+        positions = in_file[segment] + starts + self._shift - in_stream[segment]
 
         usable = (segment >= 0) & (positions + length <= ends[segment])
         usable &= numbers < self._reference.frames

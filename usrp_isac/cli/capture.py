@@ -25,9 +25,10 @@ def command(config: str, codebook: str, output: Path, transmit: bool, as_json: b
     CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
     """
     from usrp_isac import load_config, record_capture
+    from usrp_isac.studies.quick_look import quick_look
 
     with console.progress_bars() as progress:
         capture = record_capture(
             load_config(config), output, codebook=codebook, transmit=transmit, progress=progress
         )
-    console.show_capture(capture, as_json=as_json)
+    console.show_capture(capture, as_json=as_json, doubts=quick_look(capture))

@@ -53,11 +53,11 @@ def list_files(folder: Path, written: Iterable[Path]) -> str:
     return "\n".join([f"Results are in {folder}", *(["Figures:", *figures] if figures else [])])
 
 
-def show_capture(capture: "Capture", *, as_json: bool) -> None:
-    """Print what a new capture holds."""
+def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = ()) -> None:
+    """Print what a new capture holds, with its warnings and any further doubts."""
     from usrp_isac.report.tables import count
 
-    metadata = capture.metadata
+    metadata, warnings = capture.metadata, [*capture.warnings, *doubts]
     document: dict[str, Any] = {
         "format": "usrp-isac.capture-summary/1",
         "capture": str(capture.path),
@@ -67,7 +67,7 @@ def show_capture(capture: "Capture", *, as_json: bool) -> None:
         "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
         "tx_clipped_samples": metadata.tx_clipped_samples,
         "rx_clipped_samples": metadata.rx_clipped_samples,
-        "warnings": list(capture.warnings),
+        "warnings": warnings,
     }
     text = f"{capture.path}: {count(len(capture), 'observation')}"
     if capture.codebook:
@@ -77,4 +77,4 @@ def show_capture(capture: "Capture", *, as_json: bool) -> None:
         text += f" from sample {document['start']}"
     if metadata.carrier_offset_hz:
         text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
-    show(document, text, as_json=as_json, warnings=capture.warnings)
+    show(document, text, as_json=as_json, warnings=warnings)

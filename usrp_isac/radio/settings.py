@@ -14,15 +14,19 @@ class Port:
         channel: UHD's channel number.
         antenna: UHD's name for the connector; None is the usual one for the direction.
         gain_db: The gain, on the device's own scale.
+        bandwidth_hz: The analogue filter's width; None asks for the sample rate.
     """
 
     channel: int = 0
     antenna: str | None = None
     gain_db: float = 0.0
+    bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
         require_between("channel", self.channel, 0, 63)
         require_between("gain_db", self.gain_db, -100, 200)
+        if self.bandwidth_hz is not None:
+            require_between("bandwidth_hz", self.bandwidth_hz, 1e3, 1e11)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class RadioConfig:
         endpoint: The server's address, for `remote`.
         tx: The transmitting port.
         rx: The receiving port.
+        clock_source: UHD's name for the frequency reference; None leaves the device's choice.
+        time_source: The same for the pulse per second.
+        lead_s: How far ahead a burst is scheduled at the first try.
+        buffer_mb: The memory for samples that wait to be sent, and as much again for those that
+            wait for the disk.
     """
 
     backend: Literal["loopback", "usrp", "remote"] = "loopback"
@@ -42,3 +51,22 @@ class RadioConfig:
     endpoint: str = "tcp://127.0.0.1:5600"
     tx: Port = Port()
     rx: Port = Port()
+    clock_source: str | None = None
+    time_source: str | None = None
+    lead_s: float = 0.2
+    buffer_mb: float = 512.0
+
+    def __post_init__(self) -> None:
+        require_between("lead_s", self.lead_s, 0.1, 5)
+        require_between("buffer_mb", self.buffer_mb, 4, 1e6)
+
+    @property
+    def device_args(self) -> dict[str, str]:
+        """`args` as keys and values."""
+        pairs = (item.partition("=") for item in self.args.split(","))
+        return {key.strip(): value.strip() for key, _, value in pairs if key.strip()}
+
+    @property
+    def buffer_samples(self) -> int:
+        """How many 16-bit samples `buffer_mb` holds."""
+        return int(self.buffer_mb * 1e6) // 4

@@ -1,0 +1,147 @@
+"""A radio's own delay and band response, and how they are taken out of a frame."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from usrp_isac import files, schema
+from usrp_isac.arrays import ComplexArray, from_db, power
+from usrp_isac.errors import require, require_between
+from usrp_isac.ofdm.waveform import Waveform
+
+FORMAT = "usrp-isac.calibration/1"
+
+# The longest round trip that is looked for, and so how long a radio listens after its burst.
+MAX_DELAY_SAMPLES = 2**14
+MAX_BOOST_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a radio adds to every echo.
+
+    Attributes:
+        delay_samples: The delay of a path of zero range.
+        sample_rate_hz: The rate at which those samples are counted.
+        offsets_hz: Ascending frequencies, from the carrier, at which the response is given.
+        gain_db: The response's level at each, from its median.
+        phase_rad: Its phase at each, without the delay's.
+        settings: What the radio reported; the calibration holds for these.
+        range_m: The range of the path that was measured.
+        snr_db: That path's power over the noise, after integration.
+        warnings: Doubts about the measurement.
+    """
+
+    delay_samples: float
+    sample_rate_hz: float
+    offsets_hz: tuple[float, ...] = ()
+    gain_db: tuple[float, ...] = ()
+    phase_rad: tuple[float, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    range_m: float = 0.0
+    snr_db: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_between("delay_samples", self.delay_samples, -1, MAX_DELAY_SAMPLES)
+        require_between("sample_rate_hz", self.sample_rate_hz, 1e3, 1e11)
+        require(
+            len(self.offsets_hz) == len(self.gain_db) == len(self.phase_rad)
+            and bool(np.all(np.diff(self.offsets_hz) > 0)),
+            "offsets_hz must ascend, with a gain_db and a phase_rad for each; calibrate again",
+        )
+        for gain_db in self.gain_db:
+            require_between("gain_db", gain_db, -300, 100)
+
+    def shift(self, waveform: Waveform) -> int:
+        """Return how many whole samples later a frame is read.
+
+        Rounding is downwards, so that a path of zero range falls inside the prefix.
+        """
+        return max(math.floor(self._delay(waveform) + 0.05), 0)
+
+    def weights(self, waveform: Waveform) -> ComplexArray:
+        """Return each subcarrier's factor, which takes out the rest of the delay and the response.
+
+        A response R is undone by R* / max(|R|², floor). That is 1 / R where the band is strong,
+        and falls again where it holds mostly noise, so nothing gains more than `MAX_BOOST_DB`.
+        """
+        fraction = self._delay(waveform) - self.shift(waveform)
+        weights = np.exp(2j * np.pi * fraction * waveform.band / waveform.fft_size)
+        if self.offsets_hz:
+            known = 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.array(self.phase_rad))
+            offsets_hz = waveform.band * waveform.subcarrier_spacing_hz
+            response = np.interp(offsets_hz, self.offsets_hz, known)
+            weights *= response.conj() / np.maximum(power(response), from_db(-MAX_BOOST_DB))
+        return np.asarray(weights, np.complex64)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that a calibration file holds."""
+        return {"format": FORMAT} | dataclasses.asdict(self)
+
+    def _delay(self, waveform: Waveform) -> float:
+        return self.delay_samples * waveform.sample_rate_hz / self.sample_rate_hz
+
+
+def load_calibration(path: files.PathLike) -> Calibration:
+    """Return the calibration in a file."""
+    path = Path(path)
+    require(
+        path.exists(),
+        f"{path}: no such calibration; make it with `usrp-isac calibrate`, or mend the "
+        "configuration's calibration key",
+    )
+    document = files.read_json(path)
+    schema.check_format(document.pop("format", None), "calibration", 1, path)
+    return schema.parse(Calibration, document, path)
+
+
+def calibration_warnings(
+    calibration: Calibration | None, settings: dict[str, Any], waveform: Waveform
+) -> Iterator[str]:
+    """Yield each reason to distrust the ranges of a radio that reported these settings."""
+    if calibration is None:
+        if settings.get("backend", "loopback") != "loopback":
+            yield (
+                "there is no calibration, so every range includes the radio's own delay, often "
+                "tens of metres; run `usrp-isac calibrate`, and name its file in the configuration"
+            )
+        return
+    yield from (f"calibration: {warning}" for warning in calibration.warnings)
+    then = _flat({"sample_rate_hz": calibration.sample_rate_hz} | calibration.settings)
+    now = _flat(settings)
+    changes = [
+        f"{key} was {_shown(then[key])} and is {_shown(now[key])}"
+        for key in then
+        if key in now and _shown(then[key]) != _shown(now[key])
+    ]
+    used_hz = waveform.band[waveform.used][[0, -1]] * waveform.subcarrier_spacing_hz
+    if calibration.offsets_hz:
+        beyond_hz = max(
+            calibration.offsets_hz[0] - used_hz[0], used_hz[1] - calibration.offsets_hz[-1]
+        )
+        if beyond_hz > 0.02 * (used_hz[1] - used_hz[0]):
+            changes.append(f"the band reaches {beyond_hz / 1e6:.3g} MHz further")
+    if changes:
+        yield (
+            f"the calibration was made with different settings ({', '.join(changes)}), "
+            "so ranges may be off; calibrate again"
+        )
+
+
+def _flat(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings by dotted key, without the lists and the ports' copies of a value."""
+    flat = {key: value for key, value in settings.items() if not isinstance(value, dict | list)}
+    for name, section in settings.items():
+        if isinstance(section, dict):
+            flat |= {f"{name}.{key}": value for key, value in section.items() if key not in flat}
+    return flat
+
+
+def _shown(value: object) -> str:
+    return f"{value:.7g}" if isinstance(value, int | float) else str(value)

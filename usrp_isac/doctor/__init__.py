@@ -1,0 +1,1 @@
+"""Checks of a set-up, before anything is sent."""

@@ -1,0 +1,1 @@
+"""The back end for USRP radios, through UHD."""

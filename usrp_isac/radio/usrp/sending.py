@@ -1,0 +1,161 @@
+"""The transmitting half of one timed burst.
+
+A TX fault shifts every later echo while RX reports nothing, so each is placed no later than it can
+have struck.
+"""
+
+import itertools
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from usrp_isac.arrays import IntArray
+from usrp_isac.capture.metadata import Fault, FaultKind
+from usrp_isac.radio.usrp.bindings import load_uhd
+from usrp_isac.radio.usrp.feed import POLL_S, Feed
+from usrp_isac.radio.usrp.schedule import Schedule
+
+# A starved transmitter reports thousands of underflows, and the first has spoilt the burst.
+_MOST_REPORTS = 16
+_SLACK_PACKETS = 4
+
+
+@dataclass
+class TxStream:
+    """UHD's TX streamer.
+
+    Attributes:
+        streamer: The streamer.
+        owes_report: A packet of an earlier burst was lost, and UHD has yet to say so.
+    """
+
+    streamer: Any
+    owes_report: bool = False
+
+
+class Sender:
+    """Sends one burst, and puts what went wrong in the schedule's `faults`.
+
+    Args:
+        stream: Where to send.
+        feed: What to send.
+        schedule: When to send.
+        stop: Ends the burst early.
+        heard: Returns how many samples of the burst's time RX has passed.
+    """
+
+    def __init__(
+        self,
+        stream: TxStream,
+        feed: Feed,
+        schedule: Schedule,
+        stop: threading.Event,
+        heard: Callable[[], int],
+    ) -> None:
+        self._stream, self._schedule, self._stop, self._heard = stream, schedule, stop, heard
+        self._chunks, self._length = feed.chunks(stop), feed.length
+        self._types = load_uhd().types
+        self._packet = int(stream.streamer.get_max_num_samps())
+        self._rest: IntArray = np.empty(0, np.uint32)
+        self._sent = self._checked = self._ahead = self._reports = 0
+        self._lost = self._acknowledged = False
+
+    def begin(self) -> None:
+        """Hand over the first packet, which alone carries the time."""
+        chunk = next(self._chunks)
+        self._rest = chunk[self._packet :]
+        self._send(chunk[: self._packet])
+
+    def run(self) -> None:
+        """Send the rest, and wait for the device to finish."""
+        try:
+            for chunk in itertools.chain([self._rest], self._chunks):
+                if not self._send(chunk):
+                    break
+                self._read_events(0.0)
+                self._checked = self._sent
+        finally:
+            self._finish()
+
+    def _send(self, samples: IntArray) -> bool:
+        """Return whether the device took all the samples."""
+        meta = self._types.TXMetadata()
+        meta.end_of_burst = self._sent + len(samples) == self._length
+        meta.time_spec = self._schedule.time_spec
+        deadline = self._schedule.deadline()
+        while len(samples):
+            if self._stop.is_set() or time.monotonic() > deadline:
+                return False
+            meta.start_of_burst = meta.has_time_spec = self._sent == 0
+            # A timeout is no error: it only makes the count short.
+            count = self._stream.streamer.send(samples, meta, POLL_S)
+            if count:
+                samples, deadline = samples[count:], self._schedule.deadline()
+                self._sent += count
+                self._ahead = max(self._ahead, self._sent - self._heard())
+        return True
+
+    def _finish(self) -> None:
+        deadline = self._schedule.deadline()
+        if 0 < self._sent < self._length:
+            meta = self._types.TXMetadata()
+            meta.end_of_burst = True
+            self._stream.streamer.send(
+                np.empty((1, 0), np.uint32), meta, deadline - time.monotonic()
+            )
+        heard = self._heard()
+        # A late burst may never be acknowledged.
+        while self._sent and not self._acknowledged and time.monotonic() < deadline:
+            self._read_events(POLL_S)
+            if heard != (heard := self._heard()):
+                deadline = self._schedule.deadline()
+        if self._sent < self._length:
+            self._report("underflow", self._delivered)
+        elif not self._acknowledged and not self._lost:
+            self._report("sequence_error", self._delivered)
+
+    @property
+    def _delivered(self) -> int:
+        """How many samples surely reached the device.
+
+        A lost packet's report has no time, and UHD reads it only when it next runs short of room,
+        up to a device buffer later. That buffer is no larger than TX's greatest lead over RX.
+        """
+        return self._checked - 2 * self._ahead
+
+    def _read_events(self, timeout_s: float) -> None:
+        event = self._types.TXAsyncMetadata()
+        while self._stream.streamer.recv_async_msg(event, timeout_s):
+            name, timeout_s = event.event_code.name, 0.0
+            at = self._schedule.offset(event.time_spec) if event.has_time_spec else None
+            if name == "burst_ack":
+                self._acknowledged = True
+                if at is not None and self._sent == self._length:
+                    self._check_end(at - self._length)
+            elif name == "time_error":
+                self._report("late", 0)
+            elif name.startswith("underflow"):
+                known = 0 if at is None else min(at, self._sent)
+                self._report("underflow", known - _SLACK_PACKETS * self._packet)
+            elif name.startswith("seq_error") and self._stream.owes_report:
+                self._stream.owes_report = False
+            elif name.startswith("seq_error"):
+                self._lost = True
+                self._report("sequence_error", self._delivered)
+
+    def _check_end(self, excess: int) -> None:
+        """Find the faults that were not reported, from the time at which the burst ended."""
+        if excess < -self._packet // 2 and not self._lost:
+            self._lost = self._stream.owes_report = True
+            self._report("sequence_error", self._delivered)
+        elif excess > _SLACK_PACKETS * self._packet and not self._reports:
+            self._report("underflow", 0)
+
+    def _report(self, kind: FaultKind, offset: int) -> None:
+        self._reports += 1
+        if self._reports <= _MOST_REPORTS:
+            self._schedule.faults.append(Fault(kind, self._schedule.start + max(offset, 0)))

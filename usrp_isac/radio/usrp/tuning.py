@@ -1,0 +1,189 @@
+"""Opening and tuning a USRP. UHD clips a setting without raising, so each one is read back."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from usrp_isac.errors import RadioError, require
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radio.settings import Port, RadioConfig
+from usrp_isac.radio.usrp.bindings import explained, load_uhd
+
+LOCK_WAIT_S = 2.0
+_NAMING_KEYS = {"addr", "mgmt_addr", "serial", "name", "resource"}
+_SIDES = ("tx", "rx")
+
+
+def open_device(config: RadioConfig) -> Any:
+    """Return the `MultiUSRP` that the configuration names."""
+    args = config.device_args
+    # Given no name, UHD broadcasts and takes the first radio that answers. A B2xx is on USB.
+    require(
+        any(args.get(key) for key in _NAMING_KEYS) or args.get("type") == "b200",
+        f"radio.args is {config.args!r}, which names no device; add addr=... or serial=...",
+    )
+    uhd = load_uhd()
+    with explained(
+        f"the USRP at {config.args!r} cannot be opened",
+        "check radio.args, the cable and the power, and that no other program is using it",
+    ):
+        return uhd.usrp.MultiUSRP(config.args)
+
+
+def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
+    """Apply the configuration without sending anything, and return what the device reports."""
+    uhd = load_uhd()
+    with explained("the USRP refused a setting", "check the configuration's radio section"):
+        for kind, wanted in (("clock", config.clock_source), ("time", config.time_source)):
+            if wanted is not None:
+                offered = getattr(usrp, f"get_{kind}_sources")(0)
+                getattr(usrp, f"set_{kind}_source")(_choose(f"{kind}_source", wanted, offered), 0)
+        chains = [Chain(usrp, side, getattr(config, side)) for side in _SIDES]
+        # The two directions may share a clock or an LO, so neither is read before both are set.
+        for chain in chains:
+            chain.set("rate", waveform.sample_rate_hz)
+        for chain in chains:
+            chain.set("freq", uhd.types.TuneRequest(waveform.carrier_hz))
+            chain.set_front_end(waveform)
+        tx, rx = (chain.read_back(waveform) for chain in chains)
+        await_locks(usrp, config)
+        identity = usrp.get_usrp_rx_info(config.rx.channel)
+        settings = {
+            "backend": "usrp",
+            "device": identity.get("mboard_id", ""),
+            "serial": identity.get("mboard_serial", ""),
+            "carrier_hz": rx["carrier_hz"],
+            "sample_rate_hz": rx["sample_rate_hz"],
+            "master_clock_hz": usrp.get_master_clock_rate(0),
+            "clock_source": usrp.get_clock_source(0),
+            "time_source": usrp.get_time_source(0),
+            "tx": tx,
+            "rx": rx,
+        }
+    with explained("the USRP's time cannot be set", "check radio.time_source and the PPS cable"):
+        if settings["time_source"] in ("internal", "none"):
+            usrp.set_time_now(uhd.types.TimeSpec(0.0))
+        else:
+            usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
+    return settings | {"warnings": list(_surprises(settings, config, waveform))}
+
+
+def await_locks(usrp: Any, config: RadioConfig) -> None:
+    """Wait for the reference and both LOs to lock."""
+    deadline = time.monotonic() + LOCK_WAIT_S
+    while names := unlocked(usrp, config):
+        if time.monotonic() > deadline:
+            raise RadioError(
+                f"the USRP did not lock its {' and '.join(names)} within {LOCK_WAIT_S:g} s; "
+                "check the carrier, radio.clock_source and the 10 MHz reference"
+            )
+        time.sleep(0.02)
+
+
+def unlocked(usrp: Any, config: RadioConfig) -> list[str]:
+    """Return the oscillators that report no lock; not every device has these sensors."""
+    sensors: dict[str, Callable[[], Any]] = {}
+    if usrp.get_clock_source(0) != "internal" and "ref_locked" in usrp.get_mboard_sensor_names(0):
+        sensors["reference clock"] = partial(usrp.get_mboard_sensor, "ref_locked", 0)
+    for side in _SIDES:
+        chain = Chain(usrp, side, getattr(config, side))
+        if "lo_locked" in chain.get("sensor_names"):
+            sensors[f"{side.upper()} LO"] = partial(chain.get, "sensor", "lo_locked")
+    return [name for name, read in sensors.items() if not read().to_bool()]
+
+
+class Chain:
+    """One direction of one channel, behind UHD's pairs of `tx` and `rx` methods."""
+
+    def __init__(self, usrp: Any, side: str, port: Port) -> None:
+        self._usrp, self._side, self._port = usrp, side, port
+        last = getattr(usrp, f"get_{side}_num_channels")() - 1
+        require(
+            port.channel <= last,
+            f"radio.{side}.channel is {port.channel}, which this USRP lacks; use 0 to {last}",
+        )
+
+    def get(self, name: str, *arguments: str) -> Any:
+        """Return what `get_tx_NAME` or `get_rx_NAME` gives for this channel."""
+        return getattr(self._usrp, f"get_{self._side}_{name}")(*arguments, self._port.channel)
+
+    def set(self, name: str, value: Any) -> None:
+        """Call `set_tx_NAME` or `set_rx_NAME` for this channel."""
+        getattr(self._usrp, f"set_{self._side}_{name}")(value, self._port.channel)
+
+    def span(self, name: str) -> list[float]:
+        """Return the lowest and the highest value of a setting."""
+        values = self.get(f"{name}_range")
+        return [values.start(), values.stop()]
+
+    def set_front_end(self, waveform: Waveform) -> None:
+        """Set the gain, the antenna and the analogue filter."""
+        port = self._port
+        self.set("gain", port.gain_db)
+        if port.antenna is not None:
+            offered = self.get("antennas")
+            self.set("antenna", _choose(f"{self._side}.antenna", port.antenna, offered))
+        self.set("bandwidth", port.bandwidth_hz or waveform.sample_rate_hz)
+
+    def read_back(self, waveform: Waveform) -> dict[str, Any]:
+        """Return the settings, refusing a rate or a carrier other than the waveform's."""
+        side, rate, carrier = self._side.upper(), self.get("rate"), self.get("freq")
+        if not math.isclose(rate, waveform.sample_rate_hz, rel_tol=1e-7):
+            raise RadioError(
+                f"waveform.sample_rate_hz is {waveform.sample_rate_hz / 1e6:.9g} MS/s, but {side} "
+                f"runs at {rate / 1e6:.9g} MS/s, which would rescale every range; use that rate, "
+                "or give radio.args a master_clock_rate that is a whole multiple of yours"
+            )
+        if not math.isclose(carrier, waveform.carrier_hz, rel_tol=1e-6):
+            low, high = self.span("freq")
+            raise RadioError(
+                f"waveform.carrier_hz is {waveform.carrier_hz / 1e9:.9g} GHz, but {side} tuned to "
+                f"{carrier / 1e9:.9g} GHz; use {low / 1e9:.4g} to {high / 1e9:.4g} GHz"
+            )
+        return {
+            "channel": self._port.channel,
+            "front_end": self.get("subdev_name"),
+            "antenna": self.get("antenna"),
+            "carrier_hz": carrier,
+            "sample_rate_hz": rate,
+            "gain_db": self.get("gain"),
+            "bandwidth_hz": self.get("bandwidth"),
+        }
+
+
+def _choose(key: str, wanted: str, offered: list[str]) -> str:
+    names = {name.lower(): name for name in offered}
+    name = wanted.strip().lower()
+    require(name in names, f"radio.{key} is {wanted!r}; this USRP offers {', '.join(offered)}")
+    return names[name]
+
+
+def _surprises(settings: dict[str, Any], config: RadioConfig, waveform: Waveform) -> Iterator[str]:
+    """Yield what does not stop a measurement, but is unlikely to be what the user meant."""
+    band_hz = waveform.subcarriers * waveform.subcarrier_spacing_hz
+    for side in _SIDES:
+        asked, found = getattr(config, side).gain_db, settings[side]
+        # Gain comes in steps of up to 1 dB.
+        if abs(found["gain_db"] - asked) > 0.5:
+            yield (
+                f"radio.{side}.gain_db is {asked:g}, but the USRP set {found['gain_db']:g} dB; "
+                "use a gain within its range"
+            )
+        if found["bandwidth_hz"] < 0.999 * band_hz:
+            yield (
+                f"the {side.upper()} filter passes {found['bandwidth_hz'] / 1e6:.4g} MHz of the "
+                f"signal's {band_hz / 1e6:.4g} MHz, which widens every peak; use fewer subcarriers"
+            )
+    tx, rx = settings["tx"], settings["rx"]
+    if abs(offset_hz := tx["carrier_hz"] - rx["carrier_hz"]) > 1:
+        yield (
+            f"TX is tuned {offset_hz:+.1f} Hz from RX, which reads as a velocity; "
+            "use a carrier that both reach exactly"
+        )
+    if (tx["channel"], tx["antenna"]) == (rx["channel"], rx["antenna"]):
+        yield (
+            f"TX and RX are both on connector {tx['antenna']}, which cannot receive while it "
+            "sends; choose another radio.rx.antenna"
+        )

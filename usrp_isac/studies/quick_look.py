@@ -1,0 +1,23 @@
+"""A look at a new capture, while there is still time to take it again."""
+
+from usrp_isac.capture.reader import Capture
+from usrp_isac.errors import CaptureError
+from usrp_isac.processor.pipeline import process_capture
+
+_ELEMENTS = 2**23
+
+
+def quick_look(capture: Capture) -> list[str]:
+    """Return what processing the first frames warns of, besides the capture's own warnings.
+
+    A capture without one usable frame is an error.
+    """
+    waveform = capture.waveform
+    head = capture.head(max(_ELEMENTS // (waveform.symbols * waveform.subcarriers), 1))
+    try:
+        result = process_capture(head, filters="wf")
+    except CaptureError as error:
+        if len(capture) == 0:
+            raise
+        return [str(error)]
+    return [warning for warning in result.warnings if warning not in head.warnings]

@@ -67,3 +67,17 @@ def test_a_mistake_is_named(load, text, message):
     with pytest.raises(IsacError) as caught:
         load(text)
     assert f"field.yaml: {message}" in str(caught.value)
+
+
+def test_the_calibration_is_found_from_the_file_that_names_it(load, tmp_path):
+    assert load("calibration: lab/cal.json").calibration == str(tmp_path / "lab" / "cal.json")
+
+
+@pytest.mark.parametrize("name", ["x310", "x310-200", "n320", "n310", "x410", "b210"])
+def test_a_hardware_preset_has_the_papers_spacing_at_a_rate_its_clock_gives(name):
+    config = load_config(name)
+    waveform, radio = config.waveform, config.radio
+    assert waveform.subcarrier_spacing_hz == 100e6 / 1024
+    assert waveform.frame_duration_s == pytest.approx(1.28e-3)
+    assert float(radio.device_args["master_clock_rate"]) / waveform.sample_rate_hz in (1, 2)
+    assert (radio.backend, radio.tx.gain_db) == ("usrp", 0)

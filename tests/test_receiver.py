@@ -105,3 +105,24 @@ def test_the_seed_decides_the_capture(simulate):
     first, again, other = (contents(simulate(seed=seed)) for seed in (5, 5, 6))
     assert first == again
     assert first["tx-indices.bin"] != other["tx-indices.bin"]
+
+
+def test_short_bursts_are_recorded_as_not_contiguous(simulate):
+    capture = simulate(frames_per_burst=3)
+    bursts = capture.metadata.bursts
+    assert [(burst.first_frame, burst.frames) for burst in bursts] == [(0, 3), (3, 3), (6, 2)]
+    assert np.diff(capture.times_s)[[2, 5]].min() > 0.1
+    result = process_capture(capture)
+    assert result.warnings == ("the frames lie in 3 bursts, which are not contiguous",)
+    assert (result.observations, result.snr_in_db) == (8, pytest.approx(10, abs=0.3))
+
+
+@pytest.mark.parametrize("command", [["capture"], ["run"], ["calibrate", "--range-m", 0]])
+def test_without_transmit_a_real_radio_is_not_touched(cli, tmp_path, command):
+    (tmp_path / "field.yaml").write_text(
+        "radio: {backend: usrp, args: addr=127.0.0.1, tx: {gain_db: 7}}"
+    )
+    refusal = cli.refusal(*command, "field.yaml", "-o", "new")
+    for fact in ("--transmit", "3 GHz", "100 MHz", "7 dB", "81.92 ms"):
+        assert fact in refusal
+    assert not (tmp_path / "new").exists()

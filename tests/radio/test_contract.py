@@ -15,10 +15,15 @@ DELAY = 37
 SIGNAL = physics.noise(40_000, 0.04, np.random.default_rng(0)).astype(np.complex64)
 
 
-@pytest.fixture
-def radio():
-    scene = Scene(snr_db=30, targets=(Target(DELAY * physics.C / 2e8),))
-    with closing(open_radio(Config(scene=scene), transmit=True)) as radio:
+@pytest.fixture(params=["loopback", pytest.param("usrp", marks=pytest.mark.uhd)])
+def radio(request):
+    if request.param == "usrp":
+        emulator = request.getfixturevalue("emulator")
+        emulator.set_channel(delay=DELAY)
+        config = Config(radio=emulator.radio)
+    else:
+        config = Config(scene=Scene(snr_db=30, targets=(Target(DELAY * physics.C / 2e8),)))
+    with closing(open_radio(config, transmit=True)) as radio:
         yield radio
 
 
@@ -48,7 +53,17 @@ def test_every_burst_has_the_same_delay_on_a_clock_that_runs_on(radio):
     assert second >= first + len(SIGNAL)
 
 
+def test_a_failing_source_of_blocks_raises_and_leaves_nothing_behind(radio):
+    def blocks():
+        yield SIGNAL
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        list(radio.burst(blocks(), 2 * len(SIGNAL)))
+    assert_echo(burst(radio))
+
+
 def test_an_abandoned_burst_leaves_nothing_behind(radio):
-    with closing(burst(radio)) as events:
+    with closing(radio.burst([SIGNAL] * 100, 100 * len(SIGNAL))) as events:
         next(event for event in events if isinstance(event, Samples))
     assert_echo(burst(radio))

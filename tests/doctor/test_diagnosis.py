@@ -1,0 +1,67 @@
+import dataclasses
+import sys
+
+import pytest
+
+from usrp_isac import load_config
+from usrp_isac.doctor import host
+from usrp_isac.doctor.findings import Setup
+
+
+@pytest.fixture
+def system(tmp_path, monkeypatch):
+    """Stands in for /proc and /sys."""
+    monkeypatch.setattr(host, "SYSTEM", tmp_path)
+
+    def system(name, value):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{value}\n")
+
+    return system
+
+
+def test_the_simulator_passes_without_uhd_and_leaves_no_file(cli, tmp_path):
+    document = cli.json("doctor")
+    statuses = {check["name"]: check["status"] for check in document["checks"]}
+    assert (document["ok"], statuses["device"], statuses["disk"]) == (True, "ok", "ok")
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_usrp_without_uhd_fails_with_the_remedy(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "uhd", None)
+    (tmp_path / "field.yaml").write_text("radio: {backend: usrp, args: addr=127.0.0.1}")
+    outcome = cli("doctor", "field.yaml")
+    assert outcome.exit_code == 1
+    assert "remedy: install them (sudo apt install python3-uhd)" in outcome.stdout
+
+
+@pytest.mark.parametrize(
+    ("size", "mtu", "speed", "status"),
+    [(212_992, 1500, 1000, "warning"), (2**25, 9000, 10_000, "ok")],
+)
+def test_the_network_is_held_to_the_rate(system, monkeypatch, tmp_path, size, mtu, speed, status):
+    system("proc/sys/net/core/rmem_max", size)
+    system("proc/sys/net/core/wmem_max", size)
+    system("sys/class/net/sfp0/speed", speed)
+    monkeypatch.setattr(host, "_link_to", lambda _: {"ifname": "sfp0", "mtu": mtu})
+    findings = list(host.check_network(Setup(load_config("x310"), tmp_path)))
+    assert [finding.status for finding in findings] == [status] * 4
+    assert all((finding.remedy is None) == (status == "ok") for finding in findings)
+
+
+@pytest.mark.parametrize(("per_burst", "status"), [(None, "warning"), (64, "ok")])
+def test_a_slow_host_matters_once_a_burst_outlasts_the_buffer(
+    system, monkeypatch, tmp_path, per_burst, status
+):
+    monkeypatch.setattr(host, "_write_speed", lambda _: 100e6)
+    config = load_config("x310")
+    config = dataclasses.replace(
+        config,
+        waveform=dataclasses.replace(config.waveform, sample_rate_hz=5e9),
+        radio=dataclasses.replace(config.radio, buffer_mb=40),
+        observations=128,
+        frames_per_burst=per_burst,
+    )
+    setup = Setup(config, tmp_path / "not" / "made")
+    findings = [*host.check_processor(setup), *host.check_disk(setup)]
+    assert [(f.name, f.status) for f in findings] == [("frames", status), ("disk", status)]

@@ -1,0 +1,120 @@
+"""Every fault ends in the right range or a clear error, through the real libuhd."""
+
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from tests import physics
+from usrp_isac import IsacError, load_codebook, open_capture, process_capture
+from usrp_isac.radio.usrp import receiving, schedule, tuning
+from usrp_isac.receiver import open_radio, record
+
+pytestmark = pytest.mark.uhd
+FRAME = 32_000
+
+
+def assert_sound(capture, warning):
+    """Check each frame by itself, since an average would hide one that is shifted."""
+    for frame in capture:
+        channel = frame.received / frame.sent * np.exp(2j * np.pi * 10 * np.arange(1024) / 1024)
+        assert np.std(channel) < 0.02 * abs(channel.mean())
+    result = process_capture(capture, filters="rf")
+    assert result.filters["rf"].peak.range_m == pytest.approx(10 * physics.C / 2e8, abs=0.01)
+    assert warning in result.warnings[-1]
+    assert f"{len(capture)} of {capture.metadata.frames} frames" in result.warnings[-1]
+    return [round(time_s * 100e6 / FRAME) for time_s in capture.times_s - capture.times_s[0]]
+
+
+def test_a_lost_packet_costs_one_frame(emulator, on_usrp):
+    emulator.inject("drop 70000")
+    assert assert_sound(on_usrp(), "1 × dropped") == [0, 1, *range(3, 32)]
+
+
+def test_reception_resumes_after_an_overflow(emulator, on_usrp):
+    emulator.inject("overflow 70000")
+    frames = assert_sound(on_usrp(observations=256), "1 × overflow")
+    assert (frames[:2], frames[-1]) == ([0, 1], 255)
+    assert 2 not in frames
+
+
+def test_frames_after_an_underflow_are_dropped(emulator, on_usrp):
+    emulator.inject(f"underflow {10 * FRAME + 20_000}")
+    assert assert_sound(on_usrp(), "1 × underflow") == list(range(10))
+
+
+@pytest.mark.parametrize("frame", [60, 95], ids=["reported", "too near the end to be reported"])
+def test_frames_after_a_lost_tx_packet_are_dropped(emulator, on_usrp, tmp_path, frame):
+    emulator.inject(f"seq_error {frame * FRAME + 10_000}")
+    capture = on_usrp(observations=128, frames_per_burst=96)
+    frames = assert_sound(capture, "1 × sequence_error")
+    assert 10 < len(frames) - 32 <= frame, "the second burst is whole"
+
+
+@pytest.mark.parametrize("fault", ["underflow", "seq_error", "seq_error 0"])
+def test_a_burst_spoilt_from_its_start_is_an_error(emulator, on_usrp, fault):
+    emulator.inject(fault)
+    with pytest.raises(IsacError, match=r"no whole frame.*× (underflow|sequence_error)"):
+        process_capture(on_usrp(observations=2))
+
+
+def test_a_late_start_is_tried_again(emulator, on_usrp):
+    emulator.inject("late")
+    assert assert_sound(on_usrp(), "1 × late") == list(range(32))
+
+
+def test_a_start_that_is_always_late_is_given_up(emulator, on_usrp):
+    emulator.inject("always_late")
+    with pytest.raises(IsacError, match=r"late 4 times.*lead of 0.8 s"):
+        on_usrp()
+
+
+def test_a_link_that_falls_silent_keeps_what_came(emulator, on_usrp, monkeypatch):
+    monkeypatch.setattr(schedule, "PATIENCE_S", 1.5)
+    emulator.inject(f"silent {5 * FRAME + 4000}")
+    assert assert_sound(on_usrp(observations=8), "1 × timeout") == list(range(5))
+    emulator.inject("silent 0")
+    with pytest.raises(IsacError, match="sent no samples"):
+        on_usrp(observations=1)
+
+
+def test_a_lost_lock_is_an_error_before_a_burst_and_spoils_one_that_runs(
+    emulator, on_usrp, monkeypatch
+):
+    monkeypatch.setattr(tuning, "LOCK_WAIT_S", 0.1)
+    capture = on_usrp(progress=lambda *_: emulator.inject("unlocked"), observations=2)
+    with pytest.raises(IsacError, match=r"no whole frame.*corrupt"):
+        process_capture(capture)
+    with pytest.raises(IsacError, match="did not lock its reference clock and TX LO and RX LO"):
+        on_usrp(radio={"clock_source": "external"})
+
+
+def test_a_slow_disk_loses_frames_and_never_holds_up_the_radio(on_usrp):
+    waits = [2.0]
+    capture = on_usrp(
+        progress=lambda *_: time.sleep(waits.pop() if waits else 0),
+        observations=96,
+        radio={"buffer_mb": 4},
+    )
+    assert 25 < len(assert_sound(capture, "overflow")) < 96
+
+
+def test_a_burst_too_long_for_one_command_is_streamed(on_usrp, monkeypatch):
+    monkeypatch.setattr(receiving, "_LONGEST_COMMAND", FRAME)
+    capture = on_usrp(observations=8, frames_per_burst=4)
+    assert (len(capture), capture.metadata.faults) == (8, ())
+
+
+def test_ctrl_c_keeps_whole_frames_and_leaves_the_radio_ready(on_usrp, tmp_path):
+    def interrupt(stage, done, total):
+        if done >= 4:
+            raise KeyboardInterrupt
+
+    config, codebook = on_usrp.config, load_codebook("64qam-uniform")
+    with closing(open_radio(config, transmit=True)) as radio:
+        with pytest.raises(KeyboardInterrupt):
+            record(radio, config, codebook, tmp_path / "cut", progress=interrupt)
+        after = record(radio, config, codebook, tmp_path / "after")
+    assert len(assert_sound(open_capture(tmp_path / "cut"), "interrupted")) >= 4
+    assert (len(after), after.warnings) == (32, ())

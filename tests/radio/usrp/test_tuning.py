@@ -1,0 +1,90 @@
+import os
+import subprocess
+import sys
+import types
+from datetime import datetime, timezone
+
+import numpy as np
+import pytest
+import sigmf
+
+from usrp_isac import IsacError, Waveform
+from usrp_isac.radio.settings import Port
+from usrp_isac.radio.usrp.bindings import load_uhd
+
+
+@pytest.mark.uhd
+def test_what_the_device_reports_is_stored(on_usrp):
+    radio = {
+        "tx": Port(gain_db=12.25),
+        "rx": Port(antenna="rx2", gain_db=200, bandwidth_hz=40e6),
+        "clock_source": "External",
+    }
+    capture = on_usrp(radio=radio, observations=4, frames_per_burst=2)
+    settings = capture.metadata.radio
+    assert (settings["serial"], settings["clock_source"]) == ("EMU0001", "external")
+    assert (settings["tx"]["gain_db"], settings["rx"]["gain_db"]) == (12.25, 76)
+    assert "radio.rx.gain_db is 200, but the USRP set 76 dB" in capture.warnings[0]
+    assert "RX filter passes 40 MHz" in capture.warnings[1]
+
+    recording = sigmf.sigmffile.fromfile(str(capture.path / "rx.sigmf-meta"))
+    recording.validate()
+    first, second = (
+        datetime.fromisoformat(segment["core:datetime"].replace("Z", "+00:00"))
+        for segment in recording.get_captures()
+    )
+    assert 0 < (datetime.now(timezone.utc) - first).total_seconds() < 60
+    gap_s = capture.metadata.bursts[1].start / 100e6
+    assert (second - first).total_seconds() == pytest.approx(gap_s, abs=2e-6)
+
+
+@pytest.mark.uhd
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"waveform": Waveform(carrier_hz=9e9)}, "is 9 GHz, but TX tuned to 6 GHz"),
+        ({"waveform": Waveform(sample_rate_hz=200e6)}, "is 200 MS/s, but TX runs at 125 MS/s"),
+        ({"radio": {"rx": Port(antenna="RX1")}}, "rx.antenna is 'RX1'; this USRP offers"),
+        ({"radio": {"tx": Port(channel=2)}}, "tx.channel is 2, which this USRP lacks"),
+        ({"radio": {"args": "type=e3xx"}}, "names no device"),
+        ({"radio": {"args": "type=e3xx,addr=127.0.0.1,serial=OTHER"}}, "cannot be opened"),
+    ],
+)
+def test_a_setting_that_cannot_be_met_is_refused(emulator, on_usrp, tmp_path, changes, message):
+    emulator.set_channel(top_rate_hz=125e6)
+    with pytest.raises(IsacError, match=message):
+        on_usrp(folder=tmp_path / "new", **changes)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.uhd
+def test_an_error_that_is_still_held_does_not_keep_the_device(on_usrp):
+    with pytest.raises(IsacError) as held:
+        on_usrp(radio={"rx": Port(antenna="RX1")})
+    other = f"import uhd; uhd.usrp.MultiUSRP({on_usrp.config.radio.args!r})"
+    assert subprocess.run([sys.executable, "-c", other]).returncode == 0, held
+
+
+@pytest.mark.parametrize(
+    ("numpy", "core", "safe"),
+    [("2.1.0", "core", False), ("2.1.0", "_core", True), ("1.26", "core", True)],
+)
+def test_bindings_for_numpy_1_are_refused_under_numpy_2(monkeypatch, tmp_path, numpy, core, safe):
+    library = tmp_path / "libpyuhd.so"
+    library.write_bytes(f"\0numpy.{core}._multiarray_umath\0".encode())
+    uhd = types.SimpleNamespace(libpyuhd=types.SimpleNamespace(__file__=str(library)))
+    monkeypatch.setitem(sys.modules, "uhd", uhd)
+    monkeypatch.setattr(np, "__version__", numpy)
+    if safe:
+        assert load_uhd() is uhd
+    else:
+        with pytest.raises(IsacError, match=r"would crash with this numpy 2\.1\.0.*install-uhd"):
+            load_uhd()
+
+
+@pytest.mark.skipif("SIM_CHANNEL_FILE" in os.environ, reason="this pytest is itself isolated")
+def test_an_unmarked_test_cannot_load_uhd():
+    with pytest.raises(IsacError, match="only beside the emulator"):
+        load_uhd()
+    child = subprocess.run([sys.executable, "-c", "import uhd"], capture_output=True, text=True)
+    assert "only beside the emulator" in child.stderr

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from tests import physics
 from usrp_isac import IsacError, Waveform, import_recording, process_capture
@@ -131,6 +132,16 @@ def test_integers_are_known_by_name_or_by_datatype(tmp_path, rng, suffix, dataty
         (lambda tx, rx: (tx, rx[:1000]), {}, "less than a frame"),
         (lambda tx, rx: (tx, np.append(rx, np.nan)), {"start": 0}, "NaN"),
         (lambda tx, rx: (tx, rx[::-1]), {}, "does not correlate"),
+        (lambda tx, rx: (tx, rx.real), {"start": 777}, "real-only"),
+        (lambda tx, rx: (tx, rx.conj()), {}, "I and Q are swapped"),
+        (lambda tx, rx: (tx, 1j * rx.conj()), {"start": 777}, "I and Q are swapped"),
+        (lambda tx, rx: (tx.conj(), rx), {"remove_offset": True}, "I and Q are swapped"),
+        (lambda tx, rx: (tx, rx), {"swap_iq": True}, "leave out --swap-iq"),
+        (lambda tx, rx: (tx, rx * 1j ** (np.arange(len(rx)) / 8)), {}, "[+]3125 kHz; add --remove"),
+        (lambda tx, rx: (tx, resample_poly(rx, 5, 4)), {}, "sample rate of 125 MS/s"),
+        (lambda tx, rx: (tx, resample_poly(rx, 2, 1)), {"start": 0}, "sample rate of 200 MS/s"),
+        (lambda tx, rx: (tx.reshape(-1, 80)[:, ::-1], rx), {"start": 777}, "does not match"),
+        (lambda tx, rx: (tx, rx), {"start": 100}, "one that begins at sample 782"),
         (lambda tx, rx: (tx, rx), {"start": 6000}, "no whole frame"),
         (lambda tx, rx: (tx, rx), {"start": -1}, "start is -1"),
         (lambda tx, rx: (tx, rx), {"start": 0, "remove_offset": True}, "shows no path"),
@@ -152,3 +163,17 @@ def test_bad_files_are_named_and_leave_no_capture(imported, rng, tmp_path, spoil
 )
 def test_a_numerology_that_is_not_the_files_is_doubted(imported, rng, claimed, warning):
     assert warning in imported(*recording(PLAIN, rng), claimed, start=777).warnings[0]
+
+
+def test_swapped_i_and_q_are_put_right_on_request(imported, rng):
+    tx, rx = recording(PLAIN, rng)
+    capture = imported(tx, rx.imag + 1j * rx.real, PLAIN, start=777, swap_iq=True)
+    np.testing.assert_array_equal(
+        np.fromfile(capture.path / "rx.sigmf-data", "<c8"), rx.astype("<c8")
+    )
+
+
+def test_noise_alone_is_imported_at_a_given_start_with_a_warning(imported, rng):
+    tx, rx = recording(PLAIN, rng, snr_db=-60)
+    (warning,) = imported(tx, rx, PLAIN, start=777).warnings
+    assert "no echo" in warning

@@ -12,6 +12,8 @@ from usrp_isac.errors import CaptureError
 
 DATATYPES: dict[str, np.dtype[Any]] = {"cf32_le": np.dtype("<f4"), "ci16_le": np.dtype("<i2")}
 INT16_FULL_SCALE = 32768
+# Larger values would overflow a float32 map.
+LARGEST_VALUE = 1e10
 
 
 def quantise(samples: ComplexArray) -> IntArray:
@@ -39,10 +41,12 @@ def count_clipped(pairs: NDArray[Any]) -> int:
     return int(((pairs >= limit) | (pairs <= -limit)).any(axis=1).sum())
 
 
-def read_values(path: Path, dtype: np.dtype[Any], start: int, count: int) -> NDArray[Any]:
-    """Return `count` values from a binary file, beginning with value number `start`."""
+def read_values(
+    path: Path, dtype: np.dtype[Any], start: int, count: int, *, offset: int = 0
+) -> NDArray[Any]:
+    """Return `count` values from number `start` on, in a file whose values begin at `offset`."""
     try:
-        values = np.fromfile(path, dtype, count, offset=start * dtype.itemsize)
+        values = np.fromfile(path, dtype, count, offset=offset + start * dtype.itemsize)
     except OSError as error:
         raise CaptureError(f"{path}: {error.strerror}; check the file") from error
     if len(values) < count:
@@ -70,11 +74,11 @@ class SampleFile:
     def pairs(self, start: int, count: int) -> NDArray[Any]:
         """Return I and Q as they are stored, shape (count, 2)."""
         pairs = read_values(self.path, DATATYPES[self.datatype], 2 * start, 2 * count)
-        # The comparison is false for NaN too. Larger values would overflow a float32 map.
-        if pairs.dtype.kind == "f" and not np.abs(pairs).max(initial=0) < 1e10:
+        # The comparison is false for NaN too.
+        if pairs.dtype.kind == "f" and not np.abs(pairs).max(initial=0) < LARGEST_VALUE:
             raise CaptureError(
                 f"{self.path}: holds NaN, infinite or huge values after sample {start}; "
-                "if it holds integers, import it with the datatype ci16_le"
+                "the file is damaged, so restore it"
             )
         return pairs.reshape(count, 2)
 

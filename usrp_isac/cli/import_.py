@@ -14,9 +14,13 @@ from usrp_isac.cli import console, options
 @click.option("--config", required=True, metavar="CONFIG", help="Gives the waveform of both.")
 @options.new_capture
 @click.option(
-    "--datatype", metavar="T", help="cf32_le or ci16_le, if the name of --rx does not tell."
+    "--datatype",
+    metavar="T",
+    help="A SigMF name such as ci16_le or cf32_le, if --rx does not tell.",
 )
 @click.option("--tx-datatype", metavar="T", help="The same for --tx.")
+@click.option("--variable", metavar="NAME", help="Which array or recording, if --rx holds several.")
+@click.option("--tx-variable", metavar="NAME", help="The same for --tx.")
 @click.option(
     "--start",
     type=int,
@@ -26,9 +30,10 @@ from usrp_isac.cli import console, options
 )
 @click.option("--repeat", is_flag=True, help="--tx was sent in a loop.")
 @click.option("--remove-offset", is_flag=True, help="Remove the carrier offset between two radios.")
+@click.option("--swap-iq", is_flag=True, help="--rx holds Q before I.")
 @options.as_json
 def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
-    """Make a capture from another tool's raw recording."""
+    """Make a capture from another tool's recording: raw, SigMF, .npy, .npz or .mat."""
     from usrp_isac import import_recording, load_config
 
     waveform = load_config(config).waveform

@@ -1,0 +1,246 @@
+"""Every kind of file must give the samples that were put into it."""
+
+import io
+import json
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+import scipy.io
+import sigmf
+
+from tests import physics
+from usrp_isac import IsacError, Waveform, import_recording
+
+WAVEFORM = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=16)
+FRAME = WAVEFORM.frame_samples
+_RNG = np.random.default_rng(1)
+GRIDS = physics.random_grids(WAVEFORM, 6, _RNG)
+TX = 0.2 * physics.sent_samples(GRIDS, WAVEFORM)
+# Multiples of 1/128, which every datatype holds exactly.
+_ECHO = np.concatenate([np.zeros(103), TX, np.zeros(50)])
+RX = np.round(128 * (_ECHO + physics.noise(len(_ECHO), 1e-4, _RNG))) / 128
+PAIRS = RX.view(float).reshape(-1, 2)
+DATATYPES = [
+    *(
+        f"c{kind}{order}"
+        for kind in ("f32", "f64", "i16", "u16", "i32", "u32")
+        for order in ("_le", "_be")
+    ),
+    *("ci8", "cu8", "ci16", "cf32"),
+]
+
+
+def encode(samples, datatype="cf32_le"):
+    kind, bits = datatype[1], int(datatype[2:].partition("_")[0])
+    values = samples.view(float)
+    if kind != "f":
+        values = np.rint((values + (kind == "u")) * 2 ** (bits - 1))
+    return values.astype(f"{'>' if '_be' in datatype else '<'}{kind}{bits // 8}").tobytes()
+
+
+def describe(captures=({"sample_start": 0},), **keys):
+    def core(section):
+        return {f"core:{key}": value for key, value in section.items()}
+
+    keys = {"datatype": "cf32_le", "sample_rate": 1e8, "version": "1.2.0"} | keys
+    document = {"global": core(keys), "captures": list(map(core, captures)), "annotations": []}
+    return json.dumps(document).encode()
+
+
+def pack(members, mode="w"):
+    packed = io.BytesIO()
+    if mode == "zip":
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, data in members.items():
+                archive.writestr(name, data)
+        return packed.getvalue()
+    with tarfile.open(fileobj=packed, mode=mode) as archive:
+        for name, data in members.items():
+            info = tarfile.TarInfo(name)
+            if isinstance(data, str):
+                info.type, info.linkname, data = tarfile.SYMTYPE, data, b""
+            info.size = len(data)
+            archive.addfile(info, io.BytesIO(data))
+    return packed.getvalue()
+
+
+def saved(save, *arrays, **options):
+    file = io.BytesIO()
+    save(file, *arrays, **options)
+    return file.getvalue()
+
+
+def pair(data=None, stem="rx", **keys):
+    data = encode(RX, keys.get("datatype", "cf32_le")) if data is None else data
+    return {f"{stem}.sigmf-meta": describe(**keys), f"{stem}.sigmf-data": data}
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Writes files, and imports the first as the recording."""
+
+    def load(files, **options):
+        for name, data in {"tx.cf32": encode(TX), **files}.items():
+            (tmp_path / name).write_bytes(data)
+        defaults = {"tx": tmp_path / "tx.cf32", "rx": tmp_path / next(iter(files)), "start": 100}
+        return import_recording(tmp_path / "capture", waveform=WAVEFORM, **defaults | options)
+
+    return load
+
+
+def assert_holds_rx(capture):
+    np.testing.assert_array_equal(sigmf.sigmffile.fromfile(capture.path / "rx").read_samples(), RX)
+    assert (len(capture), capture.warnings) == (6, ())
+
+
+@pytest.mark.parametrize("datatype", DATATYPES)
+def test_every_sigmf_datatype(load, datatype):
+    assert_holds_rx(load(pair(datatype=datatype)))
+
+
+ORDINARY = {
+    "sigmf by its data": dict(reversed(pair().items())),
+    "dataset by name": {"rx.sigmf-meta": describe(dataset="a b.bin"), "a b.bin": encode(RX)},
+    "no captures": pair(captures=()),
+    "headers and a trailer": pair(
+        b"abc" + encode(RX[:999]) + b"\xff" * 7 + encode(RX[999:]) + b"\xff" * 20,
+        captures=[{"sample_start": 0, "header_bytes": 3}, {"sample_start": 999, "header_bytes": 7}],
+        trailing_bytes=20,
+    ),
+    "segments without a gap": pair(
+        captures=[
+            {"sample_start": 0, "global_index": 70, "datetime": "2025-01-01T00:00:00Z"},
+            {"sample_start": 2000, "global_index": 2070},
+            {"sample_start": 3000, "datetime": "2025-01-01T00:00:00.00003Z"},
+        ]
+    ),
+    "part of a longer recording": pair(offset=500, captures=[{"sample_start": 500}]),
+    "tar": {"a.sigmf": pack(pair(stem="a/a") | {"a/._a.sigmf-meta": b"macOS"})},
+    "gz": {"a.sigmf.gz": pack(pair(), "w:gz")},
+    "xz": {"a.sigmf.xz": pack(pair(), "w:xz")},
+    "zip": {"a.sigmf.zip": pack(pair(), "zip")},
+    "gnu radio": {"a.cfile": encode(RX)},
+    "rtl-sdr": {"a.cu8": encode(RX, "cu8")},
+    "npy": {"a.npy": saved(np.save, RX)},
+    "npy big-endian column": {"a.npy": saved(np.save, RX.astype(">c8")[:, None])},
+    "npy of columns": {"a.npy": saved(np.save, (PAIRS * 2**15).astype("i2"))},
+    "npy of rows": {"a.npy": saved(np.save, PAIRS.T.copy())},
+    "npy of transposed columns": {"a.npy": saved(np.save, PAIRS.T)},
+    "npz": {"a.npz": saved(np.savez_compressed, rx=RX, rate=1e8)},
+    "mat row": {"a.mat": saved(scipy.io.savemat, {"y": RX, "t": RX.real, "fs": 1e8, "by": "me"})},
+    "mat column": {"a.MAT": saved(scipy.io.savemat, {"y": RX[:, None]}, do_compression=True)},
+    "mat of columns": {"a.mat": saved(scipy.io.savemat, {"iq": PAIRS})},
+}
+
+
+@pytest.mark.parametrize("files", ORDINARY.values(), ids=ORDINARY)
+def test_every_container(load, files):
+    assert_holds_rx(load(files))
+
+
+def test_an_archive_that_the_sigmf_library_wrote(load, tmp_path):
+    for name, data in pair().items():
+        (tmp_path / name).write_bytes(data)
+    archive = sigmf.sigmffile.fromfile(tmp_path / "rx").archive(str(tmp_path / "theirs.sigmf"))
+    assert_holds_rx(load(pair(), rx=archive))
+
+
+def test_flags_pick_both_variables_of_one_file(cli, tmp_path):
+    scipy.io.savemat("both.mat", {"sent": TX, "echo": RX})
+    (tmp_path / "w.yaml").write_text(
+        "waveform: {fft_size: 64, subcarriers: 64, cyclic_prefix: 16, symbols: 16}"
+    )
+    command = ("import", "--tx", "both.mat", "--rx", "both.mat", "--config", "w.yaml", "-o", "c")
+    assert "--tx-variable as one of echo, sent" in cli.refusal(*command, "--variable", "echo")
+    assert cli.json(*command, "--variable", "Echo", "--tx-variable", "sent")["start"] == 103
+
+
+def test_empty_slots_of_an_8_bit_sent_file_stay_empty(load, tmp_path):
+    grids = np.where(np.arange(64) % 4, GRIDS, 0)
+    tx = 0.15 * physics.sent_samples(grids, WAVEFORM)
+    capture = load(
+        {"rx.cf32": encode(tx), "tx.ci8": encode(tx, "ci8")}, tx=tmp_path / "tx.ci8", start=0
+    )
+    np.testing.assert_array_equal(capture[0].sent == 0, grids[:16] == 0)
+
+
+@pytest.mark.parametrize("start", [100, None])
+@pytest.mark.parametrize(
+    "mark",
+    [
+        {"global_index": 10_000 + 3700},
+        {"datetime": "2025-01-01T00:00:00.000037Z"},
+        {"datetime": "2025-01-01T00:00:00.000047Z"},
+        {"global_index": 0},
+    ],
+    ids=["counted", "timed", "timed badly", "counter reset"],
+)
+def test_frames_after_a_gap_keep_their_symbols_and_range(load, mark, start):
+    first = {"sample_start": 0, "global_index": 10_000, "datetime": "2025-01-01T00:00:00Z"}
+    data = encode(np.delete(RX, range(3000, 3700)))
+    capture = load(pair(data, captures=[first, {"sample_start": 3000} | mark]), start=start)
+    assert "1 gap, the first at sample 3000" in capture.warnings[0]
+    assert len(capture) == 5
+    turn = np.exp(-2j * np.pi * np.arange(-32, 32) * (3 if start else 0) / 64)
+    for index, frame in enumerate([0, 1, 3, 4, 5]):
+        expected = GRIDS[16 * frame :][:16] * turn
+        np.testing.assert_allclose(capture[index].received / 0.2, expected, atol=0.25)
+        np.testing.assert_allclose(capture[index].sent * turn, expected, atol=0.03)
+    if mark.get("global_index"):
+        np.testing.assert_allclose(np.diff(capture.times_s) * 1e8, FRAME * np.array([1, 2, 1, 1]))
+
+
+@pytest.mark.parametrize(
+    ("files", "warning"),
+    [
+        (pair(captures=[{"sample_start": 0, "frequency": 2.4e9}]), "carrier of 2400 MHz"),
+        ({"a.cf32": encode(RX)[:-3]}, "cut short"),
+        (pair(captures=[{"sample_start": 0}, {"sample_start": 10**6}]), "cut short"),
+    ],
+)
+def test_a_doubt_about_the_file_is_kept(load, files, warning):
+    assert warning in load(files).warnings[0]
+
+
+REFUSED = [
+    ("integers; give --datatype ci16_le", {"a.cf32": encode(RX, "ci16")}),
+    ("integers; give --datatype ci16_le", {"a.cf32": encode(RX / 100 + 0.01j, "ci16")}),
+    ("integers; give --datatype ci16_le", pair(encode(RX, "ci16"))),
+    ("floats; give --datatype cf32_le", {"a.sc16": encode(RX)}),
+    ("give --datatype cf64_le", {"a.cf32": encode(TX, "cf64")}),
+    ("give --datatype cf32_be", {"a.cf32": encode(TX, "cf32_be")}),
+    ("does not tell .* --datatype ci16_le", {"usrp_samples.dat": encode(RX, "ci16")}),
+    ("does not tell .* --datatype cf32_le", {"sink": encode(RX)}),
+    ("sample 7 is NaN", {"a.npy": saved(np.save, np.insert(RX, 7, np.nan))}),
+    ("sample 7 is 1e.300", {"a.npy": saved(np.save, np.insert(RX, 7, 1e300))}),
+    ("real-only", pair(datatype="rf32_le")),
+    ("real-only", {"a.npy": saved(np.save, RX.real)}),
+    ("real-only", {"a.mat": saved(scipy.io.savemat, {"y": RX.real})}),
+    ("ambiguous", {"a.npy": saved(np.save, TX.reshape(6, -1))}),
+    ("pickled", {"a.npy": saved(np.save, np.array([{}]))}),
+    ("not a whole numpy array", {"a.npy": saved(np.save, RX)[:-1]}),
+    ("v7.3.*'-v7'", {"a.mat": b"MATLAB 7.3 MAT-file"}),
+    ("outside any struct", {"a.mat": saved(scipy.io.savemat, {"s": {"y": RX}})}),
+    ("sample rate is 20 MS/s.* 100 MS/s", pair(sample_rate=20e6)),
+    ("num_channels is 2", pair(num_channels=2)),
+    ("retuned", pair(captures=[{"frequency": 3e9}, {"sample_start": 9, "frequency": 4e9}])),
+    ("out of order", pair(captures=[{"sample_start": 9}, {"sample_start": 0}])),
+    ("a.sigmf-meta: no such file", {"a.sigmf-data": encode(RX)}),
+    ("a.sigmf-data: no such file", {"a.sigmf-meta": describe()}),
+    ("outside", pair(dataset="../tx.cf32")),
+    ("outside", pair(dataset="C:\\tx.cf32")),
+    ("outside", {"a.sigmf": pack(pair(stem="../a"))}),
+    ("outside", {"a.sigmf.zip": pack(pair(stem="/a"), "zip")}),
+    ("is a link", {"a.sigmf": pack(pair("tx.cf32"))}),
+    ("--variable as one of a, b", {"a.sigmf": pack(pair(stem="a") | pair(stem="b"))}),
+    ("not readable as an archive", {"a.sigmf": pack(pair())[:9000]}),
+]
+
+
+@pytest.mark.parametrize(("message", "files"), REFUSED, ids=[message for message, _ in REFUSED])
+def test_a_file_that_cannot_be_read_rightly_is_refused(load, tmp_path, message, files):
+    with pytest.raises(IsacError, match=message):
+        load(files)
+    assert {path.name for path in tmp_path.iterdir()} == {"tx.cf32", *files}

@@ -1,0 +1,1 @@
+"""Matching another tool's recording to the samples that were sent."""

@@ -177,3 +177,9 @@ def test_noise_alone_is_imported_at_a_given_start_with_a_warning(imported, rng):
     tx, rx = recording(PLAIN, rng, snr_db=-60)
     (warning,) = imported(tx, rx, PLAIN, start=777).warnings
     assert "no echo" in warning
+
+
+def test_one_wild_sample_is_pointed_out(imported, rng):
+    tx, rx = recording(PLAIN, rng)
+    rx[3000] = 500
+    assert "sample 3000" in imported(tx, rx, PLAIN, start=777).warnings[0]

@@ -9,7 +9,7 @@ from usrp_isac.capture.importing.evidence import Slot
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames
-from usrp_isac.capture.importing.survey import check_settings, pieces, survey
+from usrp_isac.capture.importing.survey import check_levels, check_settings, pieces, survey
 from usrp_isac.capture.metadata import Burst, Metadata
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.samples import DATATYPES
@@ -20,8 +20,6 @@ from usrp_isac.errors import require
 from usrp_isac.files import PathLike
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.progress import Progress, silent
-
-_NOTABLE_DC = 0.1
 
 
 def import_recording(
@@ -72,19 +70,14 @@ def import_recording(
         sample_bytes = 2 * DATATYPES[received.datatype].itemsize
         check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
 
-        survey(tx_file, silent)
         sent = SentFrames(tx_file, waveform)
         levels = survey(received, progress)
+        dc_harms = remove_offset or 0 in waveform.band[waveform.used]
+        warnings += check_levels(survey(tx_file, progress), levels, dc_harms=dc_harms)
         search = Search(sent, received, repeat, remove_offset, progress=progress)
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
-        if levels.dc_share > _NOTABLE_DC and (remove_offset or 0 in waveform.band[waveform.used]):
-            warnings.append(
-                f"{levels.dc_share:.0%} of the power in {received.path.name} is a DC offset, which "
-                "raises the pedestal; subtract the mean, or list the subcarriers that it falls on "
-                "in null_subcarriers"
-            )
         if start is None:
             warnings.append(
                 "ranges are relative to the strongest path, which begins at sample "

@@ -158,8 +158,8 @@ class Matching:
         """Return the frames to use: all of a file sent once, or those in which a loop ran."""
         track = follow(evidence, slots, clearest, self._search.progress)
         left_out = track.empty if self._loop else set()
-        # Frames recorded before or after a loop hold no signal, and need no remark.
-        lost = (track.jumped | track.empty) - {s for s in left_out if not evidence.ofdm_share(s)}
+        # Frames recorded while nothing was sent are no sign of an overflow.
+        lost = track.jumped | {slot for slot in track.empty if evidence.ofdm_share(slot)}
         if lost:
             self.warnings.append(
                 f"the strongest path is missing from {len(lost)} of {len(slots)} frames, first at "

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -13,19 +14,26 @@ from usrp_isac.progress import Progress
 
 _PIECE = 2**20
 _BLOCK = 2**10
+_NOTABLE_DC = 0.1
 
 
 @dataclass(frozen=True)
 class Survey:
-    """A recording's levels.
+    """A file's levels.
 
     Attributes:
+        path: The file.
         loudest: A sample early in its loudest part.
         dc_share: The share of its power that is a constant.
+        is_real: Whether I or Q never changes.
+        spike: A lone sample that outweighs a thousand others, if there is one.
     """
 
+    path: Path
     loudest: int
     dc_share: float
+    is_real: bool
+    spike: int | None
 
 
 def pieces(samples: range) -> list[tuple[int, int]]:
@@ -34,31 +42,58 @@ def pieces(samples: range) -> list[tuple[int, int]]:
 
 
 def survey(recording: Recording, progress: Progress) -> Survey:
-    """Read every sample, refusing a file that holds no complex signal."""
-    energies, total, varies = [], 0j, np.zeros(2, bool)
+    """Read every sample, refusing a file that holds no signal."""
+    energies, total, varies, peak = [], 0j, np.zeros(2, bool), (0.0, 0)
     parts = pieces(range(len(recording)))
     for done, (start, count) in enumerate(parts, 1):
         samples = recording.read(start, count)
         varies |= [np.ptp(samples.real) > 0, np.ptp(samples.imag) > 0]
         total += complex(samples.sum(dtype=complex))
-        energies.append(np.add.reduceat(power(samples), range(0, count, _BLOCK), dtype=float))
+        powers = power(samples)
+        peak = max(peak, (float(powers.max()), start + int(powers.argmax())))
+        energies.append(np.add.reduceat(powers, range(0, count, _BLOCK), dtype=float))
         progress(f"read {recording.path.name}", done, len(parts))
     if not varies.any():
         raise CaptureError(
             f"{recording.path}: holds no signal, only zeros or a constant; check how it was made"
         )
-    if not varies.all():
-        raise CaptureError(
-            f"{recording.path}: holds real-only samples, since {'IQ'[int(varies[0])]} never "
-            "changes; give complex ones, with I and Q"
-        )
     energy = np.concatenate(energies)
     if energy.max() < 1e-24:
         raise CaptureError(f"{recording.path}: its samples are all but zero; scale them near to 1")
+    is_lone = peak[0] > max(energy[peak[1] // _BLOCK] / 4, float(np.median(energy)))
     return Survey(
+        recording.path,
         loudest=int((energy >= 0.7 * energy.max()).argmax()) * _BLOCK,
         dc_share=abs(total) ** 2 / len(recording) / float(energy.sum()),
+        is_real=not varies.all(),
+        spike=peak[1] if is_lone else None,
     )
+
+
+def check_levels(sent: Survey, received: Survey, *, dc_harms: bool) -> list[str]:
+    """Refuse a file that has lost I or Q, and return other doubts."""
+    for file, other in ((received, sent), (sent, received)):
+        if file.is_real and not other.is_real:
+            raise CaptureError(
+                f"{file.path}: holds real-only samples, since I or Q never changes; "
+                "give complex ones"
+            )
+    name, doubts = received.path.name, []
+    if received.is_real:
+        doubts.append("both files hold real-only samples; check that they have not lost Q")
+    if received.dc_share > _NOTABLE_DC and dc_harms:
+        doubts.append(
+            f"{received.dc_share:.0%} of the power in {name} is a DC offset, which raises the "
+            "pedestal; subtract the mean, or list the subcarriers it falls on in null_subcarriers"
+        )
+    # A signal of pulses has such samples in both files.
+    for file, other in ((received, sent), (sent, received)):
+        if file.spike is not None and other.spike is None:
+            doubts.append(
+                f"sample {file.spike} of {file.path.name} is far above all near it, which spoils "
+                "its frame; if the file is damaged, set that sample to zero"
+            )
+    return doubts
 
 
 def check_settings(recording: Recording, waveform: Waveform) -> list[str]:

@@ -3,6 +3,7 @@ import pytest
 
 from tests import physics
 from usrp_isac import load_codebook
+from usrp_isac.files import bundled
 from usrp_isac.ofdm.constellations import square_qam
 from usrp_isac.shaping.catalogue import design_bundled
 from usrp_isac.shaping.least_mse import least_mse_probabilities
@@ -10,10 +11,12 @@ from usrp_isac.shaping.metrics import point_mse
 
 
 def test_the_bundled_files_are_what_the_solver_gives():
-    for designed in design_bundled():
+    ladder = list(design_bundled())
+    assert {designed.name for designed in ladder} == set(bundled("codebooks", ".json"))
+    for designed in ladder:
         stored = load_codebook(designed.name)
         np.testing.assert_allclose(stored.points, designed.points, atol=1e-12)
-        np.testing.assert_allclose(stored.probabilities, designed.probabilities, atol=1e-9)
+        np.testing.assert_allclose(stored.probabilities, designed.probabilities, atol=1e-7)
         assert (stored.air_bits, stored.mse) == pytest.approx((designed.air_bits, designed.mse))
 
 

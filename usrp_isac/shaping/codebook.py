@@ -1,5 +1,6 @@
 """A codebook: constellation points with the probability of sending each, and its JSON file."""
 
+import json
 import logging
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,11 +11,12 @@ import numpy as np
 from usrp_isac import files, schema
 from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import ConfigError, require, require_between
+from usrp_isac.ofdm.constellations import MAX_POINTS
+from usrp_isac.shaping.names import codebook_key
 
 logger = logging.getLogger(__name__)
 
 FORMAT = "usrp-isac.codebook/1"
-MAX_POINTS = 4096
 
 _EXACT = 1e-6
 _ROUNDED = 0.03
@@ -50,6 +52,12 @@ class Codebook:
             f"points have a mean power of {mean_power:.6g}; scale them to 1",
         )
 
+    @property
+    def entropy_bits(self) -> float:
+        """The rate without noise."""
+        sent = self.probabilities[self.probabilities > 0]
+        return float(sent @ -np.log2(sent))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the document that the codebook's file holds."""
         return {
@@ -64,7 +72,12 @@ class Codebook:
 
     def save(self, path: files.PathLike) -> None:
         """Write the codebook as JSON, replacing the file atomically."""
-        files.write_text(Path(path), files.to_json(self.to_dict()) + "\n")
+        # A line for each key, since a line for each number would bury the design in thousands.
+        lines = [
+            f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+            for key, value in self.to_dict().items()
+        ]
+        files.write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 @dataclass(frozen=True)
@@ -82,7 +95,10 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
 
     Points are scaled to unit mean power, and probabilities that were rounded to a sum of 1.
     """
-    path = files.locate(name_or_path, files.bundled("codebooks", ".json"), "codebook")
+    shipped = files.bundled("codebooks", ".json")
+    if not Path(name_or_path).is_file():
+        name_or_path = codebook_key(str(name_or_path), shipped) or name_or_path
+    path = files.locate(name_or_path, shipped, "codebook")
     data = files.read_json(path)
     schema.check_format(data.get("format", FORMAT), "codebook", 1, path)
     document = schema.parse(_Document, data, path, skip_unknown=True)

@@ -17,10 +17,24 @@ from usrp_isac.cli import console, options
     metavar="DIR",
     help="For captures and results.",
 )
+@click.option(
+    "--codebook",
+    "codebooks",
+    multiple=True,
+    metavar="NAME|FILE",
+    help="Repeat to compare codebooks with the first; one alone is compared with uniform.",
+)
 @options.transmit
 @options.no_plots
 @options.as_json
-def command(config: str, output: Path, transmit: bool, no_plots: bool, as_json: bool) -> None:
+def command(
+    config: str,
+    output: Path,
+    codebooks: tuple[str, ...],
+    transmit: bool,
+    no_plots: bool,
+    as_json: bool,
+) -> None:
     """Run the field experiment, without and with shaping.
 
     CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
@@ -30,7 +44,7 @@ def command(config: str, output: Path, transmit: bool, no_plots: bool, as_json: 
 
     with console.progress_bars() as progress:
         experiment = run_experiment(
-            load_config(config), output, transmit=transmit, progress=progress
+            load_config(config), output, codebooks=codebooks, transmit=transmit, progress=progress
         )
     written = save_report(experiment, output, plots=not no_plots)
     console.show(

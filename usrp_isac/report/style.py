@@ -27,6 +27,8 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "legend.framealpha": 0.9,
     "lines.linewidth": 1.2,
+    # Journals refuse Type 3 fonts.
+    "pdf.fonttype": 42,
     # A user's codebook name is text, whatever dollar signs it holds.
     "text.parse_math": False,
     "text.usetex": False,
@@ -34,10 +36,16 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def figure_file(path: Path, *, size: tuple[float, float]) -> Iterator[Figure]:
-    """Yield an empty figure of a size in inches, and save it afterwards. It needs no display."""
+def figure_file(path: Path, *, size: tuple[float, float], pdf: bool = False) -> Iterator[Figure]:
+    """Yield an empty figure of a size in inches, and save it afterwards. It needs no display.
+
+    With `pdf`, a copy for print is saved beside it.
+    """
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=size, layout="compressed")
         yield figure
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=170)
+        if pdf:
+            with replacing(path.with_suffix(".pdf")) as scratch:
+                figure.savefig(scratch)

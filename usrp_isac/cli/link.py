@@ -1,0 +1,30 @@
+"""`usrp-isac link`."""
+
+from pathlib import Path
+
+import click
+
+from usrp_isac import files
+from usrp_isac.cli import console, options, shaping_options
+
+
+@click.command("link")
+@click.argument("capture", type=options.PATH)
+@shaping_options.folder
+@options.as_json
+def command(capture: Path, output: Path | None, as_json: bool) -> None:
+    """Measure a capture's EVM, symbol error rate and rate."""
+    from usrp_isac.processor.link import measure_link
+    from usrp_isac.report.shaping_tables import link_text
+
+    with console.progress_bars() as progress:
+        link = measure_link(capture, progress=progress)
+    footer = "Add -o DIR to draw the received constellation."
+    if output is not None:
+        from usrp_isac.report.constellations import draw_link
+
+        files.write_text(output / "link.json", files.to_json(link.to_dict()) + "\n")
+        draw_link(link, figure := output / "received-constellation.png")
+        footer = console.list_files(output, [figure])
+    text = f"{link_text(link)}\n\n{footer}"
+    console.show(link.to_dict(), text, as_json=as_json, warnings=link.warnings)

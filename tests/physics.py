@@ -68,3 +68,15 @@ def echo(grids, waveform, *, range_m, velocity_mps=0.0, tail=0):
 
 def noise(shape, power, rng):
     return np.sqrt(power / 2) * (rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
+
+
+def received_grids(grids, waveform, paths):
+    """Y = H ⊙ X for paths (amplitude, range, velocity) that stay within the prefix."""
+    symbol_s = (waveform.fft_size + waveform.cyclic_prefix) / waveform.sample_rate_hz
+    times = (np.arange(len(grids)) - (len(grids) - 1) / 2)[:, None] * symbol_s
+    spacing = waveform.sample_rate_hz / waveform.fft_size
+    frequencies = waveform.carrier_hz + subcarrier_indices(waveform) * spacing
+    return grids * sum(
+        amplitude * np.exp(-4j * np.pi * frequencies * (range_m + velocity * times) / C)
+        for amplitude, range_m, velocity in paths
+    )

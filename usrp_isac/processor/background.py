@@ -25,6 +25,8 @@ MAX_DRIFT_CELLS = 3
 _DRIFTS = np.linspace(-MAX_DRIFT_CELLS, MAX_DRIFT_CELLS, 20 * MAX_DRIFT_CELLS + 1)
 _SEED_CELLS = 12
 _ROUNDS = 30
+# A cell holds an echo if it is this far over the noise.
+_CLEAR = 20
 # No two recordings of a site agree better than this, however little noise they have.
 _BEST_MATCH = 1e-7
 
@@ -35,10 +37,12 @@ class Alignment:
 
     Attributes:
         channel: What to subtract.
-        unmatched: The share of the background's power in cells that fell by less than 10 dB.
+        drift_cells: How far the background was moved in range.
+        unmatched: The share of its power that the capture lacks, or that fell by under 10 dB.
     """
 
     channel: StaticChannel
+    drift_cells: float
     unmatched: float
 
 
@@ -54,7 +58,7 @@ def read_background(empty: Observations, waveform: Waveform) -> StaticChannel:
     survey = Survey.of(empty)
     empty = empty.restarting(follow_phase(empty, survey).jumps)
     channel = static_channel(empty, max(empty.runs, key=len))
-    if power(scipy.fft.ifft(channel.response, norm="ortho")).max() < 25 * channel.variance:
+    if power(scipy.fft.ifft(channel.response, norm="ortho")).max() < _CLEAR * channel.variance:
         raise CaptureError(
             f"{empty.name}: the background shows no static echo to subtract; "
             "check that recording, or process without --background"
@@ -75,16 +79,23 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
     def shifted(drift: float) -> ComplexArray:
         return np.asarray(background.response * np.exp(slope * drift))
 
+    def echoes(drift: float) -> ComplexArray:
+        # The background's empty cells are left out, or the fit would shrink g to spare their noise.
+        cells = profile(shifted(drift))
+        return np.asarray(cells * (power(cells) >= min(least, power(cells).max())))
+
+    least = _CLEAR * background.variance
     target = profile(present.response)
     floor = 4 * present.variance + _BEST_MATCH * float(power(target).max()) + 1e-300
     # The search is too coarse to cancel more than about 25 dB.
     coarse = floor + 3e-3 * power(target)
-    seeds = [(*_best_gain(profile(shifted(drift)), target, coarse), drift) for drift in _DRIFTS]
+    seeds = [(*_best_gain(echoes(drift), target, coarse), drift) for drift in _DRIFTS]
     # Where two fits are as good, as for a lone path and a new one like it, the nearer is meant.
-    _, gain, drift = min(seeds, key=lambda seed: seed[0] + 2 * abs(seed[2]))
+    _, gain, drift = min(seeds, key=lambda seed: seed[0] + 3 * seed[2] ** 2)
 
     for _ in range(_ROUNDS):
-        model, change = profile(shifted(drift)), gain * profile(shifted(drift) * slope)
+        model = echoes(drift)
+        change = gain * profile(shifted(drift) * slope) * (model != 0)
         residual = target - gain * model
         scale = (floor + abs(gain) ** 2 * 4 * background.variance + power(residual)) ** -0.5
         columns = np.column_stack([model, 1j * model, change, residual]) * scale[:, None]
@@ -92,10 +103,11 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
         step = np.linalg.lstsq(rows[:, :3], rows[:, 3], rcond=None)[0]
         gain, drift = gain + complex(*step[:2]), drift + float(np.clip(step[2], -0.1, 0.1))
 
-    model = profile(shifted(drift))
+    model = echoes(drift)
     stays = power(target - gain * model) > 0.1 * power(gain * model)
+    stays |= power(gain * model) < _CLEAR / 2 * present.variance
     fitted = StaticChannel(gain * shifted(drift), abs(gain) ** 2 * background.variance)
-    return Alignment(fitted, float(power(model)[stays].sum() / power(model).sum()))
+    return Alignment(fitted, float(drift), float(power(model)[stays].sum() / power(model).sum()))
 
 
 def _best_gain(

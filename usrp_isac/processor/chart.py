@@ -9,6 +9,8 @@ from usrp_isac.processor.spread import Spread
 
 # A target that crosses less than this many range cells is a point.
 _LEAST_WALK = 0.5
+# 1 dB, for the error in a target's level and in its response.
+_MARGIN = 1.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +78,20 @@ class Chart:
             for row, column, dv, dr, level in zip(rows, columns, down, across, powers, strict=True)
         ]
 
-    def sidelobes(self, source: Point, rows: IntArray, columns: IntArray) -> RealArray:
-        """Return the greatest amplitude that a target may give in these cells."""
+    def sidelobes(
+        self, source: Point, rows: IntArray, columns: IntArray, *, doubt: float
+    ) -> RealArray:
+        """Return the most amplitude that a target, placed within `doubt` cells, gives in these."""
         velocity, distance = self.spreads
         # In a dwell, a cell that holds a target for part of the time resolves its velocity less.
-        along = velocity.bound(rows - source.row, smear=2 * source.smear * self.coherent)
+        along = velocity.bound(rows - source.row, doubt + source.smear * self.coherent)
         if self.notched:
-            cancelled = velocity.bound(np.array([self.still_row - source.row]))
+            cancelled = velocity.bound(np.array([self.still_row - source.row]), doubt)
             along = along + cancelled * velocity.amplitude(rows - self.still_row)
-        across = distance.bound(columns - source.column, smear=source.smear)
-        return np.asarray(source.power**0.5 * along * across)
+        across = distance.bound(columns - source.column, doubt + source.smear / 2)
+        # A trail is weaker than the point that leaves it, but has that point's sidelobes.
+        undiminished = source.power * max(source.smear, 1) ** (1 + self.coherent)
+        return np.asarray(_MARGIN * undiminished**0.5 * along * across)
 
     def _point(self, cell: tuple[int, int], row: float, column: float, level: float) -> Point:
         """Place a fast target in the middle of its trail, where it was at the capture's middle."""

@@ -15,10 +15,13 @@ from usrp_isac.processor.cfar import cfar_threshold, os_factor, training_level
 from usrp_isac.processor.chart import Chart, Point
 from usrp_isac.processor.windows import independent_spacing, noise_correlation
 
-# In steps of the window's spacing. The rank is low so that a row of walls is no ridge.
-_RIDGE_STEPS = np.arange(3, 15)
+# In steps of the window's spacing: the short reach finds a local ridge, the long a faint one.
+_RIDGE_REACHES = 14, 64
+# Low, so that a row of walls is no ridge.
 _RIDGE_RANK = 1 / 3
 _RIDGE_PFA = 1e-6
+# How far a strong target's estimated position may be from the true one.
+_DOUBT_CELLS = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -40,19 +43,25 @@ def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
     """Return the targets in a map, from the strongest cell down."""
     rows, columns, thresholds = _candidates(chart, method, _cell_pfa(chart, pfa))
     levels, points = chart.power[rows, columns], chart.points(rows, columns)
-    ridges = [_ridge(chart, rows, columns, axis, pfa) for axis in (0, 1)]
+    ridges = [
+        _ridge(chart, (rows, columns), axis, reach, pfa)
+        for axis in (0, 1)
+        for reach in _RIDGE_REACHES
+    ]
     # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
     beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
-    sidelobes, targets = np.zeros(len(rows)), []
+    worst, likely, targets = np.zeros(len(rows)), np.zeros(len(rows)), []
     for index, point in enumerate(points):
-        lobe = sidelobes[index]
+        lobe = worst[index]
         if levels[index] <= thresholds[index] + lobe * (lobe + beat) or any(
-            excess[index] > lobe and levels[index] <= needed[index] for excess, needed in ridges
+            excess[index] > likely[index] and levels[index] <= needed[index]
+            for excess, needed in ridges
         ):
             continue
         targets.append(point)
         if levels[index] > 2 * thresholds[index]:
-            sidelobes += chart.sidelobes(point, rows, columns)
+            worst += chart.sidelobes(point, rows, columns, doubt=_DOUBT_CELLS)
+            likely += chart.sidelobes(point, rows, columns, doubt=0)
     return targets
 
 
@@ -96,7 +105,7 @@ def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArr
 
 
 def _ridge(
-    chart: Chart, rows: IntArray, columns: IntArray, axis: int, pfa: float
+    chart: Chart, cells: tuple[IntArray, IntArray], axis: int, reach: int, pfa: float
 ) -> tuple[RealArray, RealArray]:
     """Return the amplitude of any ridge along an axis through cells, and the threshold on it.
 
@@ -104,19 +113,19 @@ def _ridge(
     which a ring of training cells hardly sees.
     """
     spacing = independent_spacing(chart.window)
-    steps = spacing * _RIDGE_STEPS
+    steps = spacing * np.arange(3, reach + 1)
     steps = steps[2 * steps + spacing <= chart.power.shape[axis]]
     count = 2 * len(steps)
     if count < 8:
-        return np.zeros(len(rows)), np.zeros(len(rows))
+        return np.zeros(len(cells[0])), np.zeros(len(cells[0]))
     offsets = np.zeros((2, count), int)
     offsets[axis] = np.concatenate([steps, -steps])
     rank = math.ceil(_RIDGE_RANK * count)
-    level = training_level(chart.power, offsets, (rows, columns), rank=rank)
+    level = training_level(chart.power, offsets, cells, rank=rank)
     chance = gammaincinv(chart.looks, betaincinv(rank, count - rank + 1, 0.99)) / chart.looks
     # A target's own sidelobes are no ridge. They are highest when it lies between two cells.
     spread = chart.spreads[axis]
-    own = np.sort(spread.bound(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
+    own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
     excess = np.sqrt(level) - math.sqrt(chance * chart.pedestal)
-    excess -= own * np.sqrt(chart.power[rows, columns])
+    excess -= own * np.sqrt(chart.power[cells])
     return excess, level * os_factor(count, rank, chart.looks, max(pfa, _RIDGE_PFA))

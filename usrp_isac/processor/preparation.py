@@ -1,9 +1,10 @@
 """What is done to frames before any filter: checking their phase, and cancelling clutter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from usrp_isac.errors import require
-from usrp_isac.processor.background import align, read_background
+from usrp_isac.processor.background import Alignment, align, read_background
 from usrp_isac.processor.clutter import cancel, static_channel
 from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
 from usrp_isac.processor.integration import dwell_weights
@@ -12,6 +13,7 @@ from usrp_isac.processor.settings import Settings
 from usrp_isac.processor.survey import Survey
 
 _LEAST_COHERENCE = 0.3
+_USUAL_DRIFT_CELLS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +79,7 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
     elif background:
         fits = [align(background, channel) for channel in channels]
         channels = [fit.channel for fit in fits]
-        if (unmatched := max(fit.unmatched for fit in fits)) > 0.5:
-            warnings.append(
-                f"{unmatched:.0%} of the background's echo does not match this capture, and shows "
-                "as targets; check that the site, the antennas and the zero of range are the same"
-            )
+        warnings += _misfits(fits, observations.waveform.range_cell_m)
     residual = cancel(observations, [channel.response for channel in channels])
     return Prepared(
         residual,
@@ -91,3 +89,16 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
         static_noise=0.0 if static else max(channel.variance for channel in channels),
         warnings=tuple(warnings),
     )
+
+
+def _misfits(fits: list[Alignment], range_cell_m: float) -> Iterator[str]:
+    if (unmatched := max(fit.unmatched for fit in fits)) > 0.5:
+        yield (
+            f"{unmatched:.0%} of the background's echo does not match this capture, so clutter may "
+            "remain; check that the site, the antennas and the zero of range are the same"
+        )
+    elif (drift := max(abs(fit.drift_cells) for fit in fits)) > _USUAL_DRIFT_CELLS:
+        yield (
+            f"the background fits only when moved by {drift * range_cell_m:.1f} m; either the "
+            "radio's delay has changed, or a new reflector was taken for an old one"
+        )

@@ -1,13 +1,13 @@
 """How a point target spreads along one axis of the map, given the weights that went into it."""
 
+import math
+
 import numpy as np
 import scipy.fft
 
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray, power
 
 _STEPS = 16
-# How far a strong target's estimated position may be from the true one, in cells.
-_DOUBT = 2 / _STEPS
 
 
 class Spread:
@@ -46,10 +46,9 @@ class Spread:
         """Return the response at distances in cells, relative to its peak."""
         return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
 
-    def bound(self, lags: RealArray, *, smear: float = 0.0) -> RealArray:
-        """Return the most that a target gives at these distances, if it crosses `smear` cells."""
-        reach = _DOUBT + smear / 2
-        shifts = np.linspace(-reach, reach, 5 + 2 * min(round(4 * smear), 128))
+    def bound(self, lags: RealArray, reach: float) -> RealArray:
+        """Return the greatest response within `reach` cells of these distances."""
+        shifts = np.linspace(-reach, reach, 1 + 2 * min(math.ceil(_STEPS * reach), 128))
         return np.asarray(self.amplitude(lags[:, None] + shifts).max(axis=1))
 
     def _lean(self, around: ComplexArray) -> RealArray:

@@ -58,11 +58,13 @@ class Survey:
         Nulls and boosted pilots show in these. What random data would explain is left out.
         """
         gains, used = (self.sent * FILTERS[filter_name](self.sent, snr=snr)).real, self.sent != 0
-        mean, spread = gains[used].mean(), gains[used].std()
 
         def pattern(axes: tuple[int, int]) -> RealArray:
-            total, counts = gains.sum(axis=axes), used.sum(axis=axes)
-            systematic = np.abs(total - mean * counts) > 5 * spread * np.sqrt(counts)
-            return np.asarray(np.where(systematic, total, mean * counts))
+            total, counts = gains.sum(axis=axes, dtype=float), used.sum(axis=axes)
+            means = total / np.maximum(counts, 1)
+            usual = np.median(means[counts > 0]) * counts
+            scatter = float(np.square(gains).sum(dtype=float) - means @ total) / counts.sum()
+            systematic = np.square(total - usual) > 25 * scatter * counts
+            return np.asarray(np.where(systematic, total, usual))
 
         return pattern((0, 2)), pattern((0, 1))

@@ -1,0 +1,98 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import scipy.fft
+
+from tests import physics
+from tests.processor.frames import WAVEFORM, frames, places, process
+from usrp_isac import Scene, Target, Waveform, process_capture
+from usrp_isac.processor.chart import Chart
+from usrp_isac.processor.detection import detect
+from usrp_isac.processor.spread import Spread
+from usrp_isac.processor.windows import WINDOWS, window_weights
+
+CELL_MPS = WAVEFORM.velocity_cell_mps
+
+
+@pytest.fixture(scope="module", params=[("none", 1), ("hann", 1), ("none", 64), ("hann", 64)])
+def noise_chart(request):
+    window, looks = request.param
+    rng, weights = np.random.default_rng(0), window_weights(window, 640)
+    taper = (np.outer(weights, weights) / np.square(weights).sum() / np.sqrt(2)).astype("f4")
+    total = 0
+    for _ in range(looks):
+        spectrum = scipy.fft.fft2(rng.standard_normal((640, 1280), "f4").view("c8") * taper)
+        total += abs(spectrum) ** 2 / looks
+    return Chart(total, spectrum[None], 1.0, looks, window, (Spread(weights),) * 2, walk=0)
+
+
+@pytest.mark.parametrize("method", ["ca", "os"])
+@pytest.mark.parametrize("pfa", [1e-3, 1e-4])
+def test_noise_gives_detections_at_the_stated_rate(noise_chart, method, pfa):
+    rate = len(detect(noise_chart, method=method, pfa=pfa)) / noise_chart.power.size
+    assert pfa / 1.6 < rate < 1.6 * pfa
+
+
+def test_a_target_35_db_under_a_strong_one_and_12_m_behind_it(simulate):
+    scene = Scene(4, (Target(15.6), Target(27.6, gain_db=-35)))
+    capture = simulate(waveform=Waveform(), scene=scene)
+    for measured in process_capture(capture, window="hann", cfar="os").filters.values():
+        assert places(measured)[:, 0] == pytest.approx([15.6, 27.6], abs=0.3)
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+@pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.parametrize("cells", [(10, 0), (10.5, 0.5), (20.27, -3.4)])
+def test_a_very_strong_target_is_one_detection(window, count, cells):
+    paths = [(1, cells[0] * WAVEFORM.range_cell_m, cells[1] * CELL_MPS)]
+    result = process(frames(paths, count=count, noise=1e-5), window=window, cfar="ca")
+    assert [len(measured.detections) for measured in result.filters.values()] == [1, 1, 1]
+
+
+@pytest.mark.parametrize(("window", "loss"), [("none", 1), ("hann", 1.5**2)])
+def test_a_weaker_target_is_placed_between_cells_with_its_whole_snr(window, loss):
+    paths = [(1, 9, 0), (0.3j, 40.9, 4.3 * CELL_MPS)]
+    result = process(frames(paths, noise=0.1), window=window, filters=("rf",))
+    _, weak = result.filters["rf"].detections
+    assert weak.range_m == pytest.approx(40.9, abs=0.05)
+    assert weak.velocity_mps == pytest.approx(4.3 * CELL_MPS, abs=0.03 * CELL_MPS)
+    assert weak.snr_db == pytest.approx(physics.db(0.09 * 4096 / 0.268542 / loss), abs=0.4)
+
+
+def test_the_skirt_of_a_target_beyond_the_gate_is_no_target():
+    for seed in range(4):
+        made = frames([(0.03, 9, 5 * CELL_MPS), (1, 80.2, 0)], count=1, noise=1e-4, seed=seed)
+        result = process(made, max_range_m=45, filters=("rf",))
+        assert places(result.filters["rf"])[:, 0] == pytest.approx([9], abs=0.1)
+
+
+def test_the_ghosts_of_boosted_pilots_are_no_targets():
+    grids = physics.random_grids(WAVEFORM, 8, np.random.default_rng(0))
+    grids[:, ::8] = 2
+    result = process(frames([(1, 15, 0)], count=8, grids=grids))
+    assert result.filters["mf"].range_profile_db[8 + 10 + 16] > -15
+    assert len(result.filters["mf"].detections) == 1
+
+
+def test_a_ridge_of_phase_noise_is_no_row_of_targets():
+    rng = np.random.default_rng(0)
+    made = [
+        dataclasses.replace(
+            frame, received=frame.received * np.exp(1j * rng.normal(0, 0.1, (32, 1)))
+        )
+        for frame in frames([(1, 15, 0)], noise=0.01)
+    ]
+    for coherent in (False, True):
+        assert len(process(made, coherent=coherent).filters["rf"].detections) == 1
+
+
+def test_the_floor_of_a_repeated_frame_is_not_taken_to_average_out(imported, small):
+    rng = np.random.default_rng(0)
+    tx = physics.sent_samples(physics.random_grids(small.waveform, 1, rng), small.waveform)
+    rx = np.tile(tx, 32) + physics.noise(32 * len(tx), 0.03, rng)
+    capture = imported(tx, rx, small.waveform, start=0, repeat=True)
+    for coherent in (False, True):
+        result = process_capture(capture, coherent=coherent)
+        assert [len(measured.detections) for measured in result.filters.values()] == [1, 1, 1]
+    assert "the sent frames repeat" in result.warnings[-1]

@@ -4,6 +4,7 @@ A candidate is a local maximum above its CFAR threshold. From the strongest down
 stand clear of the sidelobes of those accepted before it, and of any ridge along its row or column.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ _RIDGE_REACHES = 14, 64
 # Low, so that a row of walls is no ridge.
 _RIDGE_RANK = 1 / 3
 _RIDGE_PFA = 1e-6
+# A ridge's own ripples seldom rise this far over its level.
+_PROMINENT = 15
 # How far a strong target's estimated position may be from the true one.
 _DOUBT_CELLS = 1 / 8
 
@@ -39,30 +42,45 @@ class Detection:
     snr_db: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Ridge:
+    """What lies along one axis through each candidate.
+
+    Attributes:
+        level: The typical power there.
+        excess: Its amplitude beyond what noise and the candidate's own sidelobes give.
+        threshold: What the candidate must exceed if that is a ridge.
+    """
+
+    level: RealArray
+    excess: RealArray
+    threshold: RealArray
+
+
 def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
     """Return the targets in a map, from the strongest cell down."""
     rows, columns, thresholds = _candidates(chart, method, _cell_pfa(chart, pfa))
     levels, points = chart.power[rows, columns], chart.points(rows, columns)
+    # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
+    beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
     ridges = [
         _ridge(chart, (rows, columns), axis, reach, pfa)
         for axis in (0, 1)
         for reach in _RIDGE_REACHES
     ]
-    # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
-    beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
-    worst, likely, targets = np.zeros(len(rows)), np.zeros(len(rows)), []
+    prominent = levels > _PROMINENT * np.max([ridge.level for ridge in ridges], axis=0)
+    worst, likely, clear = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows), bool)
     for index, point in enumerate(points):
-        lobe = worst[index]
-        if levels[index] <= thresholds[index] + lobe * (lobe + beat) or any(
-            excess[index] > likely[index] and levels[index] <= needed[index]
-            for excess, needed in ridges
-        ):
-            continue
-        targets.append(point)
-        if levels[index] > 2 * thresholds[index]:
+        clear[index] = levels[index] > thresholds[index] + worst[index] * (worst[index] + beat)
+        if clear[index] and levels[index] > 2 * thresholds[index]:
             worst += chart.sidelobes(point, rows, columns, doubt=_DOUBT_CELLS)
-            likely += chart.sidelobes(point, rows, columns, doubt=0)
-    return targets
+            if prominent[index]:
+                others = np.arange(len(rows)) != index
+                likely += others * chart.sidelobes(point, rows, columns, doubt=0)
+    # What the targets' sidelobes explain is no ridge.
+    for ridge in ridges:
+        clear &= (ridge.excess <= likely) | (levels > ridge.threshold)
+    return list(itertools.compress(points, clear))
 
 
 def _cell_pfa(chart: Chart, pfa: float) -> float:
@@ -106,8 +124,8 @@ def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArr
 
 def _ridge(
     chart: Chart, cells: tuple[IntArray, IntArray], axis: int, reach: int, pfa: float
-) -> tuple[RealArray, RealArray]:
-    """Return the amplitude of any ridge along an axis through cells, and the threshold on it.
+) -> _Ridge:
+    """Measure the cells along an axis through each candidate.
 
     Phase noise, a spur, repeated data or a target beyond the map raise a single row or column,
     which a ring of training cells hardly sees.
@@ -117,7 +135,7 @@ def _ridge(
     steps = steps[2 * steps + spacing <= chart.power.shape[axis]]
     count = 2 * len(steps)
     if count < 8:
-        return np.zeros(len(cells[0])), np.zeros(len(cells[0]))
+        return _Ridge(*np.zeros((3, len(cells[0]))))
     offsets = np.zeros((2, count), int)
     offsets[axis] = np.concatenate([steps, -steps])
     rank = math.ceil(_RIDGE_RANK * count)
@@ -128,4 +146,4 @@ def _ridge(
     own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
     excess = np.sqrt(level) - math.sqrt(chance * chart.pedestal)
     excess -= own * np.sqrt(chart.power[cells])
-    return excess, level * os_factor(count, rank, chart.looks, max(pfa, _RIDGE_PFA))
+    return _Ridge(level, excess, level * os_factor(count, rank, chart.looks, max(pfa, _RIDGE_PFA)))

@@ -27,6 +27,10 @@ def test_anchors_and_merges_work(read):
     assert document["rx"] == {"channel": "1", "gain_db": "3"}
 
 
+def test_no_break_spaces_from_a_web_page_are_spaces(read):
+    assert read("radio:\n\xa0 args:\xa0a\xa0b") == {"radio": {"args": "a\xa0b"}}
+
+
 def test_a_tab_that_does_not_indent_is_a_space(read):
     assert read("seed:\t7\t# lucky\n\t\n\t# remark\n") == {"seed": "7"}
 

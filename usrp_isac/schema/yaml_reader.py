@@ -26,6 +26,8 @@ def read_yaml(path: Path) -> Any:
     text = "\n".join(
         line if re.match(r" *\t\s*[^\s#]", line) else line.replace("\t", " ") for line in lines
     )
+    # Text pasted from a web page has no-break spaces.
+    text = re.sub(r"(?m)(?:^|(?<=[:-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

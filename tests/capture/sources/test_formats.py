@@ -20,6 +20,7 @@ from tests.recordings import (
     saved,
 )
 from usrp_isac import IsacError, import_recording
+from usrp_isac.capture.metadata import Burst
 
 DATATYPES = [
     *(
@@ -82,7 +83,7 @@ ORDINARY = {
     "npy of columns": {"a.npy": saved(np.save, (PAIRS * 2**15).astype("i2"))},
     "npy of rows": {"a.npy": saved(np.save, PAIRS.T.copy())},
     "npy of transposed columns": {"a.npy": saved(np.save, PAIRS.T)},
-    "npz": {"a.npz": saved(np.savez_compressed, rx=RX, rate=1e8)},
+    "npz": {"a.npz": saved(np.savez_compressed, rx=RX, fs=1e8, notes={"by": "me"})},
     "mat row": {"a.mat": saved(scipy.io.savemat, {"y": RX, "t": RX.real, "fs": 1e8, "by": "me"})},
     "mat column": {"a.MAT": saved(scipy.io.savemat, {"y": RX[:, None]}, do_compression=True)},
     "mat of columns": {"a.mat": saved(scipy.io.savemat, {"iq": PAIRS})},
@@ -146,9 +147,16 @@ def test_frames_after_a_gap_keep_their_symbols_and_range(load, mark, start):
         np.testing.assert_allclose(np.diff(capture.times_s) * 1e8, FRAME * np.array([1, 2, 1, 1]))
 
 
+def test_a_start_may_lie_in_a_segment_shorter_than_a_frame(load):
+    captures = [{"sample_start": 0}, {"sample_start": 500, "global_index": 530}]
+    capture = load(pair(encode(np.delete(RX, range(500, 530))), captures=captures))
+    assert capture.metadata.bursts == (Burst(100 + FRAME, 5, first_frame=1),)
+
+
 @pytest.mark.parametrize(
     ("files", "warning"),
     [
+        ({"a.cf32": encode(RX * (np.arange(len(RX)) < 5000))}, "missing from 2 of 6 frames"),
         (pair(captures=[{"sample_start": 0, "frequency": 2.4e9}]), "carrier of 2400 MHz"),
         ({"a.cf32": encode(RX)[:-3]}, "cut short"),
         (pair(captures=[{"sample_start": 0}, {"sample_start": 10**6}]), "cut short"),
@@ -178,6 +186,7 @@ REFUSED = [
     ("v7.3.*'-v7'", {"a.mat": b"MATLAB 7.3 MAT-file"}),
     ("outside any struct", {"a.mat": saved(scipy.io.savemat, {"s": {"y": RX}})}),
     ("sample rate is 20 MS/s.* 100 MS/s", pair(sample_rate=20e6)),
+    ("sample rate is 20 MS/s", {"a.npz": saved(np.savez, rx=RX, Fs=20e6)}),
     ("num_channels is 2", pair(num_channels=2)),
     ("retuned", pair(captures=[{"frequency": 3e9}, {"sample_start": 9, "frequency": 4e9}])),
     ("out of order", pair(captures=[{"sample_start": 9}, {"sample_start": 0}])),

@@ -36,7 +36,9 @@ class Matching:
 
         parts = stretches(search)
         if start is not None:
-            parts = [part for part in parts if part.runs[-1].stop > start] or parts[-1:]
+            parts = [part for part in parts if part.spans[-1].samples.stop > start]
+            if not parts or start < parts[0].spans[0].samples.start:
+                self._refuse_no_frame(start)
             self._place_at(parts.pop(0), start)
         missed = sum(not self._place_by_search(part) for part in parts)
         if not self.slots:
@@ -99,7 +101,7 @@ class Matching:
             levels = evidence.levels(slot)
             peaks[slot], total = float(levels.max()), total + levels
         clearest = max(peaks, key=lambda slot: peaks[slot])
-        if peaks[clearest] > evidence.chance(1) * 1.5 or (
+        if peaks[clearest] > 1.5 * evidence.chance() or (
             total.max() / len(peaks) > evidence.chance(len(peaks))
         ):
             self._check_whole_match(evidence, clearest)
@@ -158,8 +160,9 @@ class Matching:
         """Return the frames to use: all of a file sent once, or those in which a loop ran."""
         track = follow(evidence, slots, clearest, self._search.progress)
         left_out = track.empty if self._loop else set()
-        # Frames recorded while nothing was sent are no sign of an overflow.
+        # Noise, recorded while nothing was sent, is no sign of an overflow. Zeros are.
         lost = track.jumped | {slot for slot in track.empty if evidence.ofdm_share(slot)}
+        lost |= {slot for slot in track.empty - left_out if not evidence.samples(slot).any()}
         if lost:
             self.warnings.append(
                 f"the strongest path is missing from {len(lost)} of {len(slots)} frames, first at "

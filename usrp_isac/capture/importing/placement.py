@@ -25,13 +25,13 @@ class Stretch:
 
     @property
     def runs(self) -> list[range]:
-        """The spans' samples, by their numbers in the file."""
-        return [span.samples for span in self.spans]
+        """The samples of each span that can hold a frame, by their numbers in the file."""
+        length = self.search.sent.waveform.frame_samples
+        return [span.samples for span in self.spans if len(span.samples) >= length]
 
     def global_index(self, position: int) -> int:
         """Return where a sample of the file lies in the radio's stream."""
-        before = [span for span in self.spans if span.samples.start <= position]
-        return position + (before or self.spans)[-1 if before else 0].lost
+        return position + next(span.lost for span in self.spans if position in span.samples)
 
     def slots(self, origin: int, *, repeat: bool) -> list[Slot]:
         """Return the frames that the recording holds whole, and that carry a signal."""
@@ -84,16 +84,16 @@ def stretches(search: Search) -> list[Stretch]:
     for span in received.spans:
         if not span.exact:
             groups.append([])
-        if len(span.samples) >= length:
-            groups[-1].append(span)
-    if not any(groups):
+        groups[-1].append(span)
+    parts = [part for group in groups if (part := Stretch(search, group)).runs]
+    if not parts:
         longest = max(len(span.samples) for span in received.spans)
         raise CaptureError(
             f"{received.path}: holds {longest} samples"
             f"{' at most between gaps' if len(received.spans) > 1 else ''}, less than a frame of "
             f"{length}; check that it is not cut short and its datatype, or configure fewer symbols"
         )
-    return [Stretch(search, group) for group in groups if group]
+    return parts
 
 
 def carrier_offset(search: Search, slots: Sequence[Slot], delay: int) -> float:

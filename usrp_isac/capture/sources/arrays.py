@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tokenize
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,15 @@ from usrp_isac.capture.sources import archive
 from usrp_isac.capture.sources.recording import Chunk, Recording, Span
 from usrp_isac.capture.sources.request import Request
 from usrp_isac.errors import CaptureError
+from usrp_isac.files import name_key
 
 # Settings saved beside the samples are shorter than this.
 _FEWEST_VALUES = 8
+_RATE_NAMES = ("fs", "samplerate", "sampleratehz", "samprate", "samplingrate")
+
+
+class _PickledError(CaptureError):
+    """An array holds Python objects."""
 
 
 def open_npy(request: Request, path: Path) -> Recording:
@@ -52,12 +59,26 @@ def open_variable(request: Request) -> Recording:
                 name.removesuffix(".npy"): member.unpack(request.scratch / f"{number}.npy", path)
                 for number, (name, member) in enumerate(members.items())
             }
-    arrays = {name: _map(file, path) for name, file in unpacked.items()}
+    arrays = {}
+    for name, file in unpacked.items():
+        try:
+            arrays[name] = _map(file, path)
+        except _PickledError:
+            # Settings are often saved as a dictionary beside the samples.
+            if len(unpacked) == 1 or name == request.variable:
+                raise
     names = [name for name, array in arrays.items() if array.size >= _FEWEST_VALUES]
     if request.variable is None:
         names = [name for name in names if arrays[name].dtype.kind == "c"] or names
     chosen = request.choose(names, "vector of samples")
-    return open_npy(request, unpacked[chosen])
+    rates = [
+        float(array.item())
+        for name, array in arrays.items()
+        if name_key(name) in _RATE_NAMES and array.size == 1 and array.dtype.kind in "iuf"
+    ]
+    # A smaller number is in megahertz, or normalised.
+    rate_hz = rates[0] if len(rates) == 1 and rates[0] >= 1e4 else None
+    return replace(open_npy(request, unpacked[chosen]), sample_rate_hz=rate_hz)
 
 
 def _map(path: Path, name: Path) -> "np.memmap[tuple[int, ...], np.dtype[np.generic]]":
@@ -75,7 +96,7 @@ def _map(path: Path, name: Path) -> "np.memmap[tuple[int, ...], np.dtype[np.gene
         tokenize.TokenError,
     ) as error:
         if "objects" in str(error):
-            raise CaptureError(
+            raise _PickledError(
                 f"{name}: holds pickled objects, which are never loaded; save a complex vector"
             ) from None
         raise CaptureError(

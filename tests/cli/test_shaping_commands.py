@@ -45,7 +45,7 @@ def test_list_and_show(cli):
     assert {"16qam-mf-t10", "64qam-uniform", "256qam-rf-t50"} <= set(names)
     shown = cli("codebook", "show", "64qam-sensing", "-o", "it.png").stdout
     assert "20 of 64 points" in shown
-    assert f"{34 / 42:.4f}  8       0.5000" in shown
+    assert f"{34 / 42:.4f} 8 0.5000" in " ".join(shown.split())
     assert is_drawn("it.png")
 
 

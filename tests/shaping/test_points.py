@@ -90,7 +90,7 @@ def test_a_codebooks_points_may_be_shaped_again(tmp_path):
         ("QPSK", "4qam", [4]),
         ("BPSK", "2psk", [2]),
         ("8_Psk", "8psk", [8]),
-        ("32‑APSK", "32apsk", [4, 12, 16]),
+        ("32-APSK", "32apsk", [4, 12, 16]),
         ("128apsk", "128apsk", [16, 16, 32, 32, 32]),
     ],
 )

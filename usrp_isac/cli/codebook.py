@@ -35,14 +35,15 @@ def command() -> None:
 @options.as_json
 def design(constellation: str, output: Path | None, as_json: bool, **settings: Any) -> None:
     """Find the highest rate within a bound on the sensing MSE."""
-    from usrp_isac.capture.metadata import META_FILE
-    from usrp_isac.report.shaping_tables import codebook_text
+    from usrp_isac.report.codebook_text import codebook_text
     from usrp_isac.shaping.design import design_codebook
 
-    if output is not None:
+    if output is not None and output.exists():
+        from usrp_isac.capture.metadata import META_FILE
+
         require(not output.is_dir(), f"{output}: is a folder; give a file, such as mine.json")
         require(
-            not (output.exists() and (output.parent / META_FILE).exists()),
+            not (output.parent / META_FILE).exists(),
             f"{output}: is part of a capture, which is never changed; give another file",
         )
         require(
@@ -91,7 +92,7 @@ def list_(as_json: bool) -> None:
 def show(name: str, output: Path | None, as_json: bool) -> None:
     """Show a codebook's figures, and draw it."""
     from usrp_isac import load_codebook
-    from usrp_isac.report.shaping_tables import codebook_text
+    from usrp_isac.report.codebook_text import codebook_text
 
     codebook, footer = load_codebook(name), "Add -o FILE.png to draw it."
     if output is not None:

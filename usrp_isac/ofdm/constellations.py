@@ -7,6 +7,7 @@ import numpy as np
 
 from usrp_isac.arrays import ComplexArray, power
 from usrp_isac.errors import require
+from usrp_isac.files import name_key
 
 MAX_POINTS = 4096
 
@@ -48,7 +49,7 @@ def apsk(order: int) -> ComplexArray:
 
 def constellation_key(spelling: str) -> str | None:
     """Return such as `64qam` for `64-QAM` or `QAM 64`, and None for what names no constellation."""
-    bare = re.sub(r"[\s_‐-―-]", "", spelling.lower())
+    bare = name_key(spelling)
     bare = {"bpsk": "2psk", "qpsk": "4qam"}.get(bare, bare)
     match = re.fullmatch(r"(\d{1,9})(qam|a?psk)|(qam|a?psk)(\d{1,9})", bare)
     return match and f"{int(match[1] or match[4])}{match[2] or match[3]}"

@@ -3,52 +3,21 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from usrp_isac.arrays import power, to_db
+from usrp_isac.arrays import to_db
 from usrp_isac.processor.link import Link
+from usrp_isac.report.codebook_text import quoted_figures
 from usrp_isac.report.tables import count, table
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.studies.tradeoff import Tradeoff
-
-_MAX_RINGS = 20
-_UNUSED = 1e-9
 
 
 def catalogue_table(codebooks: Iterable[Codebook]) -> str:
     """Return a line for each codebook."""
     rows = [
-        [book.name, str(book.design.get("filter", "")).upper(), *_quoted(book)]
+        [book.name, str(book.design.get("filter", "")).upper(), *quoted_figures(book)]
         for book in codebooks
     ]
     return table(("codebook", "filter", "MSE", "rate (bit)"), rows, labels=2)
-
-
-def codebook_text(codebook: Codebook) -> str:
-    """Return a codebook's figures, its design, and the probability on each ring."""
-    mse, rate = _quoted(codebook)
-    sent = codebook.probabilities > _UNUSED
-    lines = [
-        f"{codebook.name}: {sent.sum()} of {count(len(sent), 'point')} in use, "
-        f"rate {rate} bit, entropy {codebook.entropy_bits:.4f} bit, MSE {mse}"
-    ]
-    if design := [
-        f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
-        for key, value in codebook.design.items()
-        if value is not None
-    ]:
-        lines.append(f"design: {', '.join(design)}")
-    energies, ring, sizes = np.unique(
-        power(codebook.points[sent]).round(8), return_inverse=True, return_counts=True
-    )
-    if len(energies) <= _MAX_RINGS:
-        masses = np.bincount(ring, codebook.probabilities[sent])
-        rows = [
-            [f"{energy:.4f}", str(size), f"{mass:.4f}", "█" * round(40 * mass)]
-            for energy, size, mass in zip(energies, sizes, masses, strict=True)
-        ]
-        lines += ["", table(("|x|²", "points", "probability", ""), rows, labels=4)]
-    return "\n".join(lines)
 
 
 def metrics_table(document: dict[str, Any]) -> str:
@@ -116,10 +85,3 @@ def link_text(link: Link) -> str:
             f"({link.theory_air_bits:.3f} in theory on a flat channel)",
         ]
     return "\n".join(lines)
-
-
-def _quoted(codebook: Codebook) -> tuple[str, str]:
-    return (
-        "unknown" if codebook.mse is None else f"{codebook.mse:#.5g}",
-        "unknown" if codebook.air_bits is None else f"{codebook.air_bits:.4f}",
-    )

@@ -207,3 +207,10 @@ def test_a_file_that_cannot_be_read_rightly_is_refused(load, tmp_path, message, 
     with pytest.raises(IsacError, match=message):
         load(files)
     assert {path.name for path in tmp_path.iterdir()} == {"tx.cf32", *files}
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(load):
+    data = saved(scipy.io.savemat, {"y": RX})
+    doubles, unknown = (np.array([code, 8 * len(RX)], "<u4").tobytes() for code in (9, 0))
+    with pytest.raises(IsacError, match="not readable as a MATLAB file"):
+        load({"a.mat": data.replace(doubles, unknown)})

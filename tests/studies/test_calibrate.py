@@ -144,3 +144,18 @@ def test_only_a_calibration_is_replaced(cli):
         assert document["delay_samples"] == pytest.approx((15 - range_m) / METRES, abs=0.01)
     refusal = cli.refusal("calibrate", "site.yaml", "--range-m", 15, "-o", "site.yaml")
     assert "is not a calibration" in refusal
+
+
+def test_the_simulators_own_impairments_are_calibrated_away(cli):
+    impairments = "{delay_s: 3.217e-6, rolloff_db: 12, phase_rad: 2, phase_noise_rad: 0.05}"
+    for name, range_m in (("cable", 0), ("site", 15)):
+        Path(f"{name}.yaml").write_text(
+            "observations: 4\ncalibration: cal.json\n"
+            f"scene: {{targets: [{{range_m: {range_m}}}], impairments: {impairments}}}"
+        )
+    found = cli.json("calibrate", "cable.yaml", "--range-m", 0, "-o", "cal.json")
+    assert found["delay_samples"] == pytest.approx(321.7, abs=0.01)
+    assert found["gain_db"][1] == pytest.approx(-12, abs=1.5)
+    assert cli.json("capture", "site.yaml", "-o", "a")["warnings"] == []
+    result = cli.json("process", "a", "--filter", "wf")
+    assert result["filters"]["wf"]["peak"]["range_m"] == pytest.approx(15, abs=0.02)

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,6 +51,15 @@ def test_frames_after_a_lost_tx_packet_are_dropped(emulator, on_usrp, tmp_path, 
     capture = on_usrp(observations=128, frames_per_burst=96)
     frames = assert_sound(capture, "1 × sequence_error")
     assert 10 < len(frames) - 32 <= frame, "the second burst is whole"
+
+
+def test_a_lost_packet_is_not_mistaken_for_the_last_bursts(emulator, on_usrp, tmp_path):
+    config, codebook = on_usrp.config, load_codebook("64qam-uniform")
+    with closing(open_radio(config, transmit=True)) as radio:
+        radio._tx.owes_report = True
+        emulator.inject(f"seq_error {40 * FRAME}")
+        capture = record(radio, replace(config, observations=96), codebook, tmp_path / "capture")
+    assert 0 < len(assert_sound(capture, "1 × sequence_error")) <= 40
 
 
 @pytest.mark.parametrize("fault", ["underflow", "seq_error", "seq_error 0"])

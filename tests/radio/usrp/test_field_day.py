@@ -4,13 +4,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac import open_capture
+from usrp_isac import load_config, open_capture, process_capture, record_capture
 
 pytestmark = pytest.mark.uhd
 
@@ -59,6 +60,14 @@ def test_a_bad_echo_is_reported_on_the_spot(emulator, cli, configure, gain, warn
         assert warning in document["warnings"][1]
     assert refusal in cli.refusal("calibrate", config, "--range-m", 0, "-o", "c", "--transmit")
     assert not Path("c").exists()
+
+
+def test_a_preset_that_oversamples_gives_ranges_at_its_own_rate(emulator, tmp_path):
+    preset = load_config("n310")
+    radio = replace(preset.radio, args=emulator.radio.args.replace("100e6", "125e6"))
+    capture = record_capture(replace(preset, radio=radio, observations=2), tmp_path, transmit=True)
+    peak = process_capture(capture, filters="rf").filters["rf"].peak
+    assert peak.range_m == pytest.approx(37 * physics.C / 250e6, abs=0.005)
 
 
 def test_doctor_reads_the_device_without_a_streamer(emulator, cli, configure, monkeypatch):

@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-import types
 from datetime import datetime, timezone
 
 import numpy as np
@@ -70,16 +69,15 @@ def test_an_error_that_is_still_held_does_not_keep_the_device(on_usrp):
     [("2.1.0", "core", False), ("2.1.0", "_core", True), ("1.26", "core", True)],
 )
 def test_bindings_for_numpy_1_are_refused_under_numpy_2(monkeypatch, tmp_path, numpy, core, safe):
-    library = tmp_path / "libpyuhd.so"
-    library.write_bytes(f"\0numpy.{core}._multiarray_umath\0".encode())
-    uhd = types.SimpleNamespace(libpyuhd=types.SimpleNamespace(__file__=str(library)))
-    monkeypatch.setitem(sys.modules, "uhd", uhd)
+    (tmp_path / "uhd").mkdir()
+    (tmp_path / "uhd" / "libpyuhd.so").write_bytes(f"\0numpy.{core}._multiarray_umath".encode())
+    (tmp_path / "uhd" / "__init__.py").write_text("raise ImportError('it was tried')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "uhd", raising=False)
     monkeypatch.setattr(np, "__version__", numpy)
-    if safe:
-        assert load_uhd() is uhd
-    else:
-        with pytest.raises(IsacError, match=r"would crash with this numpy 2\.1\.0.*install-uhd"):
-            load_uhd()
+    refusal = r"would crash with this numpy 2\.1\.0.*install-uhd"
+    with pytest.raises(IsacError, match="it was tried" if safe else refusal):
+        load_uhd()
 
 
 @pytest.mark.skipif("SIM_CHANNEL_FILE" in os.environ, reason="this pytest is itself isolated")

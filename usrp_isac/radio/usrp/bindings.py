@@ -1,6 +1,6 @@
 """Loading UHD's Python bindings safely, and translating their errors."""
 
-import importlib
+import importlib.util
 import os
 import traceback
 from collections.abc import Iterator
@@ -20,21 +20,28 @@ _NUMPY_2_CORE = b"numpy._core._multiarray_umath"
 def load_uhd() -> Any:
     """Return the `uhd` module, unless it is missing or would crash with this numpy."""
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    _require_safe_with_numpy()
     try:
-        uhd = importlib.import_module("uhd")
-        library = Path(uhd.libpyuhd.__file__)
-    except (ImportError, AttributeError) as error:
+        return importlib.import_module("uhd")
+    except ImportError as error:
         raise RadioError(
             f"UHD's Python bindings cannot be imported ({error}); install them "
             f"(sudo apt install python3-uhd), {_INSTALL}"
         ) from None
-    # Such bindings import, open and tune without complaint, and crash only once they stream.
-    if int(np.__version__.partition(".")[0]) >= 2 and _NUMPY_2_CORE not in library.read_bytes():
-        raise RadioError(
-            f"{library}: was built for numpy 1, and would crash with this numpy {np.__version__}; "
-            f"install 'numpy<2', or {_INSTALL}"
-        )
-    return uhd
+
+
+def _require_safe_with_numpy() -> None:
+    """Refuse bindings for numpy 1 under numpy 2: they open and tune, and crash once they stream."""
+    spec = importlib.util.find_spec("uhd")
+    if spec is None or int(np.__version__.partition(".")[0]) < 2:
+        return
+    for folder in spec.submodule_search_locations or ():
+        for library in Path(folder).glob("libpyuhd*"):
+            if library.suffix in (".so", ".pyd") and _NUMPY_2_CORE not in library.read_bytes():
+                raise RadioError(
+                    f"{library}: was built for numpy 1, and would crash with this numpy "
+                    f"{np.__version__}; install 'numpy<2', or {_INSTALL}"
+                )
 
 
 @contextmanager

@@ -62,6 +62,7 @@ class Sender:
         self._packet = int(stream.streamer.get_max_num_samps())
         self._rest: IntArray = np.empty(0, np.uint32)
         self._sent = self._checked = self._ahead = self._reports = 0
+        self._trusted = self._length
         self._lost = self._acknowledged = False
 
     def begin(self) -> None:
@@ -116,7 +117,7 @@ class Sender:
         if self._sent < self._length:
             self._report("underflow", self._delivered)
         elif not self._acknowledged and not self._lost:
-            self._report("sequence_error", self._delivered)
+            self._report_silent_loss(self._delivered)
 
     @property
     def _delivered(self) -> int:
@@ -125,7 +126,7 @@ class Sender:
         A lost packet's report has no time, and UHD reads it only when it next runs short of room,
         up to a device buffer later. That buffer is no larger than TX's greatest lead over RX.
         """
-        return self._checked - 2 * self._ahead
+        return min(self._checked - 2 * self._ahead, self._trusted)
 
     def _read_events(self, timeout_s: float) -> None:
         event = self._types.TXAsyncMetadata()
@@ -142,7 +143,8 @@ class Sender:
                 known = 0 if at is None else min(at, self._sent)
                 self._report("underflow", known - _SLACK_PACKETS * self._packet)
             elif name.startswith("seq_error") and self._stream.owes_report:
-                self._stream.owes_report = False
+                # It may be this burst's all the same, which the time of its end will show.
+                self._stream.owes_report, self._trusted = False, self._delivered
             elif name.startswith("seq_error"):
                 self._lost = True
                 self._report("sequence_error", self._delivered)
@@ -150,10 +152,15 @@ class Sender:
     def _check_end(self, excess: int) -> None:
         """Find the faults that were not reported, from the time at which the burst ended."""
         if excess < -self._packet // 2 and not self._lost:
-            self._lost = self._stream.owes_report = True
-            self._report("sequence_error", self._delivered)
+            # Ending earlier than the last packets' loss could explain, it was early throughout.
+            explained = -excess <= self._length - self._delivered
+            self._report_silent_loss(self._delivered if explained else 0)
         elif excess > _SLACK_PACKETS * self._packet and not self._reports:
             self._report("underflow", 0)
+
+    def _report_silent_loss(self, offset: int) -> None:
+        self._lost = self._stream.owes_report = True
+        self._report("sequence_error", offset)
 
     def _report(self, kind: FaultKind, offset: int) -> None:
         self._reports += 1

@@ -2,14 +2,10 @@
 
 import os
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
-
-import yaml
 
 from usrp_isac import files, schema
 from usrp_isac.capture.metadata import MAX_FRAMES
-from usrp_isac.errors import ConfigError, require, require_between
+from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.scene import Scene
 from usrp_isac.radio.settings import RadioConfig
@@ -20,7 +16,7 @@ DEFAULT_PRESET = "loopback"
 
 def _default_scene() -> Scene:
     path = files.bundled("hw_config", ".yaml")[DEFAULT_PRESET]
-    return schema.parse(Scene, _read_yaml(path)["scene"], path)
+    return schema.parse(Scene, schema.read_yaml(path)["scene"], path)
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ class Config:
 def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     """Return the configuration in a YAML file, or the preset of that name."""
     path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
-    document = _read_yaml(path)
+    document = schema.read_yaml(path)
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)
@@ -72,36 +68,3 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
         return config
     calibration = path.parent / os.path.expanduser(config.calibration)  # noqa: PTH111
     return replace(config, calibration=str(calibration.absolute()))
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, and leaves numbers as text for `schema` to read.
-
-    YAML 1.1 would keep the last of two keys, read 064 as octal 52 and 1:30 as 90.
-    """
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"the key {key.value} is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-for _tag in ("int", "float", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
-
-
-def _read_yaml(path: Path) -> Any:
-    text = files.read_text(path)
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise ConfigError(f"{path}: {line}{error.problem}; mend the YAML there") from None
-    except (yaml.YAMLError, RecursionError, KeyError, ValueError):
-        raise ConfigError(f"{path}: is not readable as YAML; give a configuration file") from None

@@ -63,6 +63,7 @@ def test_optima_computed_apart_from_the_package(name, comm_snr_db, tradeoff, c0,
         (IRREGULAR, "rf", 0, 14, 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 def test_a_general_optimiser_agrees(constellation, name, snr_db, comm_snr_db, tradeoff):
     codebook = design_codebook(
         constellation, filter_name=name, snr_db=snr_db, comm_snr_db=comm_snr_db, tradeoff=tradeoff

@@ -96,3 +96,11 @@ def test_the_floor_of_a_repeated_frame_is_not_taken_to_average_out(imported, sma
         result = process_capture(capture, coherent=coherent)
         assert [len(measured.detections) for measured in result.filters.values()] == [1, 1, 1]
     assert "the sent frames repeat" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("count", [1, 16])
+def test_a_row_of_walls_without_a_window_is_no_ridge(count):
+    ranges = [13.3, 53.5, 66.7, 80.3, 102.5]
+    paths = zip([0.16, 0.56, 0.32, 0.63, 0.5], ranges, [0] * 5, strict=True)
+    result = process(frames(list(paths), count=count, noise=0.003), filters=("rf",))
+    assert sorted(places(result.filters["rf"])[:, 0]) == pytest.approx(ranges, abs=0.2)

@@ -84,7 +84,7 @@ def require_no_jump(observations: Observations, continuity: Continuity, option: 
 def _refusal(observations: Observations, reason: str, option: str) -> CaptureError:
     return CaptureError(
         f"{observations.name}: is not phase-continuous: {reason}; "
-        f"process it without {option}, or record one unbroken burst"
+        f"process it without {option}, or record one unbroken burst, without frames_per_burst"
     )
 
 

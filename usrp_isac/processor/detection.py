@@ -16,11 +16,11 @@ from usrp_isac.processor.cfar import cfar_threshold, os_factor, training_level
 from usrp_isac.processor.chart import Chart, Point
 from usrp_isac.processor.windows import independent_spacing, noise_correlation
 
-# In steps of the window's spacing: the short reach finds a local ridge, the long a faint one.
-_RIDGE_REACHES = 14, 64
+# Each reach, in steps of the window's spacing, with the least false-alarm probability asked of it.
+# The short one finds a local ridge, but from so few cells a strict threshold would hide targets.
+_RIDGE_REACHES = {14: 1e-4, 64: 1e-7}
 # Low, so that a row of walls is no ridge.
 _RIDGE_RANK = 1 / 3
-_RIDGE_PFA = 1e-6
 # A ridge's own ripples seldom rise this far over its level.
 _PROMINENT = 15
 # How far a strong target's estimated position may be from the true one.
@@ -64,9 +64,9 @@ def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
     # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
     beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
     ridges = [
-        _ridge(chart, (rows, columns), axis, reach, pfa)
+        _ridge(chart, (rows, columns), axis, reach, max(pfa, least_pfa))
         for axis in (0, 1)
-        for reach in _RIDGE_REACHES
+        for reach, least_pfa in _RIDGE_REACHES.items()
     ]
     prominent = levels > _PROMINENT * np.max([ridge.level for ridge in ridges], axis=0)
     worst, likely, clear = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows), bool)
@@ -146,4 +146,4 @@ def _ridge(
     own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
     excess = np.sqrt(level) - math.sqrt(chance * chart.pedestal)
     excess -= own * np.sqrt(chart.power[cells])
-    return _Ridge(level, excess, level * os_factor(count, rank, chart.looks, max(pfa, _RIDGE_PFA)))
+    return _Ridge(level, excess, level * os_factor(count, rank, chart.looks, pfa))

@@ -69,11 +69,13 @@ class Observations:
         )
         if len(metadata.bursts) == 1:
             return observations
-        if len(capture) == metadata.frames:
+        ends = np.flatnonzero(~observations.adjacent) + 1
+        if len(capture) == metadata.frames or len(ends) == 0:
+            # An import's bursts may touch, where the recording does not say how long a gap was.
             ends = np.cumsum([burst.frames for burst in metadata.bursts[:-1]])
-        else:
-            ends = np.flatnonzero(~observations.adjacent) + 1
-        return observations.restarting(ends)
+        return observations.restarting(
+            np.minimum(ends, len(capture) - 1) if len(capture) > 1 else ()
+        )
 
     def __len__(self) -> int:
         return len(self.times_s)

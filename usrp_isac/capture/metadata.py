@@ -1,6 +1,7 @@
 """What a capture records about itself, and its place in a SigMF metadata file."""
 
 import dataclasses
+import re
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -81,6 +82,21 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Checksum:
+    """The length and the CRC-32 that one of a capture's files had when it was written."""
+
+    file: str
+    size_bytes: int
+    crc32: int
+
+    def __post_init__(self) -> None:
+        require(
+            re.fullmatch(r"\w[\w.-]*", self.file) is not None,
+            f"file is {self.file!r}, not a name within the capture; restore the metadata",
+        )
+
+
+@dataclass(frozen=True)
 class Metadata:
     """All that a capture holds besides samples and symbols; `docs/formats.md` lists the fields."""
 
@@ -100,15 +116,15 @@ class Metadata:
     config: dict[str, Any] = field(default_factory=dict)
     calibration: Calibration | None = None
     start_time: str | None = None
+    checksums: tuple[Checksum, ...] = ()
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
         require_between("the number of frames", self.frames, 0, MAX_FRAMES)
         for before, after in zip(self.segments, self.segments[1:], strict=False):
+            stored = after.sample_start - before.sample_start
             require(
-                0
-                < after.sample_start - before.sample_start
-                <= after.global_index - before.global_index,
+                0 < stored <= after.global_index - before.global_index,
                 f"the segment at sample {after.sample_start} is out of order; restore the file",
             )
 

@@ -3,7 +3,8 @@
 import dataclasses
 import os
 import shutil
-from contextlib import ExitStack
+import zlib
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -11,7 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.capture.metadata import DATA_FILE, Burst, Fault, Metadata, Segment, write_metadata
+from usrp_isac.capture.metadata import (
+    DATA_FILE,
+    Burst,
+    Checksum,
+    Fault,
+    Metadata,
+    Segment,
+    write_metadata,
+)
 from usrp_isac.capture.reference import CODEBOOK_FILE, SYMBOL_FILES
 from usrp_isac.capture.samples import count_clipped
 from usrp_isac.errors import CaptureError
@@ -51,13 +60,15 @@ class CaptureWriter:
         self._next_index: int | None = None
         self._clipped = 0
         with ExitStack() as stack:
-            # Mode "x" lets only one of two processes that chose the same folder go on.
-            self._samples = stack.enter_context((folder / DATA_FILE).open("xb"))
+            self._samples = stack.enter_context(closing(_GrowingFile(folder / DATA_FILE)))
             self._symbols = stack.enter_context(
-                (folder / SYMBOL_FILES[metadata.reference]).open("xb")
+                closing(_GrowingFile(folder / SYMBOL_FILES[metadata.reference]))
             )
+            self._fixed: tuple[Checksum, ...] = ()
             if codebook is not None:
                 codebook.save(folder / CODEBOOK_FILE)
+                data = (folder / CODEBOOK_FILE).read_bytes()
+                self._fixed = (Checksum(CODEBOOK_FILE, len(data), zlib.crc32(data)),)
             self.update()
             self._files = stack.pop_all()
 
@@ -70,10 +81,13 @@ class CaptureWriter:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        with self._files:
-            for file in (self._symbols, self._samples):
-                os.fsync(file.fileno())
-            self.update(complete=error is None, rx_clipped_samples=self._clipped)
+        # On a full disk this fails too, and must not hide the error that says so.
+        with self._files, suppress(OSError) if error else nullcontext():
+            self.update(
+                complete=error is None,
+                rx_clipped_samples=self._clipped,
+                checksums=(*self._samples.seal(), *self._symbols.seal(), *self._fixed),
+            )
 
     def update(self, **changes: Any) -> None:
         """Change fields of the metadata, and store it."""
@@ -90,8 +104,7 @@ class CaptureWriter:
 
     def add_symbols(self, symbols: NDArray[Any]) -> None:
         """Append one frame's indices or grid, in the type in which they are stored."""
-        self._symbols.write(np.ascontiguousarray(symbols).data)
-        self._symbols.flush()
+        self._symbols.append(symbols)
 
     def add_samples(self, global_index: int, pairs: NDArray[Any]) -> None:
         """Append I and Q of shape (samples, 2), beginning a new segment after a gap."""
@@ -99,8 +112,38 @@ class CaptureWriter:
             return
         if global_index != self._next_index:
             self.update(segments=(*self.metadata.segments, Segment(self._written, global_index)))
-        self._samples.write(np.ascontiguousarray(pairs).data)
-        self._samples.flush()
+        self._samples.append(pairs)
         self._written += len(pairs)
         self._next_index = global_index + len(pairs)
         self._clipped += count_clipped(pairs)
+
+
+class _GrowingFile:
+    """A new file that is only appended to, with no buffer in which a killed process loses data."""
+
+    def __init__(self, path: Path) -> None:
+        # Mode "x" lets only one of two processes that chose the same folder go on.
+        self._path, self._file = path, path.open("xb", buffering=0)
+        self._size = self._crc = 0
+
+    def append(self, values: NDArray[Any]) -> None:
+        data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+        while data:
+            try:
+                count = self._file.write(data)
+            except OSError as error:
+                raise CaptureError(
+                    f"{self._path}: {error.strerror}; the whole frames written so far are kept "
+                    "and can be processed, so make room before recording again"
+                ) from error
+            self._size, self._crc = self._size + count, zlib.crc32(data[:count], self._crc)
+            data = data[count:]
+
+    def seal(self) -> tuple[Checksum, ...]:
+        """Put the file on the disk, and return its checksum unless a write was interrupted."""
+        os.fsync(self._file.fileno())
+        whole = self._file.tell() == self._size
+        return (Checksum(self._path.name, self._size, self._crc),) if whole else ()
+
+    def close(self) -> None:
+        self._file.close()

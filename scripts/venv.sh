@@ -3,7 +3,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 # use_venv [EXTRA]: install the project into .venv, unless it is there already, and put it on PATH.
 use_venv() {
-    _install "$root/.venv" "${PYTHON:-python3}" "${1:-}"
+    install_into "$root/.venv" "${PYTHON:-python3}" "${1:-}"
 }
 
 # uhd_python: print the interpreter that has UHD's bindings, or fail if none does.
@@ -28,7 +28,7 @@ use_uhd_venv() {
     bindings=$(_uhd_folder "$python")
     # Bindings that were built for numpy 1 crash under numpy 2, whose core has this name.
     grep -qsF numpy._core._multiarray_umath "$bindings"/libpyuhd* || numpy="numpy<2"
-    _install "$venv" "$python" "${1:-}" "$numpy"
+    install_into "$venv" "$python" "${1:-}" "$numpy"
     # Linking just this package keeps the system's other, older ones out of sight.
     ln -sfn "$bindings" "$(python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/uhd"
 }
@@ -37,8 +37,8 @@ _uhd_folder() {
     "$1" -c 'import importlib.util as u; print(u.find_spec("uhd").submodule_search_locations[0])'
 }
 
-# _install FOLDER PYTHON EXTRA [REQUIREMENT...]
-_install() {
+# install_into FOLDER PYTHON EXTRA [REQUIREMENT...]
+install_into() {
     local venv=$1 python=$2 extra=$3
     local stamp=$venv/installed${extra:+-$extra}
     shift 3

@@ -13,7 +13,7 @@ def test_weights_follow_the_formula_and_skip_unused_elements(name, weight):
 
 
 def test_names_are_taken_in_any_case_and_once():
-    assert filter_names(["WF", "mf", "wf"]) == ("wf", "mf")
+    assert filter_names(["WF", "Matched", "Wiener filter"]) == ("wf", "mf")
     assert filter_names("rf") == ("rf",)
     with pytest.raises(IsacError, match="no filter 'zf'"):
         filter_names(["zf"])

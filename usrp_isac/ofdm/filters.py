@@ -11,6 +11,7 @@ import numpy as np
 
 from usrp_isac.arrays import ComplexArray, power
 from usrp_isac.errors import require
+from usrp_isac.files import name_key
 
 
 class Filter(Protocol):
@@ -43,13 +44,19 @@ FILTERS: dict[str, Filter] = {
     "rf": reciprocal_weights,
     "wf": wiener_weights,
 }
+_WORDS = {"matched": "mf", "reciprocal": "rf", "wiener": "wf"}
+
+
+def filter_key(spelling: str) -> str:
+    """Return `mf`, `rf` or `wf`, from such as `WF` or `Wiener filter`."""
+    word = name_key(spelling).removesuffix("filter")
+    name = _WORDS.get(word, word)
+    require(name in FILTERS, f"there is no filter {spelling!r}; use any of {', '.join(FILTERS)}")
+    return name
 
 
 def filter_names(names: str | Iterable[str]) -> tuple[str, ...]:
-    """Return the named filters in lower case, each once, refusing an unknown one."""
-    chosen = tuple(dict.fromkeys(n.lower() for n in ([names] if isinstance(names, str) else names)))
-    known = ", ".join(FILTERS)
-    require(bool(chosen), f"no filter is chosen; use any of {known}")
-    for name in chosen:
-        require(name in FILTERS, f"there is no filter {name!r}; use any of {known}")
+    """Return the named filters' keys, each once."""
+    chosen = tuple(dict.fromkeys(map(filter_key, [names] if isinstance(names, str) else names)))
+    require(bool(chosen), f"no filter is chosen; use any of {', '.join(FILTERS)}")
     return chosen

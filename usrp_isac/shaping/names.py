@@ -1,19 +1,10 @@
-"""Names of filters and codebooks, however they are spelt."""
+"""Names of codebooks, however they are spelt."""
 
 import re
 from collections.abc import Iterable
 
 from usrp_isac.files import name_key
 from usrp_isac.ofdm.constellations import constellation_key
-from usrp_isac.ofdm.filters import filter_names
-
-_FILTER_WORDS = {"matched": "mf", "reciprocal": "rf", "wiener": "wf"}
-
-
-def filter_key(spelling: str) -> str:
-    """Return `mf`, `rf` or `wf`, from such as `WF` or `Wiener filter`."""
-    word = name_key(spelling).removesuffix("filter")
-    return filter_names(_FILTER_WORDS.get(word, word or spelling))[0]
 
 
 def codebook_key(spelling: str, names: Iterable[str]) -> str | None:

@@ -15,14 +15,13 @@ import numpy as np
 from usrp_isac.arrays import from_db, to_db
 from usrp_isac.errors import require_between
 from usrp_isac.files import PathLike
-from usrp_isac.ofdm.filters import FILTERS, filter_names
+from usrp_isac.ofdm.filters import FILTERS, filter_key, filter_names
 from usrp_isac.processor.cfar import cfar_threshold
 from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.progress import Progress, silent
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.design import COMM_SNR_DB, SNR_DB, design_codebook
 from usrp_isac.shaping.metrics import sensing_metrics
-from usrp_isac.shaping.names import filter_key
 from usrp_isac.studies.charts import Chart, Curve, Panel
 from usrp_isac.studies.monte_carlo import cell_at, channel_estimates, plain_waveform, point_target
 

@@ -19,7 +19,7 @@ def test_the_defaults_are_the_loopback_preset(load):
 
 def test_a_given_scene_holds_just_what_it_lists(load):
     scene = load("scene: {targets: [{range_m: 30, velocity_mps: 36 km/h}]}").scene
-    assert scene == Scene(snr_db=4, targets=(Target(30, 10, 0),))
+    assert scene == Scene(targets=(Target(30, 10, 0),))
     assert len(scene.paths) == 1
 
 

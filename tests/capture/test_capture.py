@@ -8,7 +8,7 @@ import pytest
 import sigmf
 
 from tests import physics
-from usrp_isac import IsacError, open_capture, process_capture, record_capture
+from usrp_isac import IsacError, Scene, Waveform, open_capture, process_capture, record_capture
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.writer import CaptureWriter
 
@@ -101,3 +101,9 @@ def test_metadata_that_cannot_be_trusted_is_refused(simulate, key, value, messag
     path.write_text(json.dumps(document))
     with pytest.raises(IsacError, match=message):
         open_capture(path)
+
+
+def test_a_configuration_may_hold_numpy_values(simulate):
+    waveform = Waveform(symbols=np.int64(2), null_subcarriers=np.arange(3))
+    capture = simulate(waveform=waveform, scene=Scene(np.float32(4)), observations=np.int64(1))
+    assert open_capture(capture.path).waveform == Waveform(symbols=2, null_subcarriers=(0, 1, 2))

@@ -183,3 +183,9 @@ def test_one_wild_sample_is_pointed_out(imported, rng):
     tx, rx = recording(PLAIN, rng)
     rx[3000] = 500
     assert "sample 3000" in imported(tx, rx, PLAIN, start=777).warnings[0]
+
+
+def test_a_calibration_is_not_silently_ignored(cli, tmp_path):
+    (tmp_path / "field.yaml").write_text("calibration: cal.json")
+    command = "import --tx a.cf32 --rx b.cf32 --config field.yaml -o out"
+    assert "names a calibration" in cli.refusal(*command.split())

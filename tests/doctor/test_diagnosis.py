@@ -65,3 +65,13 @@ def test_a_slow_host_matters_once_a_burst_outlasts_the_buffer(
     setup = Setup(config, tmp_path / "not" / "made")
     findings = [*host.check_processor(setup), *host.check_disk(setup)]
     assert [(f.name, f.status) for f in findings] == [("frames", status), ("disk", status)]
+
+
+def test_a_physical_scene_gets_its_link_budget(cli, tmp_path):
+    (tmp_path / "site.yaml").write_text(
+        "scene: {hardware: {tx_antenna_gain_db: 15 dBi}, targets: [{range_m: 100, rcs_m2: 1}]}"
+    )
+    checks = cli.json("doctor", "site.yaml")["checks"]
+    (line,) = [check["detail"] for check in checks if check["detail"].startswith("SNR_in")]
+    # 20 dBm + 30 dB + λ² (−20.01 dB) − (4π)³ (32.98 dB) − R⁴ (80 dB), over −85.98 dBm of noise.
+    assert float(line.split()[1]) == pytest.approx(2.99, abs=0.02)

@@ -8,18 +8,16 @@ from usrp_isac import Config, IsacError, schema
 
 @dataclass(frozen=True)
 class Inner:
-    level_dbc: float = 0.0
+    level_db: float = 0.0
 
 
 @dataclass(frozen=True)
 class Settings:
     carrier_hz: float = 0.0
     delay_s: float = 0.0
-    drift_hz_per_s: float = 0.0
     power_dbm: float = 0.0
-    antenna_dbi: float = 0.0
-    noise_dbc_hz: float = 0.0
-    angle_deg: float = 0.0
+    tx_antenna_gain_db: float = 0.0
+    angle_rad: float = 0.0
     rcs_m2: float | None = None
     ranges_m: tuple[float, ...] = ()
     pair: tuple[str, int] = ("", 0)
@@ -40,9 +38,8 @@ class Settings:
         ("delay_s", "2.5 \N{MICRO SIGN}s", 2.5e-6),
         ("delay_s", "50ms", 0.05),
         ("power_dbm", "−10 dBm", -10),
-        ("antenna_dbi", "12 dBi", 12),
-        ("noise_dbc_hz", "-90 dBc/Hz", -90),
-        ("angle_deg", "45°", 45),
+        ("tx_antenna_gain_db", "12 dBi", 12),
+        ("angle_rad", "180°", pytest.approx(3.14159265)),
         ("rcs_m2", "3 m²", 3),
         ("ranges_m", ["1 km", "5"], (1000, 5)),
         ("pair", ["a", "1e3"], ("a", 1000)),
@@ -52,7 +49,7 @@ class Settings:
         ("constellation", "tx/rx", "TX/RX"),
         ("bits", "8", 8),
         ("enabled", "Yes", True),
-        ("inner", {"Level_dBc": "-30 dBc"}, Inner(-30)),
+        ("inner", {"Level_dB": "-30 dB"}, Inner(-30)),
         ("inner", None, None),
     ],
 )
@@ -68,12 +65,11 @@ def test_a_value_is_read_as_it_was_meant(key, typed, meant):
         ("carrier_hz", "1e308 GHz", "carrier_hz is inf"),
         ("carrier_hz", None, "carrier_hz has no value"),
         ("power_dbm", "1 dB", "fits the key (dbm)"),
-        ("drift_hz_per_s", "1 ms", "drift_hz_per_s is '1 ms'"),
         ("bits", "-8", "bits is '-8'"),
         ("enabled", "perhaps", "enabled is 'perhaps'"),
         ("notes", {"a": [float("nan")]}, "notes.a.0 is nan"),
         ("pair", ["\ud800", 1], "pair[0] is"),
-        ("level_dbc", 1, "did you mean inner.level_dbc?"),
+        ("level_db", 1, "did you mean inner.level_db?"),
     ],
 )
 def test_a_mistake_names_its_key(key, typed, message):

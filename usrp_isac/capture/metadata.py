@@ -1,6 +1,7 @@
 """What a capture records about itself, and its place in a SigMF metadata file."""
 
 import dataclasses
+import json
 import re
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -138,7 +139,7 @@ def write_metadata(folder: Path, metadata: Metadata) -> None:
     """Replace a capture's metadata file atomically."""
     from sigmf import SigMFFile
 
-    ours = dataclasses.asdict(metadata)
+    ours = json.loads(json.dumps(dataclasses.asdict(metadata), default=_plain))
     datatype, segments = ours.pop("datatype"), ours.pop("segments")
     document = {
         "global": {
@@ -180,6 +181,11 @@ def read_metadata(folder: Path) -> Metadata:
     except ConfigError as error:
         raise CaptureError(str(error)) from None
     return metadata
+
+
+def _plain(value: Any) -> Any:
+    """Return a numpy value or a path, as a program may put in a configuration, as JSON's own."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _time_of_day(metadata: Metadata, global_index: int) -> dict[str, str]:

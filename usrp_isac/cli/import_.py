@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from usrp_isac.cli import console, options
+from usrp_isac.errors import require
 
 
 @click.command("import")
@@ -36,7 +37,12 @@ def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
     """Make a capture from another tool's recording: raw, SigMF, .npy, .npz or .mat."""
     from usrp_isac import import_recording, load_config
 
-    waveform = load_config(config).waveform
+    loaded = load_config(config)
+    require(
+        loaded.calibration is None,
+        f"{config}: names a calibration, which holds only for this toolkit's own captures; "
+        "remove that key, and give the recording's zero of range with --start",
+    )
     with console.progress_bars() as progress:
-        capture = import_recording(output, waveform=waveform, progress=progress, **settings)
+        capture = import_recording(output, waveform=loaded.waveform, progress=progress, **settings)
     console.show_capture(capture, as_json=as_json)

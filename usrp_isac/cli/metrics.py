@@ -25,6 +25,7 @@ def command(
     CONFIG is a YAML file or a preset's name, and gives the size of a frame.
     """
     from usrp_isac import load_codebook, load_config
+    from usrp_isac.radio.link_budget import snr_in_db
     from usrp_isac.report.shaping_tables import metrics_table
     from usrp_isac.shaping.summary import codebook_metrics
 
@@ -32,7 +33,7 @@ def command(
     document = codebook_metrics(
         load_codebook(codebook),
         settings.waveform,
-        snr_db=settings.scene.snr_db if snr_db is None else snr_db,
+        snr_db=snr_in_db(settings.scene, settings.waveform) if snr_db is None else snr_db,
         comm_snr_db=comm_snr_db,
     )
     console.show(document, metrics_table(document), as_json=as_json)

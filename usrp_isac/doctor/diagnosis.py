@@ -6,13 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from usrp_isac.config import Config
+from usrp_isac.doctor.budget import report_link_budget
 from usrp_isac.doctor.device import check_radio
 from usrp_isac.doctor.findings import Check, Finding, Setup
 from usrp_isac.doctor.host import check_disk, check_network, check_processor
 from usrp_isac.files import PathLike
 
 FORMAT = "usrp-isac.doctor/1"
-CHECKS: tuple[Check, ...] = (check_radio, check_network, check_processor, check_disk)
+CHECKS: tuple[Check, ...] = (
+    check_radio,
+    check_network,
+    check_processor,
+    check_disk,
+    report_link_budget,
+)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from usrp_isac.arrays import from_db, to_db
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
 from usrp_isac.radio.scene import Hardware, Scene, Target
 
+_PAPER_SNR_DB = 4.0
 # k·T at the standard 290 K.
 _THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 * 1e3)
 
@@ -24,11 +25,20 @@ def path_snrs(scene: Scene, *, carrier_hz: float, bandwidth_hz: float) -> list[f
     """Return each of `scene.paths`' power over the noise in a bandwidth. Their sum is SNR_in."""
     if scene.hardware is None:
         total = sum(from_db(path.gain_db) for path in scene.paths)
-        return [from_db(scene.snr_db + path.gain_db) / total for path in scene.paths]
+        snr_db = _stated_snr_db(scene)
+        return [from_db(snr_db + path.gain_db) / total for path in scene.paths]
     noise_dbm = _noise_dbm(scene.hardware, bandwidth_hz)
     return [
         from_db(_received_dbm(path, scene.hardware, carrier_hz) - noise_dbm) for path in scene.paths
     ]
+
+
+def snr_in_db(scene: Scene, waveform: Waveform) -> float:
+    """Return a scene's SNR_in, as it is stated or as the radar equation gives it."""
+    if scene.hardware is None:
+        return _stated_snr_db(scene)
+    snrs = path_snrs(scene, carrier_hz=waveform.carrier_hz, bandwidth_hz=_used_hz(waveform))
+    return float(to_db(sum(snrs)))
 
 
 def link_budget(scene: Scene, waveform: Waveform) -> list[BudgetRow]:
@@ -36,9 +46,7 @@ def link_budget(scene: Scene, waveform: Waveform) -> list[BudgetRow]:
     hardware, carrier_hz = scene.hardware, waveform.carrier_hz
     if hardware is None:
         return []
-    used = int(waveform.used.sum())
-    bandwidth_hz = used * waveform.subcarrier_spacing_hz
-    snrs = path_snrs(scene, carrier_hz=carrier_hz, bandwidth_hz=bandwidth_hz)
+    used, bandwidth_hz = int(waveform.used.sum()), _used_hz(waveform)
     rows = [
         BudgetRow("transmit power", hardware.tx_power_dbm, "dBm"),
         BudgetRow("antenna gains", hardware.tx_antenna_gain_db + hardware.rx_antenna_gain_db, "dB"),
@@ -57,9 +65,17 @@ def link_budget(scene: Scene, waveform: Waveform) -> list[BudgetRow]:
         BudgetRow(
             f"noise in {bandwidth_hz / 1e6:.4g} MHz", _noise_dbm(hardware, bandwidth_hz), "dBm"
         ),
-        BudgetRow("SNR_in", float(to_db(sum(snrs))), "dB"),
+        BudgetRow("SNR_in", snr_in_db(scene, waveform), "dB"),
         BudgetRow("processing gain of a frame", float(to_db(used * waveform.symbols)), "dB"),
     ]
+
+
+def _stated_snr_db(scene: Scene) -> float:
+    return _PAPER_SNR_DB if scene.snr_db is None else scene.snr_db
+
+
+def _used_hz(waveform: Waveform) -> float:
+    return float(waveform.used.sum()) * waveform.subcarrier_spacing_hz
 
 
 def _rcs_m2(target: Target, carrier_hz: float) -> float:

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from usrp_isac.errors import require, require_between
 from usrp_isac.radio.impairments import Impairments
 
-_PAPER_SNR_DB = 4.0
-
 
 @dataclass(frozen=True)
 class Target:
@@ -71,6 +69,7 @@ class Scene:
 
     Attributes:
         snr_db: SNR_in: the power of all paths together over the noise, per used resource element.
+            None is the paper's 4 dB, or with `hardware` what the radar equation gives.
         targets: What is to be measured.
         clutter: The site's other echoes, which act just as targets do.
         self_interference_db: The power of the direct leak at zero range, on the scale of the
@@ -79,7 +78,7 @@ class Scene:
         impairments: The radio's own faults.
     """
 
-    snr_db: float = _PAPER_SNR_DB
+    snr_db: float | None = None
     targets: tuple[Target, ...] = ()
     clutter: tuple[Target, ...] = ()
     self_interference_db: float | None = None
@@ -87,7 +86,8 @@ class Scene:
     impairments: Impairments = field(default_factory=Impairments)
 
     def __post_init__(self) -> None:
-        require_between("snr_db", self.snr_db, -300, 300)
+        if self.snr_db is not None:
+            require_between("snr_db", self.snr_db, -300, 300)
         if self.self_interference_db is not None:
             require_between("self_interference_db", self.self_interference_db, -200, 200)
         for kind, paths in (("targets", self.targets), ("clutter", self.clutter)):
@@ -95,7 +95,7 @@ class Scene:
                 self._check_path(f"{kind}[{index}]", path)
         if self.hardware is not None:
             require(
-                self.snr_db == _PAPER_SNR_DB,
+                self.snr_db is None,
                 "snr_db is given, but with hardware the radar equation sets SNR_in; remove one",
             )
             require(

@@ -13,20 +13,19 @@ _MILLI = Fraction(1, 1000)
 # What a value may be followed by, chosen by the first of these that its key ends in. Letter case is
 # free, so "mhz" is megahertz and "ms" a millisecond: no radio is tuned in millihertz.
 _UNITS: dict[str, dict[str, Fraction | float]] = {
-    "dbc_hz": {"dbc/hz": 1},
-    "dbm_hz": {"dbm/hz": 1},
+    "antenna_gain_db": {"db": 1, "dbi": 1},
     "hz": {
         prefix + unit: 1000**exponent
         for exponent, prefix in enumerate(["", "k", "m", "g"])
         for unit in ("hz", "s/s", "sps", "sa/s")
     },
-    "per_s": {},
     "s": {"s": 1, "ms": _MILLI, "us": _MILLI**2, "μs": _MILLI**2, "ns": _MILLI**3, "min": 60},
     "m": {"m": 1, "km": 1000, "cm": 10 * _MILLI, "mm": _MILLI},
     "m2": {"m2": 1, "m^2": 1, "cm2": _MILLI / 10, "cm^2": _MILLI / 10},
     "mps": {"m/s": 1, "mps": 1, "km/h": Fraction(1000, 3600)},
-    "deg": {"deg": 1, "°": 1, "degrees": 1, "rad": 180 / math.pi},
-    **{unit: {unit: 1} for unit in ("db", "dbm", "dbi", "dbc", "dbfs", "dbsm", "ppm")},
+    "rad": {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180},
+    "db": {"db": 1},
+    "dbm": {"dbm": 1},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
 _LONGEST = 100

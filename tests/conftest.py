@@ -10,7 +10,7 @@ from hypothesis import settings
 from usrp_isac import Config, Scene, Target, Waveform, import_recording, record_capture
 from usrp_isac.cli import main
 
-pytest_plugins = ["tests.emulator.plugin"]
+pytest_plugins = ["tests.emulator.plugin", "tests.processes"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

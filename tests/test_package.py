@@ -5,9 +5,9 @@ import usrp_isac
 
 PACKAGE = Path(usrp_isac.__file__).parent
 LAYERS = [
-    *("errors", "arrays", "progress", "files", "schema"),
-    *("ofdm", "shaping", "capture", "radio", "config", "transmitter", "receiver"),
-    *("processor", "studies", "doctor", "report", "cli", "__main__"),
+    *("errors", "arrays", "progress", "files", "schema", "wire"),
+    *("ofdm", "shaping", "capture", "radio", "config", "transmitter", "receiver", "lender"),
+    *("processor", "studies", "doctor", "report", "live", "cli", "__main__"),
 ]
 
 

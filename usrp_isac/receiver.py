@@ -24,7 +24,7 @@ from usrp_isac.radio.loopback import LoopbackRadio
 from usrp_isac.radio.protocol import Event, Radio, Samples, Started
 from usrp_isac.radio.usrp.radio import UsrpRadio
 from usrp_isac.shaping.codebook import Codebook, load_codebook
-from usrp_isac.transmitter import Transmitter
+from usrp_isac.transmitter import SentFrame, Transmitter
 
 
 def record_capture(
@@ -72,18 +72,37 @@ def open_radio(config: Config, *, transmit: bool) -> Radio:
             occupancy=float(waveform.used.sum()) / waveform.fft_size,
             rng=np.random.default_rng([config.seed, 0]),
         )
-    if config.radio.backend != "usrp":
-        raise RadioError(
-            f"radio.backend is {config.radio.backend}, which this version cannot drive; "
-            "use loopback or usrp"
-        )
+    if config.radio.backend == "remote":
+        return _open_remote(config, transmit)
+    require_transmit(config, transmit)
+    return UsrpRadio(config.radio, waveform)
+
+
+def _open_remote(config: Config, transmit: bool) -> Radio:
+    from usrp_isac.radio.remote.radio import RemoteRadio
+    from usrp_isac.radio.remote.requests import Open
+
+    # Only the server knows whether its radio is real, so it is the one to ask for `transmit`.
+    request = Open(
+        waveform=config.waveform,
+        tx=config.radio.tx,
+        rx=config.radio.rx,
+        backoff_db=config.backoff_db,
+        seed=config.seed,
+        burst_samples=config.burst_frames * config.waveform.frame_samples,
+        transmit=transmit,
+    )
+    return RemoteRadio(config.radio, request)
+
+
+def require_transmit(config: Config, transmit: bool) -> None:
+    """Refuse to go on without `transmit`, saying what a real radio would send."""
     if not transmit:
         raise RadioError(
             f"nothing was sent: a real radio emits only with --transmit. It would send "
             f"{describe_emission(config)}. Check that you may use this band, and that a cable "
             "loopback has 30 dB of attenuation or more"
         )
-    return UsrpRadio(config.radio, waveform)
 
 
 def describe_emission(config: Config) -> str:
@@ -110,71 +129,64 @@ def record(
 
     Each burst ends in `tail` samples of silence, or as many as the calibration's delay needs.
     """
-    waveform, settings = config.waveform, radio.settings
-    calibration = load_calibration(config.calibration) if config.calibration else None
-    tail = max(tail, calibration.shift(waveform) if calibration else 0)
-    rng = np.random.default_rng([config.seed, 1])
-    sent = _SentLog(Transmitter(waveform, codebook, backoff_db=config.backoff_db, rng=rng))
-    metadata = Metadata(
-        waveform=waveform,
-        datatype="ci16_le",
-        reference="indices",
-        warnings=tuple(settings.get("warnings", ())),
-        radio=settings,
-        config=dataclasses.asdict(config),
-        calibration=calibration,
-    )
+    metadata, transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
+    tail = max(tail, metadata.calibration.shift(config.waveform) if metadata.calibration else 0)
     with CaptureWriter(folder, metadata, codebook) as writer:
-        recorder = _Recorder(writer, sent)
+        recorder = Recorder(writer)
         for first in range(0, config.observations, config.burst_frames):
-            frames = min(config.burst_frames, config.observations - first)
-            length = frames * waveform.frame_samples + tail
-            with closing(radio.burst(sent.blocks(frames, tail), length)) as events:
-                for done in recorder.store_burst(events, frames):
+            count = min(config.burst_frames, config.observations - first)
+            frames = recorder.noting(transmitter.frame() for _ in range(count))
+            length = count * config.waveform.frame_samples + tail
+            with closing(radio.burst(burst_blocks(frames, tail), length)) as events:
+                for done in recorder.store_burst(events, count):
                     progress(f"capture {folder.name}", first + done, config.observations)
     return Capture(folder)
 
 
-class _SentLog:
-    """Holds the symbols of frames that the radio has taken, until the writer stores them.
-
-    A radio may draw its blocks from a thread that must not wait for the disk.
-
-    Attributes:
-        frames: How many frames the radio has taken.
-    """
-
-    def __init__(self, transmitter: Transmitter) -> None:
-        self._transmitter = transmitter
-        self._pending: deque[tuple[IntArray, int]] = deque()
-        self.frames = 0
-
-    def blocks(self, frames: int, tail: int) -> Iterator[ComplexArray]:
-        for _ in range(frames):
-            frame = self._transmitter.frame()
-            self._pending.append((frame.indices, frame.clipped))
-            self.frames += 1
-            yield frame.samples
-        if tail:
-            yield np.zeros(tail, np.complex64)
-
-    def store(self, writer: CaptureWriter) -> None:
-        clipped = 0
-        for _ in range(len(self._pending)):
-            indices, count = self._pending.popleft()
-            writer.add_symbols(indices)
-            clipped += count
-        if clipped:
-            writer.update(tx_clipped_samples=writer.metadata.tx_clipped_samples + clipped)
+def new_metadata(radio: Radio, config: Config) -> Metadata:
+    """Return what a capture with this radio says of itself before its first burst."""
+    return Metadata(
+        waveform=config.waveform,
+        datatype="ci16_le",
+        reference="indices",
+        warnings=tuple(radio.settings.get("warnings", ())),
+        radio=radio.settings,
+        config=dataclasses.asdict(config),
+        calibration=load_calibration(config.calibration) if config.calibration else None,
+    )
 
 
-class _Recorder:
+def new_transmitter(config: Config, codebook: Codebook) -> Transmitter:
+    """Return the transmitter that the configuration's seed decides."""
+    rng = np.random.default_rng([config.seed, 1])
+    return Transmitter(config.waveform, codebook, backoff_db=config.backoff_db, rng=rng)
+
+
+def burst_blocks(frames: Iterable[SentFrame], tail: int) -> Iterator[ComplexArray]:
+    """Yield a burst's samples: the frames, then `tail` samples of silence."""
+    yield from (frame.samples for frame in frames)
+    if tail:
+        yield np.zeros(tail, np.complex64)
+
+
+class Recorder:
     """Stores bursts on one time axis, whose zero is the first one's start."""
 
-    def __init__(self, writer: CaptureWriter, sent: _SentLog) -> None:
-        self._writer, self._sent = writer, sent
+    def __init__(self, writer: CaptureWriter) -> None:
+        self._writer = writer
+        self._pending: deque[tuple[IntArray, int]] = deque()
         self._origin: int | None = None
-        self._first_frame = 0
+        self._first_frame = self._taken = 0
+
+    def noting(self, frames: Iterable[SentFrame]) -> Iterator[SentFrame]:
+        """Pass frames on to a radio, and hold their symbols until `store_burst` stores them.
+
+        A radio may draw its frames from a thread that must not wait for the disk.
+        """
+        for frame in frames:
+            self._pending.append((frame.indices, frame.clipped))
+            self._taken += 1
+            yield frame
 
     def store_burst(self, events: Iterable[Event], frames: int) -> Iterator[int]:
         """Store a burst's events, yielding how many of its frames have passed."""
@@ -185,7 +197,7 @@ class _Recorder:
                 # The time of day would make two simulations with one seed differ.
                 if writer.metadata.radio.get("backend") != "loopback":
                     writer.update(start_time=datetime.now(timezone.utc).strftime(TIME_FORMAT))
-            self._sent.store(writer)
+            self._store_symbols()
             index = 0 if self._origin is None else max(event.index - self._origin, start)
             if isinstance(event, Started):
                 start = index
@@ -196,5 +208,14 @@ class _Recorder:
                 yield min(passed // writer.metadata.waveform.frame_samples, frames)
             else:
                 writer.add_fault(Fault(event.kind, index))
-        self._sent.store(writer)
-        self._first_frame = self._sent.frames
+        self._store_symbols()
+        self._first_frame = self._taken
+
+    def _store_symbols(self) -> None:
+        writer, clipped = self._writer, 0
+        for _ in range(len(self._pending)):
+            indices, count = self._pending.popleft()
+            writer.add_symbols(indices)
+            clipped += count
+        if clipped:
+            writer.update(tx_clipped_samples=writer.metadata.tx_clipped_samples + clipped)

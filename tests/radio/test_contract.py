@@ -12,17 +12,35 @@ from usrp_isac.radio.protocol import Samples, Started
 from usrp_isac.receiver import open_radio
 
 DELAY = 37
+RANGE_M = DELAY * physics.C / 2e8
 SIGNAL = physics.noise(40_000, 0.04, np.random.default_rng(0)).astype(np.complex64)
 
 
-@pytest.fixture(params=["loopback", pytest.param("usrp", marks=pytest.mark.uhd)])
-def radio(request):
-    if request.param == "usrp":
+@pytest.fixture(scope="module")
+def simulator_server(module_processes):
+    scene = {"snr_db": 30, "targets": [{"range_m": RANGE_M}]}
+    return module_processes.serve({"scene": scene})
+
+
+@pytest.fixture(
+    params=[
+        "loopback",
+        "remote",
+        pytest.param("usrp", marks=pytest.mark.uhd),
+        pytest.param("remote usrp", marks=pytest.mark.uhd),
+    ]
+)
+def radio(request, processes):
+    if request.param == "loopback":
+        config = Config(scene=Scene(snr_db=30, targets=(Target(RANGE_M),)))
+    elif request.param == "remote":
+        config = Config(radio=request.getfixturevalue("simulator_server").radio)
+    else:
         emulator = request.getfixturevalue("emulator")
         emulator.set_channel(delay=DELAY)
         config = Config(radio=emulator.radio)
-    else:
-        config = Config(scene=Scene(snr_db=30, targets=(Target(DELAY * physics.C / 2e8),)))
+        if request.param == "remote usrp":
+            config = Config(radio=processes.serve(config, "--transmit").radio)
     with closing(open_radio(config, transmit=True)) as radio:
         yield radio
 

@@ -1,6 +1,8 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,3 +17,16 @@ no_plots = click.option("--no-plots", is_flag=True, help="Draw no figures.")
 new_capture = click.option(
     "-o", "--output", type=PATH, required=True, metavar="CAPTURE", help="The new capture's folder."
 )
+server_keys = click.option(
+    "--keys",
+    type=PATH,
+    metavar="DIR",
+    help="The server's folder from `usrp-isac keys`; any address but loopback needs it.",
+)
+
+
+def bind(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Return the option that says where to listen."""
+    return click.option(
+        "--bind", default=default, show_default=True, metavar="ENDPOINT", help="Where to listen."
+    )

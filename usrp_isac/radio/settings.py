@@ -44,6 +44,7 @@ class RadioConfig:
         lead_s: How far ahead a burst is scheduled at the first try.
         buffer_mb: The memory for samples that wait to be sent, and as much again for those that
             wait for the disk.
+        keys: This client's folder of keys, for `remote`.
     """
 
     backend: Literal["loopback", "usrp", "remote"] = "loopback"
@@ -55,6 +56,7 @@ class RadioConfig:
     time_source: str | None = None
     lead_s: float = 0.2
     buffer_mb: float = 512.0
+    keys: str | None = None
 
     def __post_init__(self) -> None:
         require_between("lead_s", self.lead_s, 0.1, 5)

@@ -1,0 +1,55 @@
+"""What commands share that run until they are told to stop."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+
+@contextmanager
+def stop_signal(duration_s: float | None = None) -> Iterator[threading.Event]:
+    """Yield an event that Ctrl-C, SIGTERM or the end of the duration sets.
+
+    A second Ctrl-C interrupts as usual.
+    """
+    stop = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        # The thread that this interrupts may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    timer = threading.Timer(min(duration_s or 0, threading.TIMEOUT_MAX), stop.set)
+    if duration_s is not None:
+        timer.start()
+    try:
+        yield stop
+    finally:
+        timer.cancel()
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+
+class _TimedLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        stamp = logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S")
+        click.echo(stamp.format(record), err=True)
+
+
+@contextmanager
+def timed_log() -> Iterator[None]:
+    """Print what the library logs, each line with its time of day."""
+    logger, handler = logging.getLogger("usrp_isac"), _TimedLines()
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
+        logger.propagate = True

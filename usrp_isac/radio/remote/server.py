@@ -1,0 +1,121 @@
+"""The server, which lends a radio to one client at a time."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeAlias
+
+import zmq
+
+from usrp_isac.errors import RadioError, require
+from usrp_isac.files import PathLike
+from usrp_isac.radio.protocol import Radio
+from usrp_isac.radio.remote.loan import Loan, error_message, require_fits
+from usrp_isac.radio.remote.requests import HEARTBEATS, KIND, Open
+from usrp_isac.wire.messages import Message, decode, encode
+from usrp_isac.wire.sockets import Socket, bound_endpoint, listening
+
+logger = logging.getLogger(__name__)
+
+Grant: TypeAlias = Callable[[Open], Callable[[], Radio]]
+"""Returns what opens the radio for a request, or raises if the request goes too far."""
+
+_PROBE_S = 0.2
+
+
+class Server:
+    """Answers clients. Use `radio_server` to get one.
+
+    Attributes:
+        endpoint: Where it listens.
+        clients: How many clients have had the radio.
+        refusals: How many requests were refused or could not be read.
+    """
+
+    def __init__(self, socket: Socket, grant: Grant, capacity: int) -> None:
+        self._socket, self._grant, self._capacity = socket, grant, capacity
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="radio")
+        self._loan: Loan | None = None
+        self._owner = b""
+        self.endpoint = bound_endpoint(socket)
+        self.clients = self.refusals = 0
+
+    def run(self, stop: threading.Event) -> None:
+        """Serve until `stop` is set, and then release the radio."""
+        probed = 0.0
+        with self._thread:
+            try:
+                while not stop.is_set():
+                    if self._socket.poll(50):
+                        client, *frames = self._socket.recv_multipart()
+                        self._send(client, self._reply(client, frames))
+                    if time.monotonic() > probed + _PROBE_S:
+                        probed = time.monotonic()
+                        self._probe()
+            finally:
+                self._release("the server is stopping")
+
+    def _reply(self, client: bytes, frames: list[bytes]) -> Message:
+        number = None
+        try:
+            request = decode(KIND, frames)
+            number = request.fields.get("id")
+            reply = self._answer(client, request)
+        except Exception as error:
+            reply = error_message(error)
+            self.refusals += 1
+            logger.warning("refused a request: %.300a", reply.fields["message"])
+        return replace(reply, fields=reply.fields | {"id": number if type(number) is int else None})
+
+    def _answer(self, client: bytes, request: Message) -> Message:
+        if request.type == "open":
+            self._lend(client, request.read(Open))
+        elif request.type == "close":
+            if client == self._owner:
+                self._release("the client has finished")
+        elif self._loan and client == self._owner:
+            return self._loan.answer(request)
+        else:
+            raise RadioError("this client does not have the radio; open it first")
+        return Message("ok")
+
+    def _lend(self, client: bytes, request: Open) -> None:
+        self._probe()
+        require(self._loan is None, "the radio is busy with another client; try again when it ends")
+        opener = self._grant(request)
+        require_fits(request.burst_samples, self._capacity)
+        self._owner, self._loan = client, Loan(opener, self._thread, self._capacity)
+        self.clients += 1
+        logger.info("a client has the radio, at a TX gain of %g dB", request.tx.gain_db)
+
+    def _probe(self) -> None:
+        """Look for the owner. Only by sending does a ROUTER learn that a peer has gone."""
+        if self._loan:
+            self._send(self._owner, Message("alive"))
+
+    def _send(self, client: bytes, message: Message) -> None:
+        try:
+            self._socket.send_multipart([client, *encode(KIND, message)], zmq.NOBLOCK)
+        except zmq.ZMQError:
+            if client == self._owner:
+                self._release("the client has vanished")
+
+    def _release(self, reason: str) -> None:
+        if self._loan:
+            self._loan.end()
+            logger.info("the radio is free: %s", reason)
+        self._owner, self._loan = b"", None
+
+
+@contextmanager
+def radio_server(
+    endpoint: str, keys: PathLike | None, grant: Grant, *, capacity: int
+) -> Iterator[Server]:
+    """Yield a server that listens, for bursts of up to `capacity` samples."""
+    options = HEARTBEATS | {zmq.ROUTER_MANDATORY: 1, zmq.RCVHWM: 16}
+    with listening(zmq.ROUTER, endpoint, keys, options) as socket:
+        yield Server(socket, grant, capacity)

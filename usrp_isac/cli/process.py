@@ -1,5 +1,6 @@
 """`usrp-isac process`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,55 +9,70 @@ import click
 from usrp_isac.cli import console, options
 from usrp_isac.errors import require
 
+_PROCESSING = (
+    click.option(
+        "--filter",
+        "filters",
+        multiple=True,
+        default=("mf", "rf", "wf"),
+        metavar="mf|rf|wf",
+        help="May be repeated; all three by default.",
+    ),
+    click.option("--snr-db", type=float, metavar="X", help="SNR_in, in place of the estimate."),
+    click.option(
+        "--window",
+        default="none",
+        metavar="NAME",
+        help="none (the default), hann, hamming, blackman or blackmanharris.",
+    ),
+    click.option(
+        "--max-range", "max_range_m", type=float, metavar="M", help="End the map at M metres."
+    ),
+    click.option(
+        "--pfa",
+        type=float,
+        metavar="P",
+        help="The chance of a false detection in a cell; by default, one in a thousand maps.",
+    ),
+    click.option("--cfar", default="os", metavar="ca|os", help="The detector; os by default."),
+    click.option(
+        "--coherent", is_flag=True, help="Process the frames as one dwell, for slow targets."
+    ),
+    click.option(
+        "--clutter", default="none", metavar="static", help="Cancel all that does not move."
+    ),
+    click.option(
+        "--background",
+        type=options.PATH,
+        metavar="CAPTURE",
+        help="Subtract this recording of the empty site.",
+    ),
+    click.option("--range-time", is_flag=True, help="Also save range against time."),
+    click.option(
+        "--spectrogram",
+        "spectrogram_range_m",
+        type=float,
+        metavar="M",
+        help="Also save a micro-Doppler spectrogram at M metres.",
+    ),
+    click.option("--mat", is_flag=True, help="Also save the arrays as profiles.mat, for MATLAB."),
+    options.no_plots,
+)
+
+
+def processing_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that `process` and `batch` share."""
+    for option in reversed(_PROCESSING):
+        function = option(function)
+    return function
+
 
 @click.command("process")
 @click.argument("capture", type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, metavar="DIR", help="Save the result, arrays and figures."
 )
-@click.option(
-    "--filter",
-    "filters",
-    multiple=True,
-    default=("mf", "rf", "wf"),
-    metavar="mf|rf|wf",
-    help="May be repeated; all three by default.",
-)
-@click.option("--snr-db", type=float, metavar="X", help="SNR_in, in place of the estimate.")
-@click.option(
-    "--window",
-    default="none",
-    metavar="NAME",
-    help="none (the default), hann, hamming, blackman or blackmanharris.",
-)
-@click.option(
-    "--max-range", "max_range_m", type=float, metavar="M", help="End the map at M metres."
-)
-@click.option(
-    "--pfa",
-    type=float,
-    metavar="P",
-    help="The chance of a false detection in a cell; by default, one in a thousand maps.",
-)
-@click.option("--cfar", default="os", metavar="ca|os", help="The detector; os by default.")
-@click.option("--coherent", is_flag=True, help="Process the frames as one dwell, for slow targets.")
-@click.option("--clutter", default="none", metavar="static", help="Cancel all that does not move.")
-@click.option(
-    "--background",
-    type=options.PATH,
-    metavar="CAPTURE",
-    help="Subtract this recording of the empty site.",
-)
-@click.option("--range-time", is_flag=True, help="Also save range against time.")
-@click.option(
-    "--spectrogram",
-    "spectrogram_range_m",
-    type=float,
-    metavar="M",
-    help="Also save a micro-Doppler spectrogram at M metres.",
-)
-@click.option("--mat", is_flag=True, help="Also save the arrays as profiles.mat, for MATLAB.")
-@options.no_plots
+@processing_options
 @options.as_json
 def command(
     capture: Path, output: Path | None, mat: bool, no_plots: bool, as_json: bool, **settings: Any

@@ -1,0 +1,1 @@
+"""Many captures into one table and a report for each, on local cores or a Dask cluster."""

@@ -160,3 +160,7 @@ def test_an_impossible_design_is_refused(settings, message):
 @pytest.mark.parametrize("spelling", ["WF", " wf", "Wiener", "wiener filter"])
 def test_a_filter_may_be_spelt_freely(spelling):
     assert design_codebook("16-QAM", filter_name=spelling, tradeoff=0.5).name == "16qam-wf-t50"
+
+
+def test_the_least_mse_may_be_given_to_five_digits():
+    assert design_codebook(mse=0.29013).air_bits == pytest.approx(4.2925, abs=1e-3)

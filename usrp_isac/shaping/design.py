@@ -26,7 +26,7 @@ SNR_DB, COMM_SNR_DB = 4.0, 30.0
 
 _DOUBTFUL_GAP_BITS = 2e-3
 # A bound that was rounded to just under the least MSE means the least.
-_ROUNDING = 1e-6
+_ROUNDING = 2e-5
 
 
 def design_codebook(

@@ -95,24 +95,24 @@ def _open_remote(config: Config, transmit: bool) -> Radio:
     return RemoteRadio(config.radio, request)
 
 
-def require_transmit(config: Config, transmit: bool) -> None:
+def require_transmit(config: Config, transmit: bool, *, each: str = "capture") -> None:
     """Refuse to go on without `transmit`, saying what a real radio would send."""
     if not transmit:
         raise RadioError(
             f"nothing was sent: a real radio emits only with --transmit. It would send "
-            f"{describe_emission(config)}. Check that you may use this band, and that a cable "
-            "loopback has 30 dB of attenuation or more"
+            f"{describe_emission(config, each=each)}. Check that you may use this band, and that a "
+            "cable loopback has 30 dB of attenuation or more"
         )
 
 
-def describe_emission(config: Config) -> str:
+def describe_emission(config: Config, *, each: str = "capture") -> str:
     """Return the frequency, the bandwidth, the gain and the duration of one capture's signal."""
     waveform = config.waveform
     return (
         f"{waveform.subcarriers * waveform.subcarrier_spacing_hz / 1e6:.6g} MHz of bandwidth on a "
         f"carrier of {waveform.carrier_hz / 1e9:.9g} GHz, at a TX gain of "
         f"{config.radio.tx.gain_db:g} dB, for "
-        f"{config.observations * waveform.frame_duration_s * 1e3:.6g} ms in each capture"
+        f"{config.observations * waveform.frame_duration_s * 1e3:.6g} ms in each {each}"
     )
 
 

@@ -53,6 +53,8 @@ def test_what_is_no_endpoint_is_refused_even_with_keys(endpoint):
     "command",
     [
         ["serve", "--bind", "tcp://192.0.2.1:5600"],
+        ["live", "--bind", "tcp://192.0.2.1:5601"],
+        ["view", "tcp://192.0.2.1:5601"],
         ["capture", "far.yaml", "-o", "new"],
     ],
 )

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 PATH = click.Path(path_type=Path)
+LIVE_ENDPOINT = "tcp://127.0.0.1:5601"
 
 config = click.argument("config", default="loopback", required=False)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
@@ -16,6 +17,9 @@ transmit = click.option(
 no_plots = click.option("--no-plots", is_flag=True, help="Draw no figures.")
 new_capture = click.option(
     "-o", "--output", type=PATH, required=True, metavar="CAPTURE", help="The new capture's folder."
+)
+duration = click.option(
+    "--duration", "duration_s", type=float, metavar="S", help="Stop after S seconds."
 )
 server_keys = click.option(
     "--keys",

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 import click
 
+from usrp_isac.errors import require_between
+
 
 @contextmanager
 def stop_signal(duration_s: float | None = None) -> Iterator[threading.Event]:
@@ -15,6 +17,8 @@ def stop_signal(duration_s: float | None = None) -> Iterator[threading.Event]:
 
     A second Ctrl-C interrupts as usual.
     """
+    if duration_s is not None:
+        require_between("--duration", duration_s, 0, 1e6)
     stop = threading.Event()
 
     def handle(number: int, frame: object) -> None:
@@ -23,7 +27,7 @@ def stop_signal(duration_s: float | None = None) -> Iterator[threading.Event]:
         threading.Thread(target=stop.set).start()
 
     usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    timer = threading.Timer(min(duration_s or 0, threading.TIMEOUT_MAX), stop.set)
+    timer = threading.Timer(duration_s or 0, stop.set)
     if duration_s is not None:
         timer.start()
     try:

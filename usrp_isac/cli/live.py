@@ -1,0 +1,99 @@
+"""`usrp-isac live`."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from usrp_isac.cli import console, options, running
+
+
+@click.command("live")
+@options.config
+@options.bind(options.LIVE_ENDPOINT)
+@options.server_keys
+@click.option("--view", is_flag=True, help="Also open the viewer; closing it ends both.")
+@click.option("--record", type=options.PATH, metavar="CAPTURE", help="Also keep a new capture.")
+@click.option("--codebook", metavar="NAME|FILE", help="As for capture; 64qam-uniform by default.")
+@click.option("--loop", is_flag=True, help="Replay a capture over and over.")
+@click.option("--average", default=1, show_default=True, metavar="N", help="Frames in an update.")
+@click.option(
+    "--rate",
+    "rate_hz",
+    default=12.0,
+    show_default=True,
+    metavar="HZ",
+    help="The most updates a second.",
+)
+@click.option(
+    "--filter",
+    "filters",
+    multiple=True,
+    default=("mf", "rf", "wf"),
+    metavar="mf|rf|wf",
+    help="May be repeated; all three by default. The map is the last one's.",
+)
+@click.option("--window", default="none", metavar="NAME", help="As for process.")
+@click.option(
+    "--max-range",
+    "max_range_m",
+    type=float,
+    metavar="M",
+    help="End the map there, not at 100 cells.",
+)
+@click.option(
+    "--max-velocity",
+    "max_velocity_mps",
+    type=float,
+    metavar="V",
+    help="End the map at ±V m/s, not at ±16 cells.",
+)
+@click.option("--coherent", is_flag=True, help="Process an update's frames as one dwell.")
+@click.option("--clutter", default="none", metavar="static", help="Cancel all that does not move.")
+@options.duration
+@options.transmit
+@options.as_json
+def command(
+    bind: str, keys: Path | None, view: bool, duration_s: float | None, as_json: bool, **how: Any
+) -> None:
+    """Publish a running map for `view`, until Ctrl-C.
+
+    CONFIG is a YAML file, a preset's name, or a capture to replay.
+    """
+    # On one frame BLAS gains nothing from threads, which spin and starve the radio and the viewer.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from usrp_isac.live.channel import publish, publishing
+    from usrp_isac.live.companion import own_viewer
+    from usrp_isac.live.engine import run_live
+    from usrp_isac.live.preparation import prepare_live
+    from usrp_isac.wire.sockets import bound_endpoint
+
+    source, plan = prepare_live(how.pop("config"), **how)
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(publishing(bind, keys))]
+        endpoint = bound_endpoint(sockets[0])
+        if view:
+            from usrp_isac.live.viewer import require_display
+
+            require_display()
+        stop = stack.enter_context(running.stop_signal(duration_s))
+        stack.enter_context(running.timed_log())
+        if view:
+            sockets.append(stack.enter_context(own_viewer(stop)))
+        click.echo(f"Publishing on {endpoint}", err=True)
+        updates, counts = run_live(source, plan, partial(publish, sockets), stop)
+    record = how["record"] if counts.observations else None
+    document = {
+        "format": "usrp-isac.live-summary/1",
+        "endpoint": endpoint,
+        "updates": updates,
+        **asdict(counts),
+        "capture": record and str(record),
+    }
+    console.show(
+        document, f"{counts}" + (f"\nRecorded {record}" if record else ""), as_json=as_json
+    )

@@ -1,0 +1,100 @@
+"""The viewer's figure: the panels, a few lines of status, and a veil over old data."""
+
+import math
+import textwrap
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from usrp_isac.live.panels import ALARM, LEVEL_LABEL, Map, Meter, Profiles, Waterfall, readings
+from usrp_isac.live.update import Update
+
+SIZE_INCHES = 11.0, 7.0
+_WARNING_LINES, _LINE_WIDTH = 3, 175
+
+
+class Dashboard:
+    """Puts updates into a figure.
+
+    Attributes:
+        moving: The artists that change with every update, in the order of drawing.
+        words: The lines of status, which change as often but are slow to draw.
+    """
+
+    def __init__(self, figure: Figure) -> None:
+        self._figure = figure
+        self._layout: object = None
+        self._top_db = 0.0
+        self._panels: tuple[Profiles, Map, Waterfall] | None = None
+        self._build(None, keep_history=False)
+
+    def show(self, update: Update) -> bool:
+        """Take an update, and return whether the figure's still parts have changed too."""
+        header, found, rebuilt = update.header, readings(update), False
+        if found:
+            axes = (update.arrays[name].tobytes() for name in ("range_m", "velocity_mps"))
+            layout = (*axes, *found, header.map_filter)
+            top_db = max(reading.dynamic_range_db for reading in found.values()) + 2
+            # The scale grows and never shrinks, so that levels can be compared while aiming.
+            if rebuilt := layout != self._layout or top_db > self._top_db:
+                same, self._layout = layout == self._layout, layout
+                self._top_db = max(10 * math.ceil(top_db / 10), 30)
+                self._build(update, keep_history=same)
+            for panel in self._panels or ():
+                panel.show(update)
+        self._meter.show(header.level, header.counts.clipped_samples)
+        self._headline.set_text(_headline(update))
+        self._counts.set(text=str(header.counts), color=ALARM if header.counts.lost else "0.3")
+        lines = textwrap.wrap(" • ".join(header.warnings), _LINE_WIDTH, max_lines=_WARNING_LINES)
+        self._warnings.set_text("\n".join(lines))
+        return rebuilt
+
+    def mark(self, trouble: str | None) -> None:
+        """Bring the figure to the present, and veil it if there is a reason not to trust it."""
+        if self._panels:
+            if trouble:
+                self._panels[2].pause()
+            self._panels[2].advance()
+        self._veil.set_visible(bool(trouble))
+        self._banner.set(text=trouble or "", visible=bool(trouble))
+
+    def _build(self, first: Update | None, *, keep_history: bool) -> None:
+        figure = self._figure
+        history = self._panels[2].rows if self._panels and keep_history else None
+        figure.clear()
+        self._meter = Meter(figure.add_axes((0.945, 0.15, 0.035, 0.74)))
+        if first:
+            profiles = figure.add_axes((0.06, 0.59, 0.805, 0.30))
+            left, right = (figure.add_axes((x, 0.15, 0.345, 0.32)) for x in (0.06, 0.465))
+            self._panels = (
+                Profiles(profiles, first, self._top_db),
+                Map(left, first, self._top_db),
+                Waterfall(right, first, self._top_db, history),
+            )
+            scale = figure.add_axes((0.82, 0.15, 0.012, 0.32))
+            figure.colorbar(self._panels[1].image, cax=scale, label=LEVEL_LABEL)
+        self._headline = figure.text(0.06, 0.955, "", size=13)
+        self._counts = figure.text(0.06, 0.07, "", size=8)
+        self._warnings = figure.text(0.06, 0.062, "", size=8, color=ALARM, va="top")
+        self._veil = Rectangle((0, 0.09), 1, 0.85, color="white", alpha=0.6, zorder=4)
+        figure.add_artist(self._veil)
+        self._banner = figure.text(0.5, 0.74, "", size=18, ha="center", color="white", zorder=5)
+        self._banner.set_bbox({"facecolor": ALARM, "linewidth": 0, "pad": 10})
+        panels = [artist for panel in self._panels or () for artist in panel.artists]
+        self.moving: list[Artist] = [*panels, *self._meter.artists, self._veil, self._banner]
+        self.words: list[Artist] = [self._headline, self._counts, self._warnings]
+
+
+def _headline(update: Update) -> str:
+    result = update.header.result
+    if result is None:
+        return ""
+    peak = result.filters[update.header.map_filter].peak
+    ranges = ", ".join(
+        f"{name.upper()} {reading.dynamic_range_db:.1f}" for name, reading in result.filters.items()
+    )
+    return (
+        f"Peak {peak.range_m:.1f} m, {round(peak.velocity_mps, 1) + 0:+.1f} m/s      "
+        f"Dynamic range {ranges} dB      SNR_in {result.snr_in_db:.1f} dB"
+    )

@@ -1,0 +1,133 @@
+"""The running map: one thread takes bursts, and another processes only ever the newest."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from usrp_isac.errors import CaptureError, require, require_between
+from usrp_isac.live.batch import Batch, Counts
+from usrp_isac.live.sources import Source
+from usrp_isac.live.update import encode_update
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.pipeline import process_frames
+from usrp_isac.processor.range_doppler import RangeDoppler
+from usrp_isac.processor.result import Result
+from usrp_isac.processor.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+_REPORT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How batches become updates. It is checked before anything is sent.
+
+    Attributes:
+        waveform: The numerology.
+        settings: The processor's.
+        rate_hz: The most batches in a second.
+        max_velocity_mps: Where the published map ends, on both sides of zero.
+    """
+
+    waveform: Waveform
+    settings: Settings
+    rate_hz: float
+    max_velocity_mps: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between("--rate", self.rate_hz, 0.01, 1000)
+        require(
+            self.max_velocity_mps is None or 0 < self.max_velocity_mps < math.inf,
+            f"--max-velocity is {self.max_velocity_mps}; use more than 0 m/s",
+        )
+        RangeDoppler(
+            self.waveform, window=self.settings.window, max_range_m=self.settings.max_range_m
+        )
+
+
+class _Newest:
+    """Holds one batch at the most, with the totals up to it. A newer one takes its place."""
+
+    def __init__(self) -> None:
+        self.counts = Counts()
+        self._changed = threading.Condition()
+        self._batch: Batch | None = None
+        self._ended = False
+
+    def fill(self, source: Source, rate_hz: float, stop: threading.Event) -> None:
+        due_s = time.monotonic()
+        try:
+            with closing(source):
+                for batch in () if stop.is_set() else source:
+                    with self._changed:
+                        self._batch, self.counts = batch, self.counts.adding(batch)
+                        self._changed.notify()
+                    due_s = max(due_s + 1 / rate_hz, time.monotonic())
+                    if stop.wait(due_s - time.monotonic()):
+                        return
+        finally:
+            with self._changed:
+                self._ended = True
+                self._changed.notify()
+
+    def take(self) -> tuple[Batch, Counts] | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._batch or self._ended)
+            batch, self._batch = self._batch, None
+            return (batch, self.counts) if batch else None
+
+
+def run_live(
+    source: Source, plan: Plan, send: Callable[[Sequence[bytes]], None], stop: threading.Event
+) -> tuple[int, Counts]:
+    """Send updates until the source ends or `stop` is set; return how many, and the totals."""
+    newest, counts = _Newest(), Counts()
+    updates = processed = 0
+    told: set[str] = set()
+    reported_s = time.monotonic()
+    with ThreadPoolExecutor(1, thread_name_prefix="source") as thread:
+        filling = thread.submit(newest.fill, source, plan.rate_hz, stop)
+        try:
+            while taken := newest.take():
+                batch, counts = taken
+                result, warnings = _process(batch, plan)
+                processed += result.observations if result else 0
+                counts = replace(counts, processed=processed, skipped=counts.skipped - processed)
+                gate = plan.max_velocity_mps
+                send(
+                    encode_update(
+                        updates, counts, batch.level, warnings, result, max_velocity_mps=gate
+                    )
+                )
+                updates += 1
+                # The processor's warnings come and go with the scene, and are left to the viewer.
+                for warning in (each for each in batch.warnings if each not in told):
+                    logger.warning("warning: %s", warning)
+                    told.add(warning)
+                if time.monotonic() > reported_s + _REPORT_S:
+                    reported_s = time.monotonic()
+                    logger.info("%s", counts)
+        except BaseException:
+            stop.set()
+            raise
+    filling.result()
+    return updates, counts
+
+
+def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:
+    warnings = list(batch.warnings)
+    if batch.level and batch.level.clipped_samples:
+        warnings.insert(0, "received samples are clipped; lower the receiver's gain")
+    if not batch.frames:
+        return None, warnings
+    try:
+        result = process_frames(batch.frames, plan.waveform, plan.settings)
+    except CaptureError as error:
+        return None, [str(error), *warnings]
+    return result, [*warnings, *result.warnings]

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-_WARM_UP = 0.1
+_WARM_UP_S = 15
 
 
 def measure(duration_s: float = 300) -> dict[str, Any]:
@@ -29,13 +29,13 @@ def measure(duration_s: float = 300) -> dict[str, Any]:
             _start("view", endpoint) as view,
         ):
             try:
-                samples = _watch(live.pid, view.pid, duration_s)
+                samples = _watch(live.pid, view.pid, _WARM_UP_S + duration_s)
             finally:
                 for process in (view, live):
                     process.send_signal(signal.SIGINT)
             viewed, published = (json.loads(each.communicate()[0]) for each in (view, live))
 
-    time_s, memory_mb, live_s, view_s, load = samples[samples[:, 0] > _WARM_UP * duration_s].T
+    time_s, memory_mb, live_s, view_s, busy_s = samples[samples[:, 0] > _WARM_UP_S].T
     updates = viewed["updates_per_s"] * np.ptp(time_s)
     first, *_, last = np.array_split(memory_mb, 5)
     return {
@@ -48,7 +48,7 @@ def measure(duration_s: float = 300) -> dict[str, Any]:
         "memory_first_mb": round(float(np.median(first)), 1),
         "memory_last_mb": round(float(np.median(last)), 1),
         "memory_slope_mb_per_min": round(60 * float(np.polyfit(time_s, memory_mb, 1)[0]), 2),
-        "load_average": round(float(load.mean()), 1),
+        "cores_used_by_others": round(float(np.ptp(busy_s - live_s - view_s) / np.ptp(time_s)), 2),
     }
 
 
@@ -58,11 +58,11 @@ def _start(*arguments: str) -> "subprocess.Popen[bytes]":
 
 
 def _watch(live: int, view: int, duration_s: float) -> Any:
-    """Return rows of the time, `live`'s resident memory, both CPU times and the machine's load."""
+    """Return rows of the time, `live`'s resident memory, and the CPU time of each and of all."""
     rows, began = [], time.monotonic()
     while (elapsed_s := time.monotonic() - began) < duration_s:
         (memory_mb, live_s), (_, view_s) = _usage(live), _usage(view)
-        rows.append((elapsed_s, memory_mb, live_s, view_s, os.getloadavg()[0]))
+        rows.append((elapsed_s, memory_mb, live_s, view_s, _busy_s()))
         time.sleep(0.25)
     return np.array(rows)
 
@@ -74,6 +74,12 @@ def _usage(pid: int) -> tuple[float, float]:
         sys.exit("live or view has ended early; its message is above")
     ticks = int(fields[11]) + int(fields[12])
     return int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6, ticks / os.sysconf("SC_CLK_TCK")
+
+
+def _busy_s() -> float:
+    """Return the CPU time of the whole machine, the X server's included."""
+    user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
+    return (user + nice + system) / os.sysconf("SC_CLK_TCK")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The viewer's side, fed by hand."""
 
+import io
 import time
 
 import numpy as np
@@ -13,6 +14,8 @@ from usrp_isac import process_capture
 from usrp_isac.live import channel
 from usrp_isac.live.batch import Counts, Level
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
+from usrp_isac.live.painter import Painter
+from usrp_isac.live.panels import Waterfall
 from usrp_isac.live.update import decode_update, encode_update
 from usrp_isac.wire.messages import Message, decode, encode
 from usrp_isac.wire.sockets import bound_endpoint
@@ -101,3 +104,27 @@ def test_the_figure_shows_the_target_clipping_and_trouble(result):
     FigureCanvasAgg(figure).draw()
     assert "CLIPPING" in words(figure)
     assert "STALE" in words(figure)
+
+
+@pytest.mark.parametrize("trouble", [None, "STALE"])
+def test_painting_in_layers_and_saving_give_the_whole_figures_picture(result, trouble, monkeypatch):
+    monkeypatch.setattr(Waterfall, "_now", staticmethod(lambda: 0))
+    updates = [encode_update(0, Counts(n), Level(-n, 0, 0), [f"{n}"], result) for n in (10, 20)]
+    plain, layered = (FigureCanvasAgg(Figure(figsize=SIZE_INCHES)) for _ in range(2))
+    whole, dashboard = Dashboard(plain.figure), Dashboard(layered.figure)
+    painter = Painter(layered.figure, dashboard)
+    for update in map(decode_update, updates):
+        whole.show(update)
+        rebuilt = dashboard.show(update)
+        whole.mark(trouble)
+        dashboard.mark(trouble)
+        painter.paint(everything=rebuilt)
+    plain.draw()
+    expected = np.array(plain.buffer_rgba())
+    # Only the axes' frames differ, which the layers draw under what moves.
+    for row, column in np.argwhere((np.array(layered.buffer_rgba()) != expected).any(axis=2)):
+        at = column, len(expected) - row
+        boxes = [axes.bbox for axes in plain.figure.axes]
+        assert any(b.padded(3).contains(*at) and not b.padded(-3).contains(*at) for b in boxes), at
+    layered.figure.savefig(saved := io.BytesIO(), format="rgba")
+    assert saved.getvalue() == expected.tobytes()

@@ -1,6 +1,5 @@
 """`usrp-isac live`."""
 
-import os
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
@@ -64,8 +63,7 @@ def command(
 
     CONFIG is a YAML file, a preset's name, or a capture to replay.
     """
-    # On one frame BLAS gains nothing from threads, which spin and starve the radio and the viewer.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    running.suit_small_jobs()
     from usrp_isac.live.channel import publish, publishing
     from usrp_isac.live.companion import own_viewer
     from usrp_isac.live.engine import run_live

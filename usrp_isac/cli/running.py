@@ -1,14 +1,34 @@
 """What commands share that run until they are told to stop."""
 
 import logging
+import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 
 from usrp_isac.errors import require_between
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def suit_small_jobs() -> None:
+    """Set this process up for the same small job many times a second, before numpy is loaded."""
+    # On one frame BLAS gains nothing from threads, which spin and starve the radio and the viewer.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The source and the processor each want the GIL back after every short FFT.
+    sys.setswitchinterval(3e-4)
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc hands large arrays back at once, and mapping them anew takes a third of the time.
+        with suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_TRIM_THRESHOLD, 2**27)
+            mallopt(_M_MMAP_THRESHOLD, 2**25)
 
 
 @contextmanager

@@ -19,7 +19,9 @@ class Dashboard:
 
     Attributes:
         moving: The artists that change with every update, in the order of drawing.
-        words: The lines of status, which change as often but are slow to draw.
+        numbers: The lines of status, which change as often but are slow to draw.
+        warnings: The text that seldom changes.
+        banner: The text that says why the panels are veiled.
     """
 
     def __init__(self, figure: Figure) -> None:
@@ -47,7 +49,7 @@ class Dashboard:
         self._headline.set_text(_headline(update))
         self._counts.set(text=str(header.counts), color=ALARM if header.counts.lost else "0.3")
         lines = textwrap.wrap(" • ".join(header.warnings), _LINE_WIDTH, max_lines=_WARNING_LINES)
-        self._warnings.set_text("\n".join(lines))
+        self.warnings.set_text("\n".join(lines))
         return rebuilt
 
     def mark(self, trouble: str | None) -> None:
@@ -57,7 +59,7 @@ class Dashboard:
                 self._panels[2].pause()
             self._panels[2].advance()
         self._veil.set_visible(bool(trouble))
-        self._banner.set(text=trouble or "", visible=bool(trouble))
+        self.banner.set(text=trouble or "", visible=bool(trouble))
 
     def _build(self, first: Update | None, *, keep_history: bool) -> None:
         figure = self._figure
@@ -75,15 +77,15 @@ class Dashboard:
             scale = figure.add_axes((0.82, 0.15, 0.012, 0.32))
             figure.colorbar(self._panels[1].image, cax=scale, label=LEVEL_LABEL)
         self._headline = figure.text(0.06, 0.955, "", size=13)
-        self._counts = figure.text(0.06, 0.07, "", size=8)
-        self._warnings = figure.text(0.06, 0.062, "", size=8, color=ALARM, va="top")
-        self._veil = Rectangle((0, 0.09), 1, 0.85, color="white", alpha=0.6, zorder=4)
+        self._counts = figure.text(0.06, 0.066, "", size=8)
+        self.warnings = figure.text(0.06, 0.058, "", size=8, color=ALARM, va="top")
+        self._veil = Rectangle((0, 0.085), 1, 0.915, color="white", alpha=0.6, zorder=4)
         figure.add_artist(self._veil)
-        self._banner = figure.text(0.5, 0.74, "", size=18, ha="center", color="white", zorder=5)
-        self._banner.set_bbox({"facecolor": ALARM, "linewidth": 0, "pad": 10})
+        self.banner = figure.text(0.5, 0.74, "", size=18, ha="center", color="white", zorder=5)
+        self.banner.set_bbox({"facecolor": ALARM, "linewidth": 0, "pad": 10})
         panels = [artist for panel in self._panels or () for artist in panel.artists]
-        self.moving: list[Artist] = [*panels, *self._meter.artists, self._veil, self._banner]
-        self.words: list[Artist] = [self._headline, self._counts, self._warnings]
+        self.moving: list[Artist] = [*panels, *self._meter.artists, self._veil, self.banner]
+        self.numbers = self._headline, self._counts
 
 
 def _headline(update: Update) -> str:

@@ -6,6 +6,7 @@ Levels are over each filter's pedestal, not from its peak, so that a better aim 
 import time
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
@@ -60,7 +61,7 @@ class Map:
         self._marks = axes.plot([], [], "o", color=_DETECTED, mfc="none", ms=9)[0]
         axes.set(ylim=span, ylabel="Velocity (m/s), positive away")
         _range_axis(axes, first, f"Map and detections, {first.header.map_filter.upper()}")
-        self.artists: list[Artist] = [self.image, self._marks]
+        self.artists: list[Artist] = [self.image, *axes.patches, self._marks]
 
     def show(self, update: Update) -> None:
         """Take an update that has a result."""
@@ -81,7 +82,7 @@ class Waterfall:
         self._latest: RealArray | float = np.nan
         axes.set(ylim=(HISTORY_S, 0), ylabel="Time ago (s)")
         _range_axis(axes, first, f"Range against time, {first.header.map_filter.upper()}")
-        self.artists: list[Artist] = [self._image]
+        self.artists: list[Artist] = [self._image, *axes.patches]
 
     def show(self, update: Update) -> None:
         """Take an update that has a result."""
@@ -157,6 +158,8 @@ def _image(
         interpolation="nearest",
         # Colouring the few cells and then enlarging them is the quicker order.
         interpolation_stage="rgba",
+        # An opaque blank, or a picture drawn earlier would show through it.
+        cmap=colormaps["viridis"].with_extremes(bad="white"),
         vmin=0,
         vmax=top_db,
     )

@@ -5,7 +5,6 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -14,10 +13,9 @@ from usrp_isac.errors import ConfigError, require_between
 from usrp_isac.files import replacing
 from usrp_isac.live.channel import Subscriber
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
+from usrp_isac.live.painter import Painter
 from usrp_isac.report.style import _STYLE
 
-# Numbers that change faster than this cannot be read.
-_WORDS_S = 0.4
 _IDLE_S = 0.5
 
 
@@ -72,7 +70,7 @@ def show_window(subscriber: Subscriber, stop: threading.Event) -> Viewing:
     with rc_context(_STYLE):
         figure = pyplot.figure("usrp-isac", figsize=SIZE_INCHES)
         dashboard = Dashboard(figure)
-        painter = _Painter(figure, dashboard)
+        painter = Painter(figure, dashboard)
         pyplot.show(block=False)
         try:
             while not stop.is_set() and pyplot.fignum_exists("usrp-isac"):
@@ -117,50 +115,3 @@ def save_snapshots(
                     figure.savefig(scratch, dpi=100)
                 saved += 1
     return viewing, saved
-
-
-class _Painter:
-    """Redraws only what moves, over a copy of the rest; a whole figure takes ten times as long."""
-
-    def __init__(self, figure: Figure, dashboard: Dashboard) -> None:
-        self._figure, self._dashboard = figure, dashboard
-        self._canvas: Any = figure.canvas
-        self._still: Any = None
-        self._worded: Any = None
-        self._worded_s = 0.0
-        self._canvas.mpl_connect("draw_event", self._after_whole_draw)
-
-    def paint(self, *, everything: bool) -> None:
-        if not self._canvas.supports_blit:
-            self._canvas.draw()
-        elif everything or self._still is None:
-            for artist in (*self._dashboard.words, *self._dashboard.moving):
-                artist.set_animated(True)
-            self._canvas.draw()
-        else:
-            self._draw_over()
-            self._canvas.blit(self._figure.bbox)
-
-    def _after_whole_draw(self, event: Any) -> None:
-        """Take a new copy, also when the user resizes or zooms."""
-        if self._canvas.is_saving():
-            # A saved figure leaves out what is animated outside its axes, the veil included.
-            for artist in (*self._dashboard.words, *self._dashboard.moving):
-                if artist.axes is None:
-                    artist.draw(event.renderer)
-            self._still = None
-        elif self._canvas.supports_blit:
-            self._still, self._worded_s = self._canvas.copy_from_bbox(self._figure.bbox), 0.0
-            self._draw_over()
-
-    def _draw_over(self) -> None:
-        if time.monotonic() > self._worded_s + _WORDS_S:
-            self._canvas.restore_region(self._still)
-            for artist in self._dashboard.words:
-                self._figure.draw_artist(artist)
-            self._worded = self._canvas.copy_from_bbox(self._figure.bbox)
-            self._worded_s = time.monotonic()
-        else:
-            self._canvas.restore_region(self._worded)
-        for artist in self._dashboard.moving:
-            self._figure.draw_artist(artist)

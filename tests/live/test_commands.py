@@ -66,6 +66,17 @@ def test_a_stalled_viewer_holds_up_neither_the_recording_nor_another(live, proce
     assert process_capture(capture).filters["wf"].peak.range_m == pytest.approx(15, abs=0.05)
 
 
+def test_a_killed_live_leaves_a_usable_recording(live, tmp_path):
+    running = live("--record", tmp_path / "capture", "--rate", 200)
+    with subscribing(running.endpoint, None) as subscriber:
+        until(lambda: next_header(subscriber).counts.observations > 20)
+    running.process.kill()
+    running.process.wait()
+    result = process_capture(tmp_path / "capture")
+    assert result.snr_in_db == pytest.approx(10, abs=0.5)
+    assert any("interrupted" in warning for warning in result.warnings)
+
+
 def test_a_viewer_finds_a_restarted_publisher_of_a_remote_radio(live, processes, small):
     first = live()
     with subscribing(first.endpoint, None) as subscriber:

@@ -12,7 +12,7 @@ from usrp_isac import load_codebook, open_capture
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.files import to_json
-from usrp_isac.live import sources
+from usrp_isac.live import recording, sources
 from usrp_isac.live.batch import Level, measure_level
 from usrp_isac.live.sources import radio_batches, replayed_batches
 from usrp_isac.radio.protocol import Samples, Started
@@ -80,7 +80,7 @@ def test_a_long_burst_is_recorded_whole_and_its_newest_frames_are_calibrated(tak
 
 
 def test_a_full_recording_ends_complete_and_the_display_goes_on(take, monkeypatch):
-    monkeypatch.setattr(sources, "MOST_ENTRIES", 4)
+    monkeypatch.setattr(recording, "MOST_ENTRIES", 4)
     batches, capture = take(4)
     assert (len(capture), capture.metadata.complete) == (8, True)
     assert [len(batch.frames) for batch in batches] == [4] * 4

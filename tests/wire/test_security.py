@@ -64,6 +64,11 @@ def test_commands_refuse_another_host_without_keys(cli, tmp_path, command):
     assert not (tmp_path / "new").exists()
 
 
+def test_listening_never_replaces_a_file(cli, tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    assert "would delete it" in cli.refusal("serve", "--bind", "ipc://notes")
+
+
 def test_keys_without_an_allowed_client_are_refused(cli, tmp_path):
     cli.json("keys", "-o", "keys")
     (tmp_path / "keys/server/clients/client.key").unlink()

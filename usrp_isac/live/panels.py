@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
+from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from usrp_isac.arrays import RealArray
 from usrp_isac.live.batch import Level
@@ -60,6 +61,7 @@ class Map:
         self.image = _image(axes, first, first.arrays["map_db"], span, top_db)
         self._marks = axes.plot([], [], "o", color=_DETECTED, mfc="none", ms=9)[0]
         axes.set(ylim=span, ylabel="Velocity (m/s), positive away")
+        axes.yaxis.set_major_formatter(EngFormatter(sep="") if span[1] > 3e3 else ScalarFormatter())
         _range_axis(axes, first, f"Map and detections, {first.header.map_filter.upper()}")
         self.artists: list[Artist] = [self.image, *axes.patches, self._marks]
 

@@ -1,19 +1,18 @@
 """Where batches come from: a radio, which may be recorded meanwhile, or a capture."""
 
-import shutil
 from collections.abc import Generator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.reader import Capture
-from usrp_isac.capture.writer import CaptureWriter, check_destination
+from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
+from usrp_isac.live.recording import SPARE_BYTES, PacedWriter
 from usrp_isac.processor.observations import Observations
 from usrp_isac.receiver import (
     Recorder,
@@ -27,10 +26,6 @@ from usrp_isac.receiver import (
 from usrp_isac.shaping.codebook import Codebook
 
 Source: TypeAlias = Generator[Batch, None, None]
-
-# Bursts, segments and faults. So many take a third of the largest metadata file that is read.
-MOST_ENTRIES = 40_000
-_SPARE_BYTES = 2**26
 
 
 def radio_batches(
@@ -57,7 +52,7 @@ def radio_batches(
     )
     config = replace(config, observations=count, frames_per_burst=count)
     if record:
-        check_destination(record, capture_bytes(config, codebook) + _SPARE_BYTES)
+        check_destination(record, capture_bytes(config, codebook) + SPARE_BYTES)
     if config.radio.backend == "usrp":
         require_transmit(config, transmit, each="burst, over and over")
     return _bursts(config, codebook, average, transmit, record)
@@ -70,18 +65,23 @@ def _bursts(
     samples = count * config.waveform.frame_samples
     with closing(open_radio(config, transmit=transmit)) as radio, ExitStack() as recording:
         metadata, transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
-        writer = record and recording.enter_context(CaptureWriter(record, metadata, codebook))
+        writer = record and PacedWriter(record, metadata, codebook)
+        if writer:
+            recording.enter_context(writer)
         recorder = writer and Recorder(writer)
         notes: tuple[str, ...] = ()
         while True:
             held = HeldBurst(metadata, codebook, count)
             frames = held.sending(transmitter.frame() for _ in range(count))
             blocks = burst_blocks(recorder.noting(frames) if recorder else frames, held.tail)
-            with closing(radio.burst(blocks, samples + held.tail)) as burst:
+            with (
+                writer.burst() if writer else nullcontext(),
+                closing(radio.burst(blocks, samples + held.tail)) as burst,
+            ):
                 events = held.receiving(burst)
                 for _ in recorder.store_burst(events, count) if recorder else events:
                     pass
-            if writer and (reason := _full(writer, count, burst_bytes)):
+            if writer and (reason := writer.obstacle(count, burst_bytes)):
                 recording.close()
                 notes = (f"the recording has ended, since {reason}",)
                 writer = recorder = None
@@ -110,14 +110,3 @@ def replayed_batches(capture: Capture, *, average: int, loop: bool) -> Source:
             lost, faults = 0, ()
         if not loop:
             return
-
-
-def _full(writer: CaptureWriter, frames: int, burst_bytes: int) -> str | None:
-    """Return why a capture cannot take another burst, if it cannot."""
-    metadata = writer.metadata
-    entries = len(metadata.bursts) + len(metadata.segments) + len(metadata.faults)
-    if entries >= MOST_ENTRIES or metadata.frames + frames > MAX_FRAMES:
-        return "one capture holds no more; start another"
-    if shutil.disk_usage(writer.folder).free < burst_bytes + _SPARE_BYTES:
-        return "its disk is full; make room, and start another"
-    return None

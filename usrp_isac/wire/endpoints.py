@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from pathlib import Path
 
 from usrp_isac.errors import ConfigError, require
 
@@ -15,6 +16,12 @@ def checked_endpoint(endpoint: str, *, bind: bool, has_keys: bool) -> str:
     """
     endpoint = endpoint.strip()
     if re.fullmatch(r"ipc://[^\0]+", endpoint):
+        # ZeroMQ deletes whatever lies where it binds.
+        path = Path(endpoint.removeprefix("ipc://"))
+        require(
+            not bind or path.is_socket() or not path.exists(),
+            f"{endpoint}: {path} exists, and listening there would delete it; choose a new name",
+        )
         return endpoint
     match = _TCP.fullmatch(endpoint)
     if match is None:

@@ -34,3 +34,10 @@ def test_clipping_is_counted_as_gaussian_peaks_predict():
     inside = 1 - 2 * norm.sf(1 / np.sqrt(10**-0.4 / 2))
     assert sent.clipped == pytest.approx(128_000 * (1 - inside**2), rel=0.06)
     assert abs(sent.samples.view(np.float32)).max() == 1
+
+
+@pytest.mark.parametrize("name", ["64qam-uniform", "64qam-sensing", "256qam-mf-t10"])
+def test_the_draws_are_those_of_numpys_own_sampler(name):
+    weights = load_codebook(name).probabilities
+    expected = np.random.default_rng(3).choice(len(weights), (100, 1024), p=weights / weights.sum())
+    np.testing.assert_array_equal(frame(name).indices, expected)

@@ -1,5 +1,6 @@
 """Array types, decibels and other small numerical tools."""
 
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,9 +12,30 @@ IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
 
+@functools.cache
+def keep_freed_memory() -> None:
+    """Have the allocator reuse the arrays of one frame for the next.
+
+    glibc returns free memory to the system once it exceeds twice the largest block freed so far,
+    and faulting it in again costs more than a frame's FFTs. So this frees one untouched block of
+    nearly the greatest size that counts, 32 MiB. See M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def power(values: ComplexArray) -> RealArray:
     """Return |x|², in the precision of the input."""
+    if values.dtype == np.complex64 and values.ndim:
+        # Three times as quick, since numpy vectorises `abs` but not the strided parts.
+        magnitude = np.abs(values)
+        return np.asarray(np.square(magnitude, out=magnitude))
     return np.asarray(np.square(values.real) + np.square(values.imag))
+
+
+def energy(values: ComplexArray) -> float:
+    """Return Σ|x|², with each row summed in its own precision and the rows in double."""
+    pairs = np.ascontiguousarray(values).view(values.real.dtype)
+    return float((pairs[..., None, :] @ pairs[..., None]).sum(dtype=float))
 
 
 def to_db(ratio: ArrayLike) -> RealArray:

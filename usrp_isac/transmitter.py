@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray, from_db
+from usrp_isac.arrays import ComplexArray, IntArray, from_db, keep_freed_memory
 from usrp_isac.capture.reference import index_dtype, symbol_grid
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
+
+# A power of two, so that scaling by it is exact.
+_BUCKETS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,17 @@ class Transmitter:
         self._waveform, self._codebook, self._rng = waveform, codebook, rng
         scale = math.sqrt(from_db(-backoff_db) * waveform.fft_size / waveform.used.sum())
         self._points = codebook.points * scale
-        self._probabilities = codebook.probabilities / codebook.probabilities.sum()
+        self._edges = np.cumsum(codebook.probabilities / codebook.probabilities.sum())
+        self._edges = self._edges / self._edges[-1] * _BUCKETS
+        starts = np.arange(_BUCKETS)
+        first = self._edges.searchsorted(starts, side="right")
+        self._guide = np.where(self._edges[first] >= starts + 1, first, -1)
+        keep_freed_memory()
 
     def frame(self) -> SentFrame:
         """Draw and modulate the next frame."""
         waveform = self._waveform
-        indices = self._rng.choice(len(self._points), waveform.grid_shape, p=self._probabilities)
+        indices = self._draw().reshape(waveform.grid_shape)
         samples = modulate(symbol_grid(self._points, indices, waveform), waveform)
         pairs = samples.view(np.float32).reshape(-1, 2)
         clipped = 0
@@ -53,3 +61,12 @@ class Transmitter:
             clipped = int((np.abs(pairs) > 1).any(axis=1).sum())
             pairs.clip(-1, 1, out=pairs)
         return SentFrame(indices.astype(index_dtype(self._codebook)), samples, clipped)
+
+    def _draw(self) -> IntArray:
+        """Return what `rng.choice` would, searching only in the buckets that an edge divides."""
+        draws = self._rng.random(math.prod(self._waveform.grid_shape))
+        draws *= _BUCKETS
+        indices = self._guide.take(draws.astype(np.intp), mode="wrap")
+        divided = np.flatnonzero(indices < 0)
+        indices[divided] = self._edges.searchsorted(draws[divided], side="right")
+        return np.asarray(indices)

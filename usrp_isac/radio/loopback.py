@@ -109,6 +109,7 @@ class LoopbackRadio:
             tail=tail,
             passband=faults.passband,
         ):
-            noise = self._rng.standard_normal(2 * len(echo), np.float32) * self._noise_rms
+            noise = self._rng.standard_normal(2 * len(echo), np.float32)
+            noise *= self._noise_rms
             received = oscillators.turn(echo) + noise.view(np.complex64)
             yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

@@ -11,11 +11,11 @@ import numpy as np
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Burst, Metadata, read_metadata
-from usrp_isac.capture.reference import Reference
-from usrp_isac.capture.samples import SampleFile
+from usrp_isac.capture.reference import Reference, Symbols
+from usrp_isac.capture.samples import SampleFile, full_scale, to_complex
 from usrp_isac.errors import CaptureError
 from usrp_isac.files import PathLike
-from usrp_isac.ofdm.modem import demodulate
+from usrp_isac.ofdm.modem import demodulate_into
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 
@@ -109,29 +109,35 @@ class Capture:
         part = copy.copy(self)
         vars(part).pop("times_s", None)
         part._numbers, part._starts = self._numbers[:frames], self._starts[:frames]
+        part._positions = self._positions[:frames]
         return part
 
     def location(self, index: int) -> tuple[SampleFile, int]:
         """Return the file of raw samples, and where in it a frame is read."""
         return self._samples, int(self._positions[index])
 
+    def load(self, index: int, received: ComplexArray) -> Symbols:
+        """Fill `received` with a frame's Y, and return its X. Threads may call this at once."""
+        waveform = self.waveform
+        pairs = self._samples.pairs(int(self._positions[index]), waveform.frame_samples)
+        if self.metadata.carrier_offset_hz:
+            cycles = self.metadata.carrier_offset_hz / waveform.sample_rate_hz
+            samples = to_complex(pairs)
+            samples *= np.exp(
+                -2j * np.pi * cycles * (self._starts[index] + np.arange(len(samples)))
+            )
+            pairs = samples.view(np.float32)
+        demodulate_into(received, pairs, waveform, full_scale=full_scale(pairs))
+        if self._weights is not None:
+            received *= self._weights
+        return self._reference.symbols(int(self._numbers[index]))
+
     def __len__(self) -> int:
         return len(self._starts)
 
     def __getitem__(self, index: int) -> Frame:
-        waveform, start = self.waveform, int(self._starts[index])
-        samples = self._samples.read(int(self._positions[index]), waveform.frame_samples)
-        if self.metadata.carrier_offset_hz:
-            cycles = self.metadata.carrier_offset_hz / waveform.sample_rate_hz
-            samples *= np.exp(-2j * np.pi * cycles * (start + np.arange(len(samples))))
-        received = demodulate(samples, waveform)
-        if self._weights is not None:
-            received *= self._weights
-        return Frame(
-            sent=self._reference.grid(int(self._numbers[index])),
-            received=received,
-            time_s=float(self.times_s[index]),
-        )
+        received = np.empty(self.waveform.grid_shape, np.complex64)
+        return Frame(self.load(index, received).grid(), received, float(self.times_s[index]))
 
     def _locate(self, burst: Burst) -> IntArray:
         """Return rows of the symbols' frame number, global index and file position."""

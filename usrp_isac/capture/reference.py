@@ -1,9 +1,12 @@
 """The symbols that were sent, as they lie beside the echo."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.capture.metadata import Metadata
@@ -23,10 +26,40 @@ def index_dtype(codebook: Codebook) -> np.dtype[Any]:
 
 def symbol_grid(points: ComplexArray, indices: IntArray, waveform: Waveform) -> ComplexArray:
     """Return the complex64 grid that indices stand for, with zeros on the null subcarriers."""
-    grid = points.astype(np.complex64).take(indices)
+    grid = points.astype(np.complex64).take(indices, mode="wrap")
     if waveform.null_subcarriers:
         grid[:, ~waveform.used] = 0
     return grid
+
+
+@dataclass(frozen=True, eq=False)
+class Symbols:
+    """A frame's sent symbols, in the form in which a function of them costs least.
+
+    Attributes:
+        points: The values that a symbol may take; without `indices`, the grid itself.
+        indices: Which of them each element holds, shape (symbols, subcarriers).
+    """
+
+    points: ComplexArray
+    indices: IntArray | None = None
+
+    def apply(
+        self, function: Callable[[ComplexArray], NDArray[Any]], out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
+        """Return an elementwise function of the grid, evaluated only once for each point."""
+        values = function(self.points)
+        if self.indices is not None:
+            # The indices are in range, and this mode is the quickest.
+            return np.asarray(values.take(self.indices, out=out, mode="wrap"))
+        if out is None:
+            return values
+        out[...] = values
+        return out
+
+    def grid(self, out: ComplexArray | None = None) -> ComplexArray:
+        """Return the symbols, shape (symbols, subcarriers), zero where none was sent."""
+        return self.apply(np.asarray, out)
 
 
 class Reference:
@@ -47,17 +80,24 @@ class Reference:
             file_size(folder / CODEBOOK_FILE)
             self.codebook = load_codebook(folder / CODEBOOK_FILE)
             self._dtype = index_dtype(self.codebook)
+            # Null subcarriers are given one more point, at zero.
+            self._points = np.append(self.codebook.points, 0).astype(np.complex64)
+            self._nulls = np.flatnonzero(~metadata.waveform.used)
         self.frames = file_size(self._path) // (self._elements * self._dtype.itemsize)
 
-    def grid(self, frame: int) -> ComplexArray:
-        """Return one frame's symbols, shape (symbols, subcarriers), zero where none was sent."""
+    def symbols(self, frame: int) -> Symbols:
+        """Return one frame's symbols."""
         start, shape = frame * self._elements, self._waveform.grid_shape
         if self.codebook is None:
-            return SampleFile(self._path, "cf32_le").read(start, self._elements).reshape(shape)
+            grid = SampleFile(self._path, "cf32_le").read(start, self._elements)
+            return Symbols(grid.reshape(shape))
         indices = read_values(self._path, self._dtype, start, self._elements).reshape(shape)
         if indices.max() >= len(self.codebook.points):
             raise CaptureError(
                 f"{self._path}: frame {frame} names a point that the codebook lacks; "
                 "the file is damaged, so restore it"
             )
-        return symbol_grid(self.codebook.points, indices, self._waveform)
+        indices = indices.astype(np.intp)
+        if len(self._nulls):
+            indices[:, self._nulls] = len(self.codebook.points)
+        return Symbols(self._points, indices)

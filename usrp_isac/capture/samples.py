@@ -1,5 +1,6 @@
 """Files of interleaved I and Q, in SigMF's datatypes."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,16 @@ def quantise(samples: ComplexArray) -> IntArray:
     return np.asarray(codes.clip(-INT16_FULL_SCALE, INT16_FULL_SCALE - 1, out=codes), "<i2")
 
 
+def full_scale(pairs: NDArray[Any]) -> int:
+    """Return the value that stands for 1 in I and Q as they are stored."""
+    return INT16_FULL_SCALE if pairs.dtype.kind == "i" else 1
+
+
 def to_complex(pairs: NDArray[Any]) -> ComplexArray:
     """Return complex64 samples of full scale 1, from I and Q of shape (samples, 2)."""
     values = pairs.astype(np.float32, copy=False)
     if pairs.dtype.kind == "i":
-        values *= 1 / INT16_FULL_SCALE
+        values *= 1 / full_scale(pairs)
     return values.view(np.complex64).ravel()
 
 
@@ -45,11 +51,16 @@ def read_values(
     path: Path, dtype: np.dtype[Any], start: int, count: int, *, offset: int = 0
 ) -> NDArray[Any]:
     """Return `count` values from number `start` on, in a file whose values begin at `offset`."""
+    values = np.empty(count, dtype)
+    unfilled = values.view(np.uint8).data
     try:
-        values = np.fromfile(path, dtype, count, offset=offset + start * dtype.itemsize)
+        with io.FileIO(path) as file:
+            file.seek(offset + start * dtype.itemsize)
+            while unfilled and (size := file.readinto(unfilled)):
+                unfilled = unfilled[size:]
     except OSError as error:
         raise CaptureError(f"{path}: {error.strerror}; check the file") from error
-    if len(values) < count:
+    if unfilled:
         raise CaptureError(f"{path}: ends early; check that nothing is still changing it")
     return values
 
@@ -75,7 +86,9 @@ class SampleFile:
         """Return I and Q as they are stored, shape (count, 2)."""
         pairs = read_values(self.path, DATATYPES[self.datatype], 2 * start, 2 * count)
         # The comparison is false for NaN too.
-        if pairs.dtype.kind == "f" and not np.abs(pairs).max(initial=0) < LARGEST_VALUE:
+        if pairs.dtype.kind == "f" and not (
+            -LARGEST_VALUE < pairs.min(initial=0) <= pairs.max(initial=0) < LARGEST_VALUE
+        ):
             raise CaptureError(
                 f"{self.path}: holds NaN, infinite or huge values after sample {start}; "
                 "the file is damaged, so restore it"

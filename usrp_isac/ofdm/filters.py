@@ -28,7 +28,8 @@ def matched_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
 
 def reciprocal_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
     """Return the reciprocal filter G = 1 / X: no floor from data, but weak symbols lift noise."""
-    return np.divide(1, symbols, out=np.zeros_like(symbols), where=symbols != 0)
+    powers = power(symbols)
+    return np.asarray(symbols.conj() * (1 / np.maximum(powers, np.finfo(powers.dtype).tiny)))
 
 
 def wiener_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:

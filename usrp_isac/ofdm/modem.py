@@ -3,28 +3,68 @@
 Both transforms are unitary, so white noise has the same power in a sample as in a resource element.
 """
 
+import math
+import threading
+from typing import Any
+
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from usrp_isac.arrays import ComplexArray
+from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.ofdm.waveform import Waveform
+
+_this_thread = threading.local()
 
 
 def modulate(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     """Return the samples of one frame, from its grid of shape (symbols, subcarriers)."""
-    spectrum = np.zeros((waveform.symbols, waveform.fft_size), np.complex64)
+    prefix = waveform.cyclic_prefix
+    symbols = np.zeros((waveform.symbols, waveform.symbol_samples), np.complex64)
+    spectrum = symbols[:, prefix:]
     for in_band, in_fft in _sidebands(waveform):
         spectrum[:, in_fft] = grid[:, in_band]
+    # Always scipy's, so that a seed gives the same capture with the extra `fast` and without.
     body = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
-    prefix = body[:, waveform.fft_size - waveform.cyclic_prefix :]
-    return np.concatenate([prefix, body], axis=1).ravel()
+    if not np.may_share_memory(body, symbols):
+        spectrum[...] = body
+    symbols[:, :prefix] = body[:, waveform.fft_size - prefix :]
+    return symbols.ravel()
 
 
 def demodulate(samples: ComplexArray, waveform: Waveform) -> ComplexArray:
     """Return the grid of shape (symbols, subcarriers), from the samples of one frame."""
-    body = samples.reshape(waveform.symbols, -1)[:, waveform.cyclic_prefix :]
-    spectrum = scipy.fft.fft(body, norm="ortho")
-    return np.concatenate([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)], axis=1)
+    grid = np.empty(waveform.grid_shape, np.complex64)
+    demodulate_into(grid, np.ascontiguousarray(samples, np.complex64).view(np.float32), waveform)
+    return grid
+
+
+def demodulate_into(
+    grid: ComplexArray, pairs: NDArray[Any], waveform: Waveform, *, full_scale: float = 1
+) -> None:
+    """Fill a grid from one frame's interleaved I and Q, of any real type."""
+    if getattr(_this_thread, "waveform", None) != waveform:
+        _this_thread.demodulator, _this_thread.waveform = _Demodulator(waveform), waveform
+    _this_thread.demodulator(grid, pairs, full_scale)
+
+
+class _Demodulator:
+    """A planned transform and its arrays, which a thread keeps from frame to frame."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._body, self._spectrum = (buffer(waveform.symbols, waveform.fft_size) for _ in range(2))
+        self._fft = Fft(self._body, self._spectrum, axis=1, inverse=False)
+        self._prefix, self._sidebands = waveform.cyclic_prefix, _sidebands(waveform)
+
+    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], full_scale: float) -> None:
+        symbols, size = self._body.shape
+        body = self._body.view(np.float32)
+        body[...] = pairs.reshape(symbols, -1)[:, 2 * self._prefix :]
+        body *= 1 / (full_scale * math.sqrt(size))
+        self._fft()
+        for in_band, in_fft in self._sidebands:
+            grid[:, in_band] = self._spectrum[:, in_fft]
 
 
 def _sidebands(waveform: Waveform) -> list[tuple[slice, slice]]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, RealArray, power
-from usrp_isac.capture.reader import Frame
+from usrp_isac.capture.reference import Symbols
 from usrp_isac.processor.observations import Observations
 
 
@@ -63,10 +63,7 @@ class _Cancelled:
     source: Observations
     responses: Sequence[ComplexArray]
 
-    def __len__(self) -> int:
-        return len(self.source)
-
-    def __getitem__(self, index: int) -> Frame:
-        frame = self.source.frames[index]
-        response = self.responses[bisect.bisect_right(self.source.restarts, index)]
-        return replace(frame, received=frame.received - response * frame.sent)
+    def load(self, index: int, received: ComplexArray) -> Symbols:
+        sent = self.source.frames.load(index, received)
+        received -= self.responses[bisect.bisect_right(self.source.restarts, index)] * sent.grid()
+        return sent

@@ -105,7 +105,7 @@ def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArr
     power, (height, width) = chart.power, chart.power.shape
     # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
     halfway = math.sqrt(gammainccinv(chart.looks, pfa) / chart.looks)
-    rows, columns = np.nonzero(power > halfway * chart.pedestal)
+    rows, columns = np.divmod(np.flatnonzero(power > halfway * chart.pedestal), width)
     for down, across in np.ndindex(3, 3):
         neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
         highest = power[rows, columns] >= neighbours

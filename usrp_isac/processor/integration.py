@@ -9,37 +9,51 @@ from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.range_doppler import RangeDoppler
+from usrp_isac.processor.range_doppler import RangeDoppler, Workspace
+from usrp_isac.processor.threads import in_order
 from usrp_isac.processor.windows import window_weights
 
 MAX_DWELL_BYTES = 4 * 2**30
 # For each cell of a dwell's map: what a filter holds, and the copies made of one map at a time.
 _BYTES_A_FILTER, _WORKING_BYTES = 12, 24
+# A thread's turn. It is fixed, so that sums are rounded alike however many threads there are.
+_FRAMES_A_BATCH = 8
 
 
 class Average:
     """The mean of the frames' power maps, as in the paper.
 
     Attributes:
+        taper: The window that each frame is given.
         best_look: The strongest cell that any one frame held, among the columns that are shown.
     """
 
     def __init__(self, observations: Observations, transform: RangeDoppler) -> None:
-        self._transform, self.looks = transform, len(observations)
-        self._total = np.zeros((len(transform.velocity_cells), len(transform.range_cells)))
+        self._transform, self.looks, self.taper = transform, len(observations), transform.taper
+        self._total = np.zeros_like(transform.workspace.cells, float)
+        self._batches: dict[int, tuple[RealArray, float]] = {}
         self.time_weights = window_weights(transform.window, observations.waveform.symbols)
         self.best_look = 0.0
 
-    def add(self, index: int, channel: ComplexArray) -> None:
-        """Take one frame's channel estimate."""
-        look = self._transform.power_map(channel)
-        self._total += look
-        self.best_look = max(self.best_look, float(look[:, : self._transform.shown].max()))
+    def add(self, index: int, workspace: Workspace) -> None:
+        """Add a frame's channel estimate to its batch, which one thread works through in order."""
+        look, batch = power(workspace.spectrum()), index // _FRAMES_A_BATCH
+        best = float(look[:, : self._transform.shown].max())
+        if batch in self._batches:
+            total, earlier = self._batches[batch]
+            look, best = np.add(total, look, out=total), max(best, earlier)
+        self._batches[batch] = look, best
+
+    def close(self, batch: int) -> None:
+        """Add a finished batch to the map, in double precision."""
+        total, best = self._batches.pop(batch)
+        self._total += total
+        self.best_look = max(self.best_look, best)
 
     def finish(self, channels: ComplexArray) -> tuple[RealArray, ComplexArray]:
-        """Return the map, and the complex maps of a few frames, given their channel estimates."""
+        """Return the map, and the complex maps of a few frames, given their windowed channels."""
         spectra = np.stack([self._transform.spectrum(channel) for channel in channels])
-        return self._total / self.looks, spectra
+        return np.ascontiguousarray(self._transform.centre(self._total / self.looks)), spectra
 
 
 class Dwell:
@@ -48,14 +62,17 @@ class Dwell:
     looks, best_look = 1, 0.0
 
     def __init__(self, observations: Observations, transform: RangeDoppler) -> None:
-        self._transform, self._slots = transform, observations.slots
+        self._slots, self.taper = observations.slots, transform.band_taper
         weights = dwell_weights(observations, transform.window)
         self._lines = np.zeros((*weights.shape, len(transform.range_cells)), np.complex64)
         self.time_weights = weights.ravel()
 
-    def add(self, index: int, channel: ComplexArray) -> None:
+    def add(self, index: int, workspace: Workspace) -> None:
         """Take one frame's channel estimate."""
-        self._lines[self._slots[index]] = self._transform.range_lines(channel)
+        self._lines[self._slots[index]] = workspace.range_lines()
+
+    def close(self, batch: int) -> None:
+        """Do nothing, since each frame has a place of its own."""
 
     def finish(self, channels: ComplexArray) -> tuple[RealArray, ComplexArray]:
         """Return the map, and the one complex map, which takes over the dwell's memory."""
@@ -69,13 +86,51 @@ class Dwell:
         return power(spectrum), spectrum[None]
 
 
+class _Weights:
+    """A filter times a factor. It keeps its last weights, as frames share a codebook's points."""
+
+    def __init__(self, name: str, snr: float, factor: float) -> None:
+        self._filter, self._snr, self._factor = FILTERS[name], snr, np.float32(factor)
+        self._last: tuple[ComplexArray, ComplexArray] | None = None
+
+    def __call__(self, points: ComplexArray) -> ComplexArray:
+        last = self._last
+        if last is None or last[0] is not points:
+            last = self._last = points, self._filter(points, snr=self._snr) * self._factor
+        return last[1]
+
+
 def integrate(
-    observations: Observations, maps: Mapping[str, Average | Dwell], *, snr: float
+    observations: Observations,
+    transform: RangeDoppler,
+    maps: Mapping[str, Average | Dwell],
+    *,
+    snr: float,
 ) -> None:
-    """Add every frame to each filter's map."""
-    for index, frame in observations.read("process"):
-        for name, total in maps.items():
-            total.add(index, frame.received * FILTERS[name](frame.sent, snr=snr))
+    """Add every frame to each filter's map. It is demodulated and windowed once for them all."""
+    frames, taper = range(len(observations)), next(iter(maps.values())).taper
+    batches = [frames[start : start + _FRAMES_A_BATCH] for start in frames[::_FRAMES_A_BATCH]]
+
+    # A flat window is only a factor, which costs nothing in the filters' weights.
+    flat = transform.window == "none"
+    weights = {name: _Weights(name, snr, taper[0, 0].real if flat else 1) for name in maps}
+
+    def work(batch: range) -> range:
+        workspace = transform.workspace
+        for index in batch:
+            sent = observations.frames.load(index, workspace.received)
+            if not flat:
+                workspace.received *= taper
+            for name, total in maps.items():
+                sent.apply(weights[name], out=workspace.channel)
+                workspace.channel *= workspace.received
+                total.add(index, workspace)
+        return batch
+
+    for number, batch in enumerate(in_order(work, batches, threads=observations.threads)):
+        for total in maps.values():
+            total.close(number)
+        observations.progress("process", batch.stop, len(frames))
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

@@ -14,7 +14,6 @@ from usrp_isac.processor.result import FilterResult
 from usrp_isac.processor.settings import Settings
 from usrp_isac.processor.spread import Spread
 from usrp_isac.processor.windows import window_weights
-from usrp_isac.shaping.metrics import filter_moments
 
 # Single precision's rounding, the only floor that a noiseless recording has.
 _LOWEST_PEDESTAL = 1e-18
@@ -34,7 +33,7 @@ def measure(
     """Return the result of the filter of this name, and the reasons to doubt it."""
     observations, survey = prepared.observations, prepared.survey
     waveform, powers = observations.waveform, survey.powers
-    moments = filter_moments(survey.symbols, None, filter_name=name, snr=snr)
+    moments = survey.moments(name, snr)
     theory = moments.pedestal(echo_power=powers.echo, noise_power=powers.noise)
     looks: float = total.looks
     if 0 < observations.repeat_frames < looks:
@@ -43,10 +42,11 @@ def measure(
         looks = max(1 / (shared / observations.repeat_frames + (1 - shared) / looks), 1)
 
     channels = survey.channels(name, snr)
+    channels *= transform.taper
     whole, spectra = total.finish(channels)
     power = whole[:, : transform.shown]
     strongest = float(power.max())
-    over_time, over_band = survey.patterns(name, snr)
+    over_time, over_band = survey.patterns(name, snr, moments)
     velocity_cell_mps = waveform.velocity_cell_mps * waveform.symbols / len(power)
     chart = Chart(
         power=whole,
@@ -75,7 +75,7 @@ def measure(
         peak = place(*chart.points(np.array([row]), np.array([column])))
     else:
         cell = row - chart.still_row, int(transform.range_cells[column])
-        peak = place_peak(transform.taper(channels), survey.times_s, waveform, cell=cell)
+        peak = place_peak(channels, survey.times_s, waveform, cell=cell)
 
     detections = []
     for point in detect(chart, method=settings.cfar, pfa=settings.pfa_for(power.size)):
@@ -87,7 +87,7 @@ def measure(
         power=power,
         peak=peak,
         pedestal=chart.pedestal,
-        theory_pedestal=theory * transform.noise_share(survey.sent),
+        theory_pedestal=theory * transform.noise_share(survey.usage),
         detections=tuple(sorted(detections, key=lambda found: -found.snr_db)),
     )
     reasons = doubts(

@@ -7,19 +7,30 @@ from typing import Protocol
 
 import numpy as np
 
-from usrp_isac.arrays import BoolArray, IntArray, RealArray
+from usrp_isac.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from usrp_isac.capture.reader import Capture, Frame
+from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.threads import thread_count
 from usrp_isac.progress import Progress, silent
 
 
 class Frames(Protocol):
     """Frames in order of time, each read as it is asked for."""
 
-    def __len__(self) -> int: ...
+    def load(self, index: int, received: ComplexArray, /) -> Symbols:
+        """Fill `received` with a frame's Y, and return its X. Threads may call this at once."""
 
-    def __getitem__(self, index: int, /) -> Frame: ...
+
+@dataclass(frozen=True, eq=False)
+class _InMemory:
+    frames: Sequence[Frame]
+
+    def load(self, index: int, received: ComplexArray) -> Symbols:
+        frame = self.frames[index]
+        received[...] = frame.received
+        return Symbols(np.asarray(frame.sent, np.complex64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +61,8 @@ class Observations:
         if not frames:
             raise CaptureError("there is no frame to process; give at least one")
         times_s = np.array([frame.time_s for frame in frames])
-        return cls(frames, waveform, times_s - (times_s[0] + times_s[-1]) / 2, "the frames")
+        middle_s = (times_s[0] + times_s[-1]) / 2
+        return cls(_InMemory(frames), waveform, times_s - middle_s, "the frames")
 
     @classmethod
     def of_capture(cls, capture: Capture, progress: Progress = silent) -> "Observations":
@@ -98,6 +110,11 @@ class Observations:
         return float(np.ptp(self.times_s)) + self.waveform.frame_duration_s
 
     @property
+    def threads(self) -> int:
+        """How many threads should work on these frames."""
+        return thread_count(self.waveform.symbols * self.waveform.subcarriers)
+
+    @property
     def runs(self) -> list[range]:
         """The stretches of frames within which the phase is continuous."""
         return [range(*ends) for ends in itertools.pairwise([0, *self.restarts, len(self)])]
@@ -109,5 +126,7 @@ class Observations:
     def read(self, stage: str, run: range | None = None) -> Iterator[tuple[int, Frame]]:
         """Yield the frames, or a run of them, with their numbers."""
         for index in run or range(len(self)):
-            yield index, self.frames[index]
+            received = np.empty(self.waveform.grid_shape, np.complex64)
+            sent = self.frames.load(index, received).grid()
+            yield index, Frame(sent, received, float(self.times_s[index]))
             self.progress(stage, index + 1, len(self))

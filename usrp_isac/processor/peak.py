@@ -16,6 +16,7 @@ from usrp_isac.ofdm.waveform import Waveform
 _OVERSAMPLING = 16
 _REACH_CELLS = 0.75
 _WALK_CELLS = 0.2
+_SETTLED_CELLS = 0.005
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ def _climb(
         reach = _REACH_CELLS + abs(velocity) * float(np.abs(walk).max())
         distance, _ = _strongest(over_band, cell[1], reach)
         over_time = channels @ steering(distance + velocity * walk, subcarriers)[..., None]
+        before = velocity
         velocity, strength = _strongest(over_time[..., 0], cell[0], _REACH_CELLS)
+        if abs(velocity - before) * max(float(np.abs(walk).max()), 1) < _SETTLED_CELLS:
+            break
     return strength, velocity, distance
 
 

@@ -23,19 +23,18 @@ def phase_noise_power(sent: ComplexArray, received: ComplexArray, *, noise: floa
         noise: The additive noise's power in a resource element.
     """
     weight, matched = power(sent), received * sent.conj()
-    times = np.flatnonzero(weight.any(axis=1))
+    totals = weight.sum(axis=1)
+    times = np.flatnonzero(totals)
     if len(times) < _LEAST_SYMBOLS:
         return 0.0
 
     # Fit the channel as one gain for each symbol times one response over the band.
     gains = np.zeros(len(sent), np.complex64)
-    gains[weight.sum(axis=1).argmax()] = 1
+    gains[totals.argmax()] = 1
     for _ in range(3):
         response = _ratio(gains.conj() @ matched, power(gains) @ weight)
         gains = _ratio(matched @ response.conj(), weight @ power(response))
-    used = sent != 0
-    model = sent * np.outer(gains, response)
-    if power(received - model)[used].mean() > 1.5 * noise or not gains[times].all():
+    if not gains[times].all():
         return 0.0
 
     doppler = np.angle(np.vdot(gains[:-1], gains[1:]))
@@ -46,6 +45,9 @@ def phase_noise_power(sent: ComplexArray, received: ComplexArray, *, noise: floa
         len(times) - 2
     )
     if ripple > min(wander / 4, _MAX_RIPPLE):
+        return 0.0
+    used, model = sent != 0, sent * np.outer(gains, response)
+    if power(received - model)[used].mean() > 1.5 * noise:
         return 0.0
     return float(-np.expm1(ripple - wander) * power(model)[used].mean())
 

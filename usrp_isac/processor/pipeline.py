@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from usrp_isac.arrays import from_db, to_db
+from usrp_isac.arrays import from_db, keep_freed_memory, to_db
 from usrp_isac.capture.reader import Capture, Frame, open_capture
 from usrp_isac.errors import require_between
 from usrp_isac.files import PathLike
@@ -16,8 +16,9 @@ from usrp_isac.processor.measurement import measure
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.preparation import prepare
 from usrp_isac.processor.range_doppler import RangeDoppler
-from usrp_isac.processor.result import Result
+from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.processor.settings import Settings
+from usrp_isac.processor.threads import in_order, serial_blas
 from usrp_isac.processor.time_views import range_time, spectrogram
 from usrp_isac.progress import Progress, silent
 
@@ -43,7 +44,7 @@ def process_capture(
 ) -> Result:
     """Turn a capture's frames into a range-Doppler map and detections for each filter.
 
-    Frames are read one at a time, so only a coherent dwell's memory grows with the capture.
+    Frames are read a few at a time, so only a coherent dwell's memory grows with the capture.
 
     Args:
         capture: A capture, or its folder.
@@ -89,7 +90,9 @@ def process_frames(
     return _process(Observations.of_frames(frames, waveform), settings or Settings(), None)
 
 
+@serial_blas()
 def _process(observations: Observations, settings: Settings, empty: Observations | None) -> Result:
+    keep_freed_memory()
     waveform, names = observations.waveform, settings.filters
     transform = RangeDoppler(
         waveform, window=settings.window, max_range_m=settings.max_range_m, margin=_MARGIN_CELLS
@@ -104,12 +107,16 @@ def _process(observations: Observations, settings: Settings, empty: Observations
     snr = survey.powers.additive_snr if settings.snr_db is None else from_db(settings.snr_db)
 
     maps = {n: (Dwell if settings.coherent else Average)(observations, transform) for n in names}
-    integrate(observations, maps, snr=snr)
+    integrate(observations, transform, maps, snr=snr)
+
+    def read(name: str) -> tuple[FilterResult, list[str]]:
+        return measure(name, maps.pop(name), prepared, transform, settings, snr=snr)
+
+    # A dwell's maps are large, so they are made one at a time.
+    measured = in_order(read, names, threads=1 if settings.coherent else observations.threads)
     results, doubts = {}, {}
-    for name in names:
-        results[name], doubts[name] = measure(
-            name, maps.pop(name), prepared, transform, settings, snr=snr
-        )
+    for name, (result, reasons) in zip(names, measured, strict=True):
+        results[name], doubts[name] = result, reasons
 
     best = max(names, key=lambda name: results[name].dynamic_range_db)
     warnings = [*prepared.warnings, *doubts[best]]

@@ -8,17 +8,20 @@ noise. Nothing here needs paths to lie on the map's grid, a flat band, or every 
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
+from usrp_isac.arrays import ComplexArray, energy
 from usrp_isac.errors import CaptureError
-from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.processor.phase_noise import phase_noise_power
+from usrp_isac.processor.threads import in_order
+from usrp_isac.processor.tiles import Tiles, cut
 
-_MAX_TILE = 64
 _MAX_ROUNDS = 8
-_TILES_AT_ONCE = 2048
+_FIRST_GUESS = 4.0
+# Another round is spared if a path that this one could miss would change the SNR by under 0.01 dB.
+_NEGLIGIBLE = 0.0023
 
 
 @dataclass(frozen=True)
@@ -48,89 +51,57 @@ class Powers:
         return self.echo / self.noise
 
 
-def estimate_powers(sent: ComplexArray, received: ComplexArray) -> Powers:
+def estimate_powers(sent: ComplexArray, received: ComplexArray, *, threads: int = 1) -> Powers:
     """Return the powers in frames X and Y, each of shape (frames, symbols, subcarriers)."""
-    echo, noise, measurable = _split(*_tiles(sent, received))
-    wander = [phase_noise_power(x, y, noise=noise) for x, y in zip(sent, received, strict=True)]
+    pieces = list(in_order(lambda pair: Tiles(*pair), cut(sent, received), threads=threads))
+    echo, noise, measurable = _split(pieces, threads)
+    wander = in_order(
+        lambda frame: phase_noise_power(sent[frame], received[frame], noise=noise),
+        range(len(sent)),
+        threads=threads,
+    )
     # An oscillator wanders in every frame; a beat that mimics it does so only in some.
-    return Powers(echo, noise, float(np.median(wander)), measurable)
+    return Powers(echo, noise, float(np.median(list(wander))), measurable)
 
 
-def _split(sent: ComplexArray, received: ComplexArray) -> tuple[float, float, bool]:
+def _split(pieces: list[Tiles], threads: int) -> tuple[float, float, bool]:
     """Return the echo's and the additive noise's power in tiles, and whether they differ."""
-    counts = np.count_nonzero(sent, axis=1)
-    elements, sent_energy = int(counts.sum()), float(power(sent).sum(dtype=float))
-    level = float(power(received).sum(dtype=float)) / max(elements, 1)
-    if level == 0:
+    received_energy = sum(energy(piece.residual) for piece in pieces)
+    if received_energy == 0:
         raise CaptureError("its frames hold only zeros; check the receiver and the datatype")
-    received = received / math.sqrt(level)
+    counts = np.concatenate([piece.counts[piece.counts > 0] for piece in pieces])
+    elements, sent_energy = int(counts.sum()), sum(piece.sent_energy for piece in pieces)
+    level = received_energy / elements
     max_rank = max(1, int(np.median(counts)) // 2)
     least_echo = 1 / math.sqrt(elements)
 
-    channel, residual = np.zeros_like(received), received
-    noise, snr = math.inf, 10.0
+    noise, snr = math.inf, _FIRST_GUESS
     for _ in range(_MAX_ROUNDS):
-        # Filtering only the residual keeps the data's own floor from hiding weak paths.
-        weights = wiener_weights(sent, snr=snr)
-        weights *= elements / float((weights * sent).real.sum(dtype=float))
-        basis, measurable = _subspace(channel + weights * residual, max_rank)
-        channel = _fit(basis, sent, received)
-        residual = received - sent * channel
+        parts = in_order(partial(Tiles.covariance, snr=snr), pieces, threads=threads)
+        basis, floor, measurable = _subspace(np.asarray(sum(parts)), len(counts), max_rank)
+        unexplained = sum(in_order(partial(Tiles.fit, basis=basis), pieces, threads=threads))
 
         size, rank = basis.shape
         freedom = int(np.maximum(counts - rank, 0).sum()) - rank * (size - rank)
-        previous, noise = noise, float(power(residual).sum(dtype=float)) / max(freedom, 1)
-        noise = min(max(noise, 1e-12), 1)
-        echo = max((1 - noise) * elements / sent_energy, least_echo * noise)
+        previous, noise = noise, min(max(unexplained / max(freedom, 1), 1e-12 * level), level)
+        echo = max((level - noise) * elements / sent_energy, least_echo * noise)
         snr = echo / noise
-        if noise > 0.98 * previous:
+        hidden = floor * math.sqrt(size / len(counts)) / elements
+        if hidden < _NEGLIGIBLE * min(echo, noise) or noise > 0.98 * previous:
             break
-    return echo * level, noise * level, measurable and freedom > 0
+    return echo, noise, measurable and freedom > 0
 
 
-def _tiles(sent: ComplexArray, received: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """Return both as (tiles, elements), without tiles or places in a tile that are never used."""
-    frames, symbols, subcarriers = sent.shape
-    # There must be many more tiles than elements in one, or noise would pass for a subspace.
-    size = min(max(math.isqrt(sent.size) // 2, 4), _MAX_TILE)
-    tall = symbols // math.ceil(symbols / size)
-    wide = min(size // tall, subcarriers)
-    rows, columns = symbols // tall, subcarriers // wide
-
-    def cut(grid: ComplexArray) -> ComplexArray:
-        blocks = grid[:, : rows * tall, : columns * wide].reshape(frames, rows, tall, columns, wide)
-        return blocks.transpose(0, 1, 3, 2, 4).reshape(-1, tall * wide)
-
-    sent, received = cut(sent), cut(received)
-    used = sent != 0
-    if used.all():
-        return sent, received
-    keep = np.ix_(used.any(axis=1), used.any(axis=0))
-    return sent[keep], (received * used)[keep]
-
-
-def _subspace(channel: ComplexArray, max_rank: int) -> tuple[ComplexArray, bool]:
-    """Return the directions that stand above noise, at least one, and whether any does."""
-    tiles, size = channel.shape
-    values, vectors = np.linalg.eigh((channel.T @ channel.conj()).astype(complex))
+def _subspace(
+    covariance: ComplexArray, tiles: int, max_rank: int
+) -> tuple[ComplexArray, float, bool]:
+    """Return the directions above noise (at least one), the noise's level, and whether any is."""
+    size = len(covariance)
+    values, vectors = np.linalg.eigh(covariance)
+    floor = float(values[(size - 1) // 2 : size // 2 + 1].mean())
     # The largest eigenvalue of noise lies at the Marchenko-Pastur edge, with a Tracy-Widom spread.
     root = math.sqrt(tiles) + math.sqrt(size)
     spread = root * (tiles**-0.5 + size**-0.5) ** (1 / 3)
     edge = (root**2 + 2 * spread) / max(tiles - size / 3, 1)
-    rank = int(np.count_nonzero(values > edge * values[(size - 1) // 2 : size // 2 + 1].mean()))
-    return vectors[:, -min(max(rank, 1), max_rank) :].astype(np.complex64), rank > 0
-
-
-def _fit(basis: ComplexArray, sent: ComplexArray, received: ComplexArray) -> ComplexArray:
-    """Return, for each tile, the channel H within the subspace that minimises |Y − H ⊙ X|²."""
-    size, rank = basis.shape
-    products = (basis.conj()[:, :, None] * basis[:, None, :]).reshape(size, -1)
-    # A tile with fewer used elements than directions has no single solution without it.
-    ridge: RealArray = 1e-5 * np.eye(rank, dtype=np.float32)
-    channel = np.empty_like(received)
-    for start in range(0, len(sent), _TILES_AT_ONCE):
-        part = slice(start, start + _TILES_AT_ONCE)
-        gram = (power(sent[part]) @ products).reshape(-1, rank, rank) + ridge
-        projection = (sent[part].conj() * received[part]) @ basis.conj()
-        channel[part] = np.linalg.solve(gram, projection[..., None])[..., 0] @ basis.T
-    return channel
+    rank = int(np.count_nonzero(values > edge * floor))
+    return vectors[:, -min(max(rank, 1), max_rank) :].astype(np.complex64), floor, rank > 0

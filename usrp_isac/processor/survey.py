@@ -1,15 +1,17 @@
 """A first look at a few frames."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, RealArray
+from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.snr import Powers, estimate_powers
+from usrp_isac.shaping.metrics import FilterMoments, filter_moments
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
 _ELEMENTS = 2**19
@@ -23,6 +25,7 @@ class Survey:
     The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
     """
 
+    drawn: tuple[Symbols, ...]
     sent: ComplexArray
     received: ComplexArray
     times_s: RealArray
@@ -34,37 +37,65 @@ class Survey:
         elements = observations.waveform.symbols * observations.waveform.subcarriers
         count = min(len(observations), _MAX_FRAMES, max(2, _ELEMENTS // elements))
         chosen = [round(at) for at in np.linspace(0, len(observations) - 1, count)]
-        frames = [observations.frames[index] for index in chosen]
-        sent = np.stack([frame.sent for frame in frames])
-        received = np.stack([frame.received for frame in frames])
+        sent, received = np.empty((2, count, *observations.waveform.grid_shape), np.complex64)
+        drawn = tuple(map(observations.frames.load, chosen, received))
+        for symbols, grid in zip(drawn, sent, strict=True):
+            symbols.grid(out=grid)
         try:
-            powers = estimate_powers(sent, received)
+            powers = estimate_powers(sent, received, threads=observations.threads)
         except CaptureError as error:
             raise CaptureError(f"{observations.name}: {error}") from None
-        return cls(sent, received, observations.times_s[chosen], powers)
+        return cls(drawn, sent, received, observations.times_s[chosen], powers)
+
+    @cached_property
+    def usage(self) -> RealArray:
+        """The share of the frames that use each element, shape (symbols, subcarriers)."""
+        return np.asarray(sum(grid.astype(bool) for grid in self.sent) / len(self.sent))
 
     @cached_property
     def symbols(self) -> ComplexArray:
         """The sent symbols of the used elements, in one row."""
-        return np.asarray(self.sent[self.sent != 0])
+        return np.asarray(self.sent.ravel() if self.usage.min() == 1 else self.sent[self.sent != 0])
+
+    def moments(self, filter_name: str, snr: float) -> FilterMoments:
+        """Return what a filter does to the symbols that were sent."""
+        return filter_moments(*self._distribution, filter_name=filter_name, snr=snr)
 
     def channels(self, filter_name: str, snr: float) -> ComplexArray:
         """Return a filter's channel estimates, shape (frames, symbols, subcarriers)."""
-        return np.asarray(self.received * FILTERS[filter_name](self.sent, snr=snr))
+        channels = np.empty_like(self.received)
+        for symbols, received, channel in zip(self.drawn, self.received, channels, strict=True):
+            symbols.apply(partial(FILTERS[filter_name], snr=snr), out=channel)
+            channel *= received
+        return channels
 
-    def patterns(self, filter_name: str, snr: float) -> tuple[RealArray, RealArray]:
+    def patterns(
+        self, filter_name: str, snr: float, moments: FilterMoments
+    ) -> tuple[RealArray, RealArray]:
         """Return how much each symbol, and each subcarrier, adds to a target's peak.
 
         Nulls and boosted pilots show in these. What random data would explain is left out.
         """
-        gains, used = (self.sent * FILTERS[filter_name](self.sent, snr=snr)).real, self.sent != 0
+        gains = np.zeros(self.usage.shape, np.float32)
+        for symbols in self.drawn:
+            gains += symbols.apply(lambda x: (x * FILTERS[filter_name](x, snr=snr)).real)
 
-        def pattern(axes: tuple[int, int]) -> RealArray:
-            total, counts = gains.sum(axis=axes, dtype=float), used.sum(axis=axes)
+        def pattern(axis: int) -> RealArray:
+            total, counts = gains.sum(axis, float), self.usage.sum(axis) * len(self.drawn)
             means = total / np.maximum(counts, 1)
             usual = np.median(means[counts > 0]) * counts
-            scatter = float(np.square(gains).sum(dtype=float) - means @ total) / counts.sum()
+            scatter = moments.variance + moments.mean**2 - means @ total / counts.sum()
             systematic = np.square(total - usual) > 25 * scatter * counts
             return np.asarray(np.where(systematic, total, usual))
 
-        return pattern((0, 2)), pattern((0, 1))
+        return pattern(1), pattern(0)
+
+    @cached_property
+    def _distribution(self) -> tuple[ComplexArray, RealArray | None]:
+        """The points that were sent and how often, or without a codebook the symbols themselves."""
+        indices = [symbols.indices for symbols in self.drawn if symbols.indices is not None]
+        if not indices:
+            return self.symbols, None
+        points = self.drawn[0].points
+        counts = sum(np.bincount(each.ravel(), minlength=len(points)) for each in indices)
+        return points, np.where(points != 0, counts, 0.0)

@@ -11,7 +11,7 @@ from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.peak import steering
 from usrp_isac.processor.range_doppler import RangeDoppler
-from usrp_isac.processor.windows import window_weights
+from usrp_isac.processor.windows import unit_window
 
 _MAX_TIMES = 256
 # Limbs change their velocity within a tenth of a second.
@@ -62,8 +62,7 @@ def spectrogram(
     """Return the Doppler spectrum at one range, in Hann segments of half the capture or 0.1 s."""
     waveform, slots = observations.waveform, observations.slots
     symbols, subcarriers = waveform.grid_shape
-    taper = window_weights(window, subcarriers)
-    beam = steering(range_m / waveform.range_cell_m, subcarriers) * taper / np.linalg.norm(taper)
+    beam = steering(range_m / waveform.range_cell_m, subcarriers) * unit_window(window, subcarriers)
     series = np.zeros((slots[-1] + 1, symbols), np.complex64)
     for index, frame in observations.read("spectrogram"):
         channel = frame.received * FILTERS[filter_name](frame.sent, snr=snr)
@@ -73,8 +72,7 @@ def spectrogram(
     length = max(min(series.size // 2, round(_LONGEST_SEGMENT_S / symbol_s)), 1)
     hop = max(length // _HOPS_A_SEGMENT, math.ceil((series.size - length) / _MAX_TIMES), 1)
     starts = np.arange(0, series.size - length + 1, hop)
-    size, segment = 4 * length, window_weights("hann", length)
-    segment /= np.linalg.norm(segment)
+    size, segment = 4 * length, unit_window("hann", length)
     cells = np.arange(size) - size // 2
     spectra = (
         scipy.fft.ifft(series.ravel()[at : at + length] * segment, size, norm="forward")

@@ -23,6 +23,12 @@ def window_weights(name: str, size: int) -> RealArray:
     return np.asarray(np.cos(np.outer(angles, np.arange(len(_COSINES[name])))) @ _COSINES[name])
 
 
+def unit_window(name: str, size: int) -> RealArray:
+    """Return a window of unit energy, which leaves white noise at its power."""
+    weights = window_weights(name, size)
+    return weights / np.linalg.norm(weights)
+
+
 def noise_correlation(name: str) -> RealArray:
     """Return the correlation of noise powers in cells that are 0, 1, 2… apart."""
     correlation = np.abs(np.fft.rfft(window_weights(name, 64) ** 2)) ** 2

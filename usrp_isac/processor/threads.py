@@ -1,0 +1,77 @@
+"""Sharing work among threads, so that the result does not depend on how many there are."""
+
+import functools
+import itertools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+# More would only queue for the interpreter's lock, as would any on frames smaller than this.
+_MAX_THREADS, _LEAST_ELEMENTS = 8, 2**14
+# Each thread holds about ten copies of a frame.
+_ELEMENTS_IN_ALL = 2**22
+
+
+def thread_count(elements: int) -> int:
+    """Return how many threads suit frames of this size, within the affinity and OMP_NUM_THREADS."""
+    if elements < _LEAST_ELEMENTS:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    allowed = int(asked) if asked.isdecimal() else 0
+    return max(min(cores or 1, allowed or _MAX_THREADS, _ELEMENTS_IN_ALL // elements), 1)
+
+
+def in_order(
+    work: Callable[[_Task], _Outcome], tasks: Sequence[_Task], *, threads: int
+) -> Iterator[_Outcome]:
+    """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat."""
+    if min(threads, len(tasks)) <= 1:
+        yield from map(work, tasks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        futures = (pool.submit(work, task) for task in tasks)
+        ahead = deque(itertools.islice(futures, 2 * threads))
+        while ahead:
+            yield ahead.popleft().result()
+            ahead.extend(itertools.islice(futures, 1))
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread for as long as any caller is inside.
+
+    Its own threads would spin on the cores that ours need, and their number changes its rounding.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._callers, self._limits = threading.Lock(), 0, ExitStack()
+
+    @functools.cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._callers == 0:
+                self._limits.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._callers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._callers -= 1
+                if self._callers == 0:
+                    self._limits.close()
+
+
+serial_blas = _SerialBlas()

@@ -1,0 +1,1 @@
+"""Benchmarks. `scripts/benchmark` runs them, and docs/performance.md holds their figures."""

@@ -1,0 +1,74 @@
+"""Print the figures of docs/performance.md."""
+
+import os
+import platform
+import re
+import statistics
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+
+from benchmarks import waits
+from benchmarks.race import PEER, Standing, make_job, race
+from usrp_isac.ofdm.fft import fftw
+
+_COUNT = click.IntRange(min=1)
+
+
+@click.command()
+@click.option(
+    "--frames", type=_COUNT, multiple=True, default=(64, 640), help="Repeatable; 64 and 640."
+)
+@click.option("--rounds", type=_COUNT, default=9, help="Turns to take the median of; 9.")
+@click.option("--race-only", is_flag=True, help="Leave out the transmitter and the commands.")
+def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
+    """Time the processor beside GNU Radio, numpy and the bare FFTs, and check that they agree."""
+    if not fftw():
+        raise click.UsageError("pyFFTW is missing; install the extra: pip install '.[fast]'")
+    print(_machine())
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = {count: Path(folder, str(count)) for count in frames}
+        for count, job in jobs.items():
+            make_job(job, count)
+            os.sync()
+            _print_race(count, race(job, frames=count, rounds=rounds))
+        if race_only:
+            return
+        print(f"\n{'one core':36}{'frames/s':>9}")
+        for name, rate in waits.rates(rounds).items():
+            print(f"{name:36}{rate:9.0f}")
+        print(f"\n{'command, in seconds':36}{'plain':>9}{'fast':>9}")
+        captures = {count: job / "capture" for count, job in jobs.items()}
+        for name, seconds in waits.commands(captures, min(rounds, 5)).items():
+            print(f"{name:36}{seconds['plain']:9.2f}{seconds['fast']:9.2f}")
+
+
+def _machine() -> str:
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyfftw"))
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else platform.machine()}, "
+        f"load {os.getloadavg()[0]:.1f}; Python {platform.python_version()}, {libraries}"
+    )
+
+
+def _print_race(frames: int, standings: dict[str, Standing]) -> None:
+    title = f"{frames} frames"
+    print(f"\n{title:36}{'frames/s':>9}{'range':>12}{'× GNU Radio':>13}{'peak MB':>9}{'error':>8}")
+    for name, standing in standings.items():
+        rates = standing.rates
+        spread = f"{min(rates):.0f}–{max(rates):.0f}"
+        ratio = f"{standing.ratio(standings[PEER]):.2f}" if PEER in standings else "-"
+        error = "-" if standing.error is None else f"{standing.error:.0e}"
+        print(
+            f"{name:36}{statistics.median(rates):9.0f}{spread:>12}{ratio:>13}"
+            f"{standing.peak_mb:9.0f}{error:>8}"
+        )
+    if PEER not in standings:
+        print("GNU Radio was not found; to race it, run: sudo apt install gnuradio")
+
+
+if __name__ == "__main__":
+    main(prog_name="scripts/benchmark")

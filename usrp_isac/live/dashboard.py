@@ -11,7 +11,7 @@ from usrp_isac.live.panels import ALARM, LEVEL_LABEL, Map, Meter, Profiles, Wate
 from usrp_isac.live.update import Update
 
 SIZE_INCHES = 11.0, 7.0
-_WARNING_LINES, _LINE_WIDTH = 3, 175
+_WARNING_LINES, _LINE_WIDTH = 3, 160
 
 
 class Dashboard:
@@ -67,8 +67,8 @@ class Dashboard:
         figure.clear()
         self._meter = Meter(figure.add_axes((0.945, 0.15, 0.035, 0.74)))
         if first:
-            profiles = figure.add_axes((0.06, 0.59, 0.805, 0.30))
-            left, right = (figure.add_axes((x, 0.15, 0.345, 0.32)) for x in (0.06, 0.465))
+            profiles = figure.add_axes((0.07, 0.59, 0.795, 0.30))
+            left, right = (figure.add_axes((x, 0.15, 0.335, 0.32)) for x in (0.07, 0.475))
             self._panels = (
                 Profiles(profiles, first, self._top_db),
                 Map(left, first, self._top_db),
@@ -76,9 +76,9 @@ class Dashboard:
             )
             scale = figure.add_axes((0.82, 0.15, 0.012, 0.32))
             figure.colorbar(self._panels[1].image, cax=scale, label=LEVEL_LABEL)
-        self._headline = figure.text(0.06, 0.955, "", size=13)
-        self._counts = figure.text(0.06, 0.066, "", size=8)
-        self.warnings = figure.text(0.06, 0.058, "", size=8, color=ALARM, va="top")
+        self._headline = figure.text(0.07, 0.955, "", size=13)
+        self._counts = figure.text(0.07, 0.066, "", size=8)
+        self.warnings = figure.text(0.07, 0.058, "", size=8, color=ALARM, va="top")
         self._veil = Rectangle((0, 0.085), 1, 0.915, color="white", alpha=0.6, zorder=4)
         figure.add_artist(self._veil)
         self.banner = figure.text(0.5, 0.74, "", size=18, ha="center", color="white", zorder=5)

@@ -23,7 +23,7 @@ from usrp_isac.cli import console, options, running
 @click.option(
     "--rate",
     "rate_hz",
-    default=12.0,
+    default=15.0,
     show_default=True,
     metavar="HZ",
     help="The most updates a second.",

@@ -120,7 +120,7 @@ def test_outcomes_keep_their_order_and_few_are_made_ahead():
 
     for expected, outcome in enumerate(in_order(work, range(20), threads=2)):
         assert outcome == expected
-        assert max(started) < expected + 4
+        assert max(started) < expected + 8
     assert sorted(started) == list(range(20))
 
 

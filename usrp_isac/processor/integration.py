@@ -1,6 +1,7 @@
 """The pass over all frames, which adds each filter's channel estimates into a map."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -17,27 +18,36 @@ MAX_DWELL_BYTES = 4 * 2**30
 # For each cell of a dwell's map: what a filter holds, and the copies made of one map at a time.
 _BYTES_A_FILTER, _WORKING_BYTES = 12, 24
 # A thread's turn. It is fixed, so that sums are rounded alike however many threads there are.
-_FRAMES_A_BATCH = 8
+_FRAMES_A_BATCH = 4
 
 
 class Average:
-    """The mean of the frames' power maps, as in the paper.
+    """The mean of the frames' power maps, as in the paper, and the complex maps of those `kept`.
 
     Attributes:
         taper: The window that each frame is given.
         best_look: The strongest cell that any one frame held, among the columns that are shown.
     """
 
-    def __init__(self, observations: Observations, transform: RangeDoppler) -> None:
+    def __init__(
+        self, observations: Observations, transform: RangeDoppler, kept: Sequence[int]
+    ) -> None:
         self._transform, self.looks, self.taper = transform, len(observations), transform.taper
-        self._total = np.zeros_like(transform.workspace.cells, float)
+        # The sums are laid out as the transform's output is, which spares a transpose a frame.
+        cells = transform.workspace.cells
+        self._total = np.zeros_like(cells, float)
+        self._spectra = np.stack([cells] * len(kept))
+        self._kept = dict(zip(kept, self._spectra, strict=True))
         self._batches: dict[int, tuple[RealArray, float]] = {}
         self.time_weights = window_weights(transform.window, observations.waveform.symbols)
         self.best_look = 0.0
 
     def add(self, index: int, workspace: Workspace) -> None:
         """Add a frame's channel estimate to its batch, which one thread works through in order."""
-        look, batch = power(workspace.spectrum()), index // _FRAMES_A_BATCH
+        spectrum, batch = workspace.spectrum(), index // _FRAMES_A_BATCH
+        if index in self._kept:
+            self._kept[index][...] = self._transform.centre(spectrum)
+        look = power(spectrum)
         best = float(look[:, : self._transform.shown].max())
         if batch in self._batches:
             total, earlier = self._batches[batch]
@@ -50,10 +60,9 @@ class Average:
         self._total += total
         self.best_look = max(self.best_look, best)
 
-    def finish(self, channels: ComplexArray) -> tuple[RealArray, ComplexArray]:
-        """Return the map, and the complex maps of a few frames, given their windowed channels."""
-        spectra = np.stack([self._transform.spectrum(channel) for channel in channels])
-        return np.ascontiguousarray(self._transform.centre(self._total / self.looks)), spectra
+    def finish(self) -> tuple[RealArray, ComplexArray]:
+        """Return the map, and the complex maps that were kept."""
+        return np.ascontiguousarray(self._transform.centre(self._total / self.looks)), self._spectra
 
 
 class Dwell:
@@ -74,7 +83,7 @@ class Dwell:
     def close(self, batch: int) -> None:
         """Do nothing, since each frame has a place of its own."""
 
-    def finish(self, channels: ComplexArray) -> tuple[RealArray, ComplexArray]:
+    def finish(self) -> tuple[RealArray, ComplexArray]:
         """Return the map, and the one complex map, which takes over the dwell's memory."""
         size = len(self.time_weights)
         # Turning the phase puts zero velocity in the middle row without a copy.
@@ -106,8 +115,12 @@ def integrate(
     maps: Mapping[str, Average | Dwell],
     *,
     snr: float,
+    chores: Sequence[Callable[[], object]] = (),
 ) -> None:
-    """Add every frame to each filter's map. It is demodulated and windowed once for them all."""
+    """Add every frame to each filter's map. It is demodulated and windowed once for them all.
+
+    The threads also do the `chores`, which would otherwise keep all but one of them waiting.
+    """
     frames, taper = range(len(observations)), next(iter(maps.values())).taper
     batches = [frames[start : start + _FRAMES_A_BATCH] for start in frames[::_FRAMES_A_BATCH]]
 
@@ -115,7 +128,7 @@ def integrate(
     flat = transform.window == "none"
     weights = {name: _Weights(name, snr, taper[0, 0].real if flat else 1) for name in maps}
 
-    def work(batch: range) -> range:
+    def work(batch: range) -> None:
         workspace = transform.workspace
         for index in batch:
             sent = observations.frames.load(index, workspace.received)
@@ -125,12 +138,14 @@ def integrate(
                 sent.apply(weights[name], out=workspace.channel)
                 workspace.channel *= workspace.received
                 total.add(index, workspace)
-        return batch
 
-    for number, batch in enumerate(in_order(work, batches, threads=observations.threads)):
-        for total in maps.values():
-            total.close(number)
-        observations.progress("process", batch.stop, len(frames))
+    tasks: list[Callable[[], object]] = [*chores, *(partial(work, batch) for batch in batches)]
+    done = in_order(lambda task: task(), tasks, threads=observations.threads)
+    for number, _ in enumerate(done, -len(chores)):
+        if number >= 0:
+            for total in maps.values():
+                total.close(number)
+            observations.progress("process", batches[number].stop, len(frames))
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

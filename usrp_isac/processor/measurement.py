@@ -1,8 +1,10 @@
 """Reading a filter's pedestal, peak and targets from its map."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from usrp_isac.arrays import to_db
+from usrp_isac.arrays import ComplexArray, RealArray, to_db
 from usrp_isac.processor.chart import Chart, Point
 from usrp_isac.processor.checks import doubts
 from usrp_isac.processor.detection import Detection, detect
@@ -13,7 +15,9 @@ from usrp_isac.processor.range_doppler import RangeDoppler, pedestal
 from usrp_isac.processor.result import FilterResult
 from usrp_isac.processor.settings import Settings
 from usrp_isac.processor.spread import Spread
+from usrp_isac.processor.survey import Survey
 from usrp_isac.processor.windows import window_weights
+from usrp_isac.shaping.metrics import FilterMoments
 
 # Single precision's rounding, the only floor that a noiseless recording has.
 _LOWEST_PEDESTAL = 1e-18
@@ -21,19 +25,39 @@ _LOWEST_PEDESTAL = 1e-18
 _LOWEST_TARGET = 1e-12
 
 
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What a filter does to the surveyed frames, which is known before its map is.
+
+    Attributes:
+        moments: Its moments over the symbols that were sent.
+        channels: Its windowed channel estimates, shape (frames, symbols, subcarriers).
+        patterns: How much each symbol, and each subcarrier, adds to a target's peak.
+    """
+
+    moments: FilterMoments
+    channels: ComplexArray
+    patterns: tuple[RealArray, RealArray]
+
+    @classmethod
+    def of(cls, name: str, survey: Survey, transform: RangeDoppler, *, snr: float) -> "Preview":
+        """Apply the filter of this name."""
+        moments, channels = survey.moments(name, snr), survey.channels(name, snr)
+        channels *= transform.taper
+        return cls(moments, channels, survey.patterns(name, snr, moments))
+
+
 def measure(
-    name: str,
     total: Average | Dwell,
+    preview: Preview,
     prepared: Prepared,
     transform: RangeDoppler,
     settings: Settings,
-    *,
-    snr: float,
 ) -> tuple[FilterResult, list[str]]:
-    """Return the result of the filter of this name, and the reasons to doubt it."""
+    """Return a filter's result, and the reasons to doubt it."""
     observations, survey = prepared.observations, prepared.survey
     waveform, powers = observations.waveform, survey.powers
-    moments = survey.moments(name, snr)
+    moments, (over_time, over_band) = preview.moments, preview.patterns
     theory = moments.pedestal(echo_power=powers.echo, noise_power=powers.noise)
     looks: float = total.looks
     if 0 < observations.repeat_frames < looks:
@@ -41,12 +65,9 @@ def measure(
         shared = powers.echo * moments.variance / theory
         looks = max(1 / (shared / observations.repeat_frames + (1 - shared) / looks), 1)
 
-    channels = survey.channels(name, snr)
-    channels *= transform.taper
-    whole, spectra = total.finish(channels)
+    whole, spectra = total.finish()
     power = whole[:, : transform.shown]
     strongest = float(power.max())
-    over_time, over_band = survey.patterns(name, snr, moments)
     velocity_cell_mps = waveform.velocity_cell_mps * waveform.symbols / len(power)
     chart = Chart(
         power=whole,
@@ -75,7 +96,7 @@ def measure(
         peak = place(*chart.points(np.array([row]), np.array([column])))
     else:
         cell = row - chart.still_row, int(transform.range_cells[column])
-        peak = place_peak(channels, survey.times_s, waveform, cell=cell)
+        peak = place_peak(preview.channels, survey.times_s, waveform, cell=cell)
 
     detections = []
     for point in detect(chart, method=settings.cfar, pfa=settings.pfa_for(power.size)):

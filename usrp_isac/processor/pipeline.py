@@ -12,13 +12,13 @@ from usrp_isac.files import PathLike
 from usrp_isac.ofdm.filters import FILTERS, filter_names
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.integration import Average, Dwell, integrate, require_dwell_fits
-from usrp_isac.processor.measurement import measure
+from usrp_isac.processor.measurement import Preview, measure
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.preparation import prepare
+from usrp_isac.processor.preparation import Prepared, prepare
 from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.processor.settings import Settings
-from usrp_isac.processor.threads import in_order, serial_blas
+from usrp_isac.processor.threads import serial_blas
 from usrp_isac.processor.time_views import range_time, spectrogram
 from usrp_isac.progress import Progress, silent
 
@@ -104,24 +104,17 @@ def _process(observations: Observations, settings: Settings, empty: Observations
         require_dwell_fits(observations, columns=len(transform.range_cells), filters=len(names))
     prepared = prepare(observations, settings, empty)
     observations, survey = prepared.observations, prepared.survey
-    snr = survey.powers.additive_snr if settings.snr_db is None else from_db(settings.snr_db)
-
-    maps = {n: (Dwell if settings.coherent else Average)(observations, transform) for n in names}
-    integrate(observations, transform, maps, snr=snr)
-
-    def read(name: str) -> tuple[FilterResult, list[str]]:
-        return measure(name, maps.pop(name), prepared, transform, settings, snr=snr)
-
-    # A dwell's maps are large, so they are made one at a time.
-    measured = in_order(read, names, threads=1 if settings.coherent else observations.threads)
-    results, doubts = {}, {}
-    for name, (result, reasons) in zip(names, measured, strict=True):
-        results[name], doubts[name] = result, reasons
+    # Only the Wiener filter needs the SNR, so the others need not wait for the estimate.
+    snr = from_db(settings.snr_db or 0)
+    if settings.snr_db is None and "wf" in names:
+        snr = survey.powers.additive_snr
+    results, doubts = _filter(prepared, transform, settings, snr=snr)
 
     best = max(names, key=lambda name: results[name].dynamic_range_db)
     warnings = [*prepared.warnings, *doubts[best]]
     if settings.snr_db is None and not survey.powers.measurable and not prepared.cancelled:
-        warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
+        bound_db = to_db(survey.powers.additive_snr)
+        warnings.append(f"SNR_in is too low to estimate: it is about {bound_db:.0f} dB or less")
     views = {}
     if settings.range_time:
         views["range_time"] = range_time(observations, transform, filter_name=best, snr=snr)
@@ -148,6 +141,31 @@ def _process(observations: Observations, settings: Settings, empty: Observations
         residual_snr_db=float(to_db(survey.powers.snr)) if prepared.cancelled else None,
         views=views,
     )
+
+
+def _filter(
+    prepared: Prepared, transform: RangeDoppler, settings: Settings, *, snr: float
+) -> tuple[dict[str, FilterResult], dict[str, list[str]]]:
+    """Return each filter's result, and the reasons to doubt it."""
+    observations, survey = prepared.observations, prepared.survey
+    maps: dict[str, Average | Dwell] = {
+        name: Dwell(observations, transform)
+        if settings.coherent
+        else Average(observations, transform, survey.chosen)
+        for name in settings.filters
+    }
+    previews: dict[str, Preview] = {}
+
+    def preview() -> None:
+        previews.update({name: Preview.of(name, survey, transform, snr=snr) for name in maps})
+
+    integrate(observations, transform, maps, snr=snr, chores=(lambda: survey.powers, preview))
+    results, doubts = {}, {}
+    for name in settings.filters:
+        results[name], doubts[name] = measure(
+            maps.pop(name), previews.pop(name), prepared, transform, settings
+        )
+    return results, doubts
 
 
 def _opened(capture: Capture | PathLike) -> Capture:

@@ -10,6 +10,7 @@ from usrp_isac.processor.continuity import follow_phase, require_back_to_back, r
 from usrp_isac.processor.integration import dwell_weights
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.settings import Settings
+from usrp_isac.processor.snr import Powers
 from usrp_isac.processor.survey import Survey
 
 _LEAST_COHERENCE = 0.3
@@ -23,18 +24,26 @@ class Prepared:
     Attributes:
         observations: The frames, less what was cancelled.
         survey: A few of them.
-        snr_in: The linear SNR_in, from before any cancelling.
-        cancelled: Whether clutter or a background was taken away.
+        before: Their powers before clutter or a background was taken away, if it was.
         static_noise: The error in a subcarrier of a subtracted background.
         warnings: What must be known of all this.
     """
 
     observations: Observations
     survey: Survey
-    snr_in: float
-    cancelled: bool = False
+    before: Powers | None = None
     static_noise: float = 0.0
     warnings: tuple[str, ...] = ()
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether clutter or a background was taken away."""
+        return self.before is not None
+
+    @property
+    def snr_in(self) -> float:
+        """The linear SNR_in, from before any cancelling."""
+        return (self.before or self.survey.powers).snr
 
 
 def prepare(observations: Observations, settings: Settings, empty: Observations | None) -> Prepared:
@@ -46,7 +55,7 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
     background = None if empty is None else read_background(empty, observations.waveform)
     survey, static = Survey.of(observations), settings.clutter == "static"
     if not (continuous or static or background):
-        return Prepared(observations, survey, survey.powers.snr)
+        return Prepared(observations, survey)
 
     continuity, warnings = follow_phase(observations, survey), []
     if continuous:
@@ -58,7 +67,7 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
             "target and leaves clutter uncancelled: give both radios one reference"
         )
     if not (static or background):
-        return Prepared(observations, survey, survey.powers.snr, warnings=tuple(warnings))
+        return Prepared(observations, survey, warnings=tuple(warnings))
 
     observations = observations.restarting(continuity.jumps)
     runs = observations.runs
@@ -84,8 +93,7 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
     return Prepared(
         residual,
         Survey.of(residual),
-        survey.powers.snr,
-        cancelled=True,
+        before=survey.powers,
         static_noise=0.0 if static else max(channel.variance for channel in channels),
         warnings=tuple(warnings),
     )

@@ -111,14 +111,10 @@ class RangeDoppler:
         """Return a copy of a workspace's map, with zero velocity in the middle row."""
         return np.roll(cells, len(cells) // 2, axis=0)
 
-    def spectrum(self, tapered: ComplexArray) -> ComplexArray:
-        """Return the complex map of one windowed channel estimate."""
-        self.workspace.channel[...] = tapered
-        return self.centre(self.workspace.spectrum())
-
     def power_map(self, channel: ComplexArray) -> RealArray:
         """Return the map of one channel estimate, of shape (symbols, subcarriers)."""
-        return power(self.spectrum(channel * self.taper))
+        np.multiply(channel, self.taper, out=self.workspace.channel)
+        return self.centre(power(self.workspace.spectrum()))
 
 
 def pedestal(power_map: RealArray, *, looks: int) -> float:

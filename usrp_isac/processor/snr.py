@@ -8,14 +8,12 @@ noise. Nothing here needs paths to lie on the map's grid, a flat band, or every 
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, energy
 from usrp_isac.errors import CaptureError
 from usrp_isac.processor.phase_noise import phase_noise_power
-from usrp_isac.processor.threads import in_order
 from usrp_isac.processor.tiles import Tiles, cut
 
 _MAX_ROUNDS = 8
@@ -51,20 +49,15 @@ class Powers:
         return self.echo / self.noise
 
 
-def estimate_powers(sent: ComplexArray, received: ComplexArray, *, threads: int = 1) -> Powers:
+def estimate_powers(sent: ComplexArray, received: ComplexArray) -> Powers:
     """Return the powers in frames X and Y, each of shape (frames, symbols, subcarriers)."""
-    pieces = list(in_order(lambda pair: Tiles(*pair), cut(sent, received), threads=threads))
-    echo, noise, measurable = _split(pieces, threads)
-    wander = in_order(
-        lambda frame: phase_noise_power(sent[frame], received[frame], noise=noise),
-        range(len(sent)),
-        threads=threads,
-    )
+    echo, noise, measurable = _split([Tiles(x, y) for x, y in cut(sent, received)])
+    wander = [phase_noise_power(x, y, noise=noise) for x, y in zip(sent, received, strict=True)]
     # An oscillator wanders in every frame; a beat that mimics it does so only in some.
-    return Powers(echo, noise, float(np.median(list(wander))), measurable)
+    return Powers(echo, noise, float(np.median(wander)), measurable)
 
 
-def _split(pieces: list[Tiles], threads: int) -> tuple[float, float, bool]:
+def _split(pieces: list[Tiles]) -> tuple[float, float, bool]:
     """Return the echo's and the additive noise's power in tiles, and whether they differ."""
     received_energy = sum(energy(piece.residual) for piece in pieces)
     if received_energy == 0:
@@ -77,9 +70,9 @@ def _split(pieces: list[Tiles], threads: int) -> tuple[float, float, bool]:
 
     noise, snr = math.inf, _FIRST_GUESS
     for _ in range(_MAX_ROUNDS):
-        parts = in_order(partial(Tiles.covariance, snr=snr), pieces, threads=threads)
-        basis, floor, measurable = _subspace(np.asarray(sum(parts)), len(counts), max_rank)
-        unexplained = sum(in_order(partial(Tiles.fit, basis=basis), pieces, threads=threads))
+        covariance = np.asarray(sum(piece.covariance(snr) for piece in pieces))
+        basis, floor, measurable = _subspace(covariance, len(counts), max_rank)
+        unexplained = sum(piece.fit(basis) for piece in pieces)
 
         size, rank = basis.shape
         freedom = int(np.maximum(counts - rank, 0).sum()) - rank * (size - rank)

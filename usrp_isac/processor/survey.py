@@ -23,29 +23,45 @@ class Survey:
     """A few frames spread over the capture, kept for what the one pass over all cannot give.
 
     The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
+
+    Attributes:
+        observations: All the frames.
+        chosen: The numbers of the few.
+        drawn: Their symbols X.
+        sent: The same as grids, shape (frames, symbols, subcarriers).
+        received: Their Y, in that shape.
     """
 
+    observations: Observations
+    chosen: tuple[int, ...]
     drawn: tuple[Symbols, ...]
     sent: ComplexArray
     received: ComplexArray
-    times_s: RealArray
-    powers: Powers
 
     @classmethod
     def of(cls, observations: Observations) -> "Survey":
-        """Read the frames, and estimate their powers."""
+        """Read the frames."""
         elements = observations.waveform.symbols * observations.waveform.subcarriers
         count = min(len(observations), _MAX_FRAMES, max(2, _ELEMENTS // elements))
-        chosen = [round(at) for at in np.linspace(0, len(observations) - 1, count)]
+        chosen = tuple(round(at) for at in np.linspace(0, len(observations) - 1, count))
         sent, received = np.empty((2, count, *observations.waveform.grid_shape), np.complex64)
         drawn = tuple(map(observations.frames.load, chosen, received))
         for symbols, grid in zip(drawn, sent, strict=True):
             symbols.grid(out=grid)
+        return cls(observations, chosen, drawn, sent, received)
+
+    @property
+    def times_s(self) -> RealArray:
+        """Each frame's time from the middle of the capture."""
+        return self.observations.times_s[list(self.chosen)]
+
+    @cached_property
+    def powers(self) -> Powers:
+        """The echo's and the noise's power."""
         try:
-            powers = estimate_powers(sent, received, threads=observations.threads)
+            return estimate_powers(self.sent, self.received)
         except CaptureError as error:
-            raise CaptureError(f"{observations.name}: {error}") from None
-        return cls(drawn, sent, received, observations.times_s[chosen], powers)
+            raise CaptureError(f"{self.observations.name}: {error}") from None
 
     @cached_property
     def usage(self) -> RealArray:

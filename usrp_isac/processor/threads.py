@@ -40,7 +40,7 @@ def in_order(
         return
     with ThreadPoolExecutor(threads) as pool:
         futures = (pool.submit(work, task) for task in tasks)
-        ahead = deque(itertools.islice(futures, 2 * threads))
+        ahead = deque(itertools.islice(futures, 4 * threads))
         while ahead:
             yield ahead.popleft().result()
             ahead.extend(itertools.islice(futures, 1))

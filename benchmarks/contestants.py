@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.worker import Lap, serve
 from usrp_isac import Waveform, open_capture, process_capture
-from usrp_isac.arrays import RealArray
+from usrp_isac.arrays import RealArray, keep_freed_memory
 from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.threads import in_order, thread_count
@@ -48,19 +48,17 @@ def bare_ffts(job: Path) -> Lap:
     """Run only the three transforms of each frame, planned and threaded as the processor's are."""
     frames = len(open_capture(job / "capture"))
     threads = thread_count(WAVEFORM.symbols * WAVEFORM.subcarriers)
-    chains = []
-    for _ in range(threads):
-        workspace = RangeDoppler(WAVEFORM, window="none", max_range_m=None).workspace
-        body = buffer(*WAVEFORM.grid_shape)
-        body[...] = 0
-        chains.append((Fft(body, workspace.channel, axis=1, inverse=False), workspace))
 
     def work(thread: int) -> None:
-        demodulate, workspace = chains[thread]
+        workspace = RangeDoppler(WAVEFORM, window="none", max_range_m=None).workspace
+        body = buffer(*WAVEFORM.grid_shape, scratch=1)
+        demodulate = Fft(body, workspace.channel, axis=1, inverse=False)
+        body[...] = 0
         for _ in range(thread, frames, threads):
             demodulate()
             workspace.spectrum()
 
+    keep_freed_memory()
     start = time.perf_counter()
     list(in_order(work, range(threads), threads=threads))
     return time.perf_counter() - start, None

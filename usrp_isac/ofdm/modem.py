@@ -53,7 +53,8 @@ class _Demodulator:
     """A planned transform and its arrays, which a thread keeps from frame to frame."""
 
     def __init__(self, waveform: Waveform) -> None:
-        self._body, self._spectrum = (buffer(waveform.symbols, waveform.fft_size) for _ in range(2))
+        shape = waveform.symbols, waveform.fft_size
+        self._body, self._spectrum = buffer(*shape, scratch=0), buffer(*shape, scratch=1)
         self._fft = Fft(self._body, self._spectrum, axis=1, inverse=False)
         self._prefix, self._sidebands = waveform.cyclic_prefix, _sidebands(waveform)
 

@@ -19,8 +19,9 @@ _CELLS_BELOW_ZERO = 8
 
 
 class Workspace:
-    """One thread's planned transforms. Each call spoils `channel`, and what the last returned.
+    """One thread's planned transforms.
 
+    `channel` and the results lie in scratch memory, which the next transform or demodulation uses.
     Delay and a receding target both turn the phase backwards, so both transforms are inverse.
 
     Attributes:
@@ -30,14 +31,15 @@ class Workspace:
     """
 
     def __init__(self, symbols: int, subcarriers: int, range_cells: IntArray) -> None:
-        self.received, self.channel = buffer(symbols, subcarriers), buffer(symbols, subcarriers)
+        self.received = buffer(symbols, subcarriers)
+        self.channel = buffer(symbols, subcarriers, scratch=0)
         # The cells below zero are copied round to before the others, so the range gate is a slice.
         zero, first, count = _CELLS_BELOW_ZERO, int(range_cells[0]), len(range_cells)
-        rows = buffer(symbols, padded(zero + subcarriers))
+        rows = buffer(symbols, padded(zero + subcarriers), scratch=1)
         ranges = rows[:, zero : zero + subcarriers]
         self._below, self._wrapped = rows[:, zero + first : zero], ranges[:, subcarriers + first :]
         self._lines = rows[:, zero + first :][:, :count]
-        self.cells = buffer(symbols, count, axis=0, over=self.channel)
+        self.cells = buffer(symbols, count, axis=0, scratch=0)
         self._over_band = Fft(self.channel, ranges, axis=1, inverse=True)
         self._over_time = Fft(self._lines, self.cells, axis=0, inverse=True)
 

@@ -147,6 +147,13 @@ def test_without_a_display_the_remedy_is_snapshots(live):
     assert "--snapshots" in running.log
 
 
+def test_looking_for_a_display_starts_no_tk_for_another_thread_to_collect(display):
+    code = "import _tkinter; del _tkinter.create; from usrp_isac.live import viewer\n"
+    code += "viewer.require_display()"
+    environment = os.environ | {"DISPLAY": display, "MPLBACKEND": "tkagg"}
+    assert subprocess.run([sys.executable, "-c", code], env=environment).returncode == 0
+
+
 def test_one_command_opens_a_window_that_keeps_moving(live, display):
     def screen():
         return np.asarray(ImageGrab.grab(xdisplay=display))

@@ -17,6 +17,7 @@ from usrp_isac.live.painter import Painter
 from usrp_isac.report.style import _STYLE
 
 _IDLE_S = 0.5
+_WITHOUT_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
 
 @dataclass
@@ -45,16 +46,18 @@ class Viewing:
 
 
 def require_display() -> None:
-    """Refuse to go on where matplotlib can open no window."""
+    """Refuse to go on where matplotlib can open no window.
+
+    None is opened to find out: Tk hangs or aborts a process in which another thread collects it.
+    """
     from matplotlib import pyplot
 
     try:
-        figure = pyplot.figure()
+        pyplot.switch_backend(pyplot.get_backend())
     except ImportError:
         usable = False
     else:
-        usable = figure.canvas.required_interactive_framework is not None
-        pyplot.close(figure)
+        usable = pyplot.get_backend().lower() not in _WITHOUT_WINDOW
     if not usable:
         raise ConfigError(
             "no window can be opened, for want of a display or of Tk (python3-tk); to save "

@@ -53,7 +53,8 @@ def require_display() -> None:
     from matplotlib import pyplot
 
     try:
-        pyplot.switch_backend(pyplot.get_backend())
+        # This loads the backend just once. A bare X server restarts after each look at it.
+        pyplot.draw_if_interactive()
     except ImportError:
         usable = False
     else:

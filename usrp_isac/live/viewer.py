@@ -5,6 +5,7 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, cast
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -54,7 +55,7 @@ def require_display() -> None:
 
     try:
         # This loads the backend just once. A bare X server restarts after each look at it.
-        pyplot.draw_if_interactive()
+        cast(Any, pyplot).draw_if_interactive()
     except ImportError:
         usable = False
     else:

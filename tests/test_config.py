@@ -81,3 +81,9 @@ def test_a_hardware_preset_has_the_papers_spacing_at_a_rate_its_clock_gives(name
     assert waveform.frame_duration_s == pytest.approx(1.28e-3)
     assert float(radio.device_args["master_clock_rate"]) / waveform.sample_rate_hz in (1, 2)
     assert (radio.backend, radio.tx.gain_db) == ("usrp", 0)
+
+
+def test_paths_are_relative_to_the_file(load, tmp_path):
+    config = load("calibration: cal.json\nradio: {keys: keys/laptop}")
+    assert config.calibration == str(tmp_path / "cal.json")
+    assert config.radio.keys == str(tmp_path / "keys" / "laptop")

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from usrp_isac import files, schema
 from usrp_isac.capture.metadata import MAX_FRAMES
@@ -64,7 +65,11 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)
-    if not config.calibration:
-        return config
-    calibration = path.parent / os.path.expanduser(config.calibration)  # noqa: PTH111
-    return replace(config, calibration=str(calibration.absolute()))
+    radio = replace(config.radio, keys=_beside(path, config.radio.keys))
+    return replace(config, radio=radio, calibration=_beside(path, config.calibration))
+
+
+def _beside(config_path: Path, name: str | None) -> str | None:
+    """Return the absolute form of a path that a configuration gives relative to itself."""
+    # Unlike pathlib's, this expanduser does not raise for an unknown user.
+    return str((config_path.parent / os.path.expanduser(name)).absolute()) if name else None  # noqa: PTH111

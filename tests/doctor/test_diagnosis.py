@@ -75,3 +75,11 @@ def test_a_physical_scene_gets_its_link_budget(cli, tmp_path):
     (line,) = [check["detail"] for check in checks if check["detail"].startswith("SNR_in")]
     # 20 dBm + 30 dB + λ² (−20.01 dB) − (4π)³ (32.98 dB) − R⁴ (80 dB), over −85.98 dBm of noise.
     assert float(line.split()[1]) == pytest.approx(2.99, abs=0.02)
+
+
+def test_a_remote_radio_is_opened_and_needs_no_uhd_here(cli, processes):
+    server = processes.serve({})
+    config = processes.file({"radio": {"backend": "remote", "endpoint": server.radio.endpoint}})
+    statuses = {check["name"]: check["status"] for check in cli.json("doctor", config)["checks"]}
+    assert statuses["device"] == "ok"
+    assert "uhd" not in statuses

@@ -36,7 +36,7 @@ class _Commands(click.Group):
                 "check the path, its permissions and the disk's free space"
             ) from error
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. Any frames already recorded are kept.", err=True)
+            click.echo("\nInterrupted. What was already written is kept.", err=True)
             ctx.exit(130)
 
 

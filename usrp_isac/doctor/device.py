@@ -1,4 +1,4 @@
-"""Checks of UHD, the radio and its calibration. No streamer is made, so nothing can be sent."""
+"""Checks of UHD, the radio and its calibration. No burst is made, so nothing is sent."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -19,29 +19,33 @@ def check_radio(setup: Setup) -> Iterator[Finding]:
     """Load UHD, open and tune the radio, and compare its settings with the calibration's."""
     config = setup.config
     settings: dict[str, Any] = {}
-    real = config.radio.backend == "usrp"
-    try:
-        load_uhd()
-    except IsacError as error:
-        yield from_message("uhd", "failed" if real else "warning", error)
-        usable = not real
-    else:
-        yield Finding("uhd", "ok", f"imports, and is safe with numpy {np.__version__}")
-        usable = True
+    backend = config.radio.backend
+    uhd = _check_uhd(needed=backend == "usrp")
+    if backend != "remote":
+        yield uhd
 
     try:
-        if not usable:
+        if uhd.status == "failed":
             yield Finding("device", "skipped", "it cannot be opened without UHD")
-        elif real:
+        elif backend == "usrp":
             settings, findings = _examine_usrp(config)
             yield from findings
         else:
-            with closing(open_radio(config, transmit=False)) as radio:
+            # A server opens a real radio only for a client that may transmit. No burst follows.
+            with closing(open_radio(config, transmit=True)) as radio:
                 settings = radio.settings
-            yield Finding("device", "ok", f"the {config.radio.backend} back end opens")
+            yield Finding("device", "ok", f"the {backend} back end opens")
     except IsacError as error:
         yield from_message("device", "failed", error)
-    yield from _check_calibration(config, {"backend": config.radio.backend} | settings)
+    yield from _check_calibration(config, {"backend": backend} | settings)
+
+
+def _check_uhd(*, needed: bool) -> Finding:
+    try:
+        load_uhd()
+    except IsacError as error:
+        return from_message("uhd", "failed" if needed else "warning", error)
+    return Finding("uhd", "ok", f"imports, and is safe with numpy {np.__version__}")
 
 
 def _examine_usrp(config: Config) -> tuple[dict[str, Any], list[Finding]]:

@@ -26,7 +26,8 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise ConfigError(
-            "--scheduler needs Dask, which is not installed; run: pip install 'usrp-isac[cluster]'"
+            "--scheduler needs Dask, which is not installed; install usrp-isac[cluster], as with "
+            "`pip install '.[cluster]'` in the checkout"
         ) from error
     # Dask would log, with tracebacks, the same faults that are reported here.
     logger = logging.getLogger("distributed")

@@ -5,6 +5,9 @@ import platform
 import re
 import statistics
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -33,7 +36,8 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
         for count, job in jobs.items():
             make_job(job, count)
             os.sync()
-            _print_race(count, race(job, frames=count, rounds=rounds))
+            with _watching_others():
+                _print_race(count, race(job, frames=count, rounds=rounds))
         if race_only:
             return
         print(f"\n{'one core':36}{'frames/s':>9}")
@@ -45,12 +49,26 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
             print(f"{name:36}{seconds['plain']:9.2f}{seconds['fast']:9.2f}")
 
 
+@contextmanager
+def _watching_others() -> Iterator[None]:
+    """Print how busy other programs were, since they favour the contestant with most threads."""
+
+    def their_seconds() -> float:
+        user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
+        return (user + nice + system) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+    start, before = time.perf_counter(), their_seconds()
+    yield
+    cores = max(their_seconds() - before, 0) / (time.perf_counter() - start)
+    print(f"Other programs used {cores:.2f} cores meanwhile.")
+
+
 def _machine() -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyfftw"))
     return (
-        f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else platform.machine()}, "
-        f"load {os.getloadavg()[0]:.1f}; Python {platform.python_version()}, {libraries}"
+        f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else platform.machine()}; "
+        f"Python {platform.python_version()}, {libraries}"
     )
 
 

@@ -11,8 +11,9 @@ from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 
-# A power of two, so that scaling by it is exact.
-_BUCKETS = 2**14
+# A draw's leading bits name its bucket, and the 53 that a float holds settle the rest.
+_BUCKET_BITS = 14
+_BUCKETS = 2**_BUCKET_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,10 @@ class Transmitter:
 
     def _draw(self) -> IntArray:
         """Return what `rng.choice` would, searching only in the buckets that an edge divides."""
-        draws = self._rng.random(math.prod(self._waveform.grid_shape))
-        draws *= _BUCKETS
-        indices = self._guide.take(draws.astype(np.intp), mode="wrap")
+        bits = self._rng.integers(2**64, size=math.prod(self._waveform.grid_shape), dtype=np.uint64)
+        indices = (bits >> np.uint64(64 - _BUCKET_BITS)).view(np.int64)
+        indices = self._guide.take(indices, mode="wrap")
         divided = np.flatnonzero(indices < 0)
-        indices[divided] = self._edges.searchsorted(draws[divided], side="right")
+        draws = (bits[divided] >> np.uint64(11)) * (_BUCKETS / 2**53)
+        indices[divided] = self._edges.searchsorted(draws, side="right")
         return np.asarray(indices)

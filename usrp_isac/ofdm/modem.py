@@ -21,7 +21,8 @@ _this_thread = threading.local()
 def modulate(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     """Return the samples of one frame, from its grid of shape (symbols, subcarriers)."""
     prefix = waveform.cyclic_prefix
-    symbols = np.zeros((waveform.symbols, waveform.symbol_samples), np.complex64)
+    allocate = np.empty if waveform.subcarriers == waveform.fft_size else np.zeros
+    symbols = allocate((waveform.symbols, waveform.symbol_samples), np.complex64)
     spectrum = symbols[:, prefix:]
     for in_band, in_fft in _sidebands(waveform):
         spectrum[:, in_fft] = grid[:, in_band]

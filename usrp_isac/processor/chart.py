@@ -1,11 +1,12 @@
 """A map, with what is needed to read targets from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray
 from usrp_isac.processor.spread import Spread
+from usrp_isac.processor.windows import independent_spacing
 
 # A target that crosses less than this many range cells is a point.
 _LEAST_WALK = 0.5
@@ -23,6 +24,7 @@ class Point:
         column: Its position between columns.
         power: What it would give in the middle of a cell.
         smear: How many range cells it crosses.
+        weakening: The factor by which cancelling zero velocity has lowered that power.
     """
 
     cell: tuple[int, int]
@@ -30,6 +32,7 @@ class Point:
     column: float
     power: float
     smear: float
+    weakening: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,8 @@ class Chart:
         walk: The range cells that a target crosses during the capture, for one cell of velocity.
         coherent: Whether it is of one dwell.
         notched: Whether zero velocity was cancelled from that dwell.
-        static_noise: The error in a subcarrier of a subtracted background, which every look shares.
+        static_noise: The error in a subcarrier of a subtracted channel, which every look shares.
+        repeated_floor: The level of the ridges in which a dwell gathers repeated data's floor.
     """
 
     power: RealArray
@@ -59,6 +63,7 @@ class Chart:
     coherent: bool = False
     notched: bool = False
     static_noise: float = 0.0
+    repeated_floor: float = 0.0
 
     @property
     def still_row(self) -> int:
@@ -73,10 +78,11 @@ class Chart:
         across = self.spreads[1].offsets(self.spectra[:, rows, (columns + steps) % width])
         seen = self.spreads[0].amplitude(down) * self.spreads[1].amplitude(across)
         powers = self.power[rows, columns] / np.maximum(seen, 0.35) ** 2
-        return [
+        points = [
             self._point((int(row), int(column)), float(row + dv), float(column + dr), float(level))
             for row, column, dv, dr, level in zip(rows, columns, down, across, powers, strict=True)
         ]
+        return [self._past_notch(point) for point in points] if self.notched else points
 
     def sidelobes(
         self, source: Point, rows: IntArray, columns: IntArray, *, doubt: float
@@ -90,8 +96,21 @@ class Chart:
             along = along + cancelled * velocity.amplitude(rows - self.still_row)
         across = distance.bound(columns - source.column, doubt + source.smear / 2)
         # A trail is weaker than the point that leaves it, but has that point's sidelobes.
-        undiminished = source.power * max(source.smear, 1) ** (1 + self.coherent)
+        undiminished = source.power * source.weakening * max(source.smear, 1) ** (1 + self.coherent)
         return np.asarray(_MARGIN * undiminished**0.5 * along * across)
+
+    def _past_notch(self, point: Point) -> Point:
+        """Place again a target whose main lobe reaches the cancelled zero velocity."""
+        reach, (row, column) = independent_spacing(self.window), point.cell
+        if abs(row - self.still_row) > reach or len(self.power) <= 8 * reach:
+            return point
+        rows = row + np.arange(-3 * reach, 3 * reach + 1)
+        position, full = self.spreads[0].behind_notch(
+            rows - self.still_row, self.spectra[0, rows, column]
+        )
+        full /= max(float(self.spreads[1].amplitude(np.array(point.column - column))), 0.35) ** 2
+        level = min(point.power, full)
+        return replace(point, row=self.still_row + position, power=level, weakening=full / level)
 
     def _point(self, cell: tuple[int, int], row: float, column: float, level: float) -> Point:
         """Place a fast target in the middle of its trail, where it was at the capture's middle."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from scipy.special import gammainccinv
 
 from usrp_isac.arrays import to_db
+from usrp_isac.processor.chart import Chart
 from usrp_isac.processor.detection import Detection
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.peak import Peak
@@ -66,6 +67,21 @@ def doubts(
         )
     if coherent:
         yield from _range_walk(result, observations, least_snr_db=float(to_db(chance)))
+
+
+def ambiguities(chart: Chart, range_cell_m: float, velocity_cell_mps: float) -> Iterator[str]:
+    """Yield a warning for each axis on which a comb of used elements repeats the map."""
+    axes = (
+        ("symbol", "velocity", velocity_cell_mps, "m/s"),
+        ("subcarrier", "range", range_cell_m, "m"),
+    )
+    for spread, (element, axis, cell, unit) in zip(chart.spreads, axes, strict=True):
+        if spread.period < spread.size:
+            yield (
+                f"only one {element} in {spread.size / spread.period:.0f} is used, so the map "
+                f"repeats every {spread.period * cell:.4g} {unit}, and each {axis} given is the "
+                "one in the first repeat"
+            )
 
 
 def _range_walk(

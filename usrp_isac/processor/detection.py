@@ -115,7 +115,7 @@ def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArr
     )
     velocity = chart.spreads[0]
     static = chart.static_noise * velocity.gain * velocity.amplitude(rows - chart.still_row) ** 2
-    thresholds = thresholds - math.log(pfa) * static
+    thresholds = thresholds - math.log(pfa) * (static + chart.repeated_floor)
     levels = power[rows, columns]
     order = np.argsort(-levels, kind="stable")
     order = order[levels[order] > thresholds[order]]

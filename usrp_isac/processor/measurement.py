@@ -6,7 +6,7 @@ import numpy as np
 
 from usrp_isac.arrays import ComplexArray, RealArray, to_db
 from usrp_isac.processor.chart import Chart, Point
-from usrp_isac.processor.checks import doubts
+from usrp_isac.processor.checks import ambiguities, doubts
 from usrp_isac.processor.detection import Detection, detect
 from usrp_isac.processor.integration import Average, Dwell
 from usrp_isac.processor.peak import Peak, place_peak
@@ -65,6 +65,8 @@ def measure(
         shared = powers.echo * moments.variance / theory
         looks = max(1 / (shared / observations.repeat_frames + (1 - shared) / looks), 1)
 
+    repeats = len(observations) / (observations.repeat_frames or len(observations))
+
     whole, spectra = total.finish()
     power = whole[:, : transform.shown]
     strongest = float(power.max())
@@ -83,10 +85,22 @@ def measure(
         coherent=settings.coherent,
         notched=settings.coherent and settings.clutter == "static",
         static_noise=prepared.static_noise * moments.mean**2,
+        repeated_floor=powers.echo * moments.variance * repeats
+        if settings.coherent and repeats > 1
+        else 0.0,
     )
 
-    def place(point: Point) -> Peak:
+    def nearest_alias(range_m: float, velocity_mps: float) -> Peak:
+        velocity, distance = chart.spreads
+        lowest = max(int(transform.range_cells[0]), -distance.period / 8)
         return Peak(
+            distance.fold(range_m / waveform.range_cell_m, lowest=lowest) * waveform.range_cell_m,
+            velocity.fold(velocity_mps / velocity_cell_mps, lowest=-velocity.period / 2)
+            * velocity_cell_mps,
+        )
+
+    def place(point: Point) -> Peak:
+        return nearest_alias(
             (point.column + int(transform.range_cells[0])) * waveform.range_cell_m,
             (point.row - chart.still_row) * velocity_cell_mps,
         )
@@ -97,6 +111,7 @@ def measure(
     else:
         cell = row - chart.still_row, int(transform.range_cells[column])
         peak = place_peak(preview.channels, survey.times_s, waveform, cell=cell)
+        peak = nearest_alias(peak.range_m, peak.velocity_mps)
 
     detections = []
     for point in detect(chart, method=settings.cfar, pfa=settings.pfa_for(power.size)):
@@ -120,4 +135,4 @@ def measure(
         coherent=settings.coherent,
         cancelled=prepared.cancelled,
     )
-    return result, list(reasons)
+    return result, [*reasons, *ambiguities(chart, waveform.range_cell_m, velocity_cell_mps)]

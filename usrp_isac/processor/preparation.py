@@ -25,7 +25,7 @@ class Prepared:
         observations: The frames, less what was cancelled.
         survey: A few of them.
         before: Their powers before clutter or a background was taken away, if it was.
-        static_noise: The error in a subcarrier of a subtracted background.
+        static_noise: The error in a subcarrier of the subtracted channel.
         warnings: What must be known of all this.
     """
 
@@ -94,7 +94,8 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
         residual,
         Survey.of(residual),
         before=survey.powers,
-        static_noise=0.0 if static else max(channel.variance for channel in channels),
+        # A dwell cancels its own error exactly; each of many looks is left with the same one.
+        static_noise=0.0 if static and settings.coherent else max(c.variance for c in channels),
         warnings=tuple(warnings),
     )
 
@@ -103,7 +104,8 @@ def _misfits(fits: list[Alignment], range_cell_m: float) -> Iterator[str]:
     if (unmatched := max(fit.unmatched for fit in fits)) > 0.5:
         yield (
             f"{unmatched:.0%} of the background's echo does not match this capture, so clutter may "
-            "remain; check that the site, the antennas and the zero of range are the same"
+            "remain; check that the site, the antennas and the zero of range are the same, and "
+            "that no new reflector stands at the range of an old one"
         )
     elif (drift := max(abs(fit.drift_cells) for fit in fits)) > _USUAL_DRIFT_CELLS:
         yield (

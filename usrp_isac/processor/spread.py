@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray, IntArray, RealArray, power
+from usrp_isac.arrays import ComplexArray, IntArray, RealArray, peak_position, power
 
 _STEPS = 16
 
@@ -16,13 +16,16 @@ class Spread:
     Attributes:
         size: The number of cells round the axis.
         gain: What a target on a cell gains over noise, (Σw)² / Σw².
+        period: After how many cells the response repeats; under `size` for a comb of pilots.
     """
 
     def __init__(self, weights: RealArray) -> None:
         self.size = len(weights)
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
         response = scipy.fft.ifft(weights / weights.sum(), _STEPS * self.size, norm="forward")
-        self._amplitude = np.abs(response)
+        self._response, self._amplitude = response, np.abs(response)
+        stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
+        self.period = self.size / max(stride, 1)
         # Neighbouring cells differ by a phase that is set by the weights' centre in time.
         self._turn = np.exp(
             -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size
@@ -41,6 +44,34 @@ class Spread:
         if self.size < 3:
             return np.zeros(around.shape[-1])
         return np.asarray(np.interp(self._lean(around), self._leans, self._offsets))
+
+    def behind_notch(self, cells: IntArray, seen: ComplexArray) -> tuple[float, float]:
+        """Return the position and the full power of a target from which cell 0 was cancelled.
+
+        That splits its response W(k − p) into W(k − p) − W(−p)·W(k), whose two lobes would pass
+        for two faster targets of opposite sign.
+
+        Args:
+            cells: Consecutive cells, in whose middle third the target lies.
+            seen: Their complex values.
+        """
+        reach = len(cells) * _STEPS // 6
+        steps = cells[len(cells) // 2] * _STEPS + np.arange(-reach, reach + 1)
+        steps = steps[steps != 0][:, None]
+        shapes = self._response.take(cells * _STEPS - steps, mode="wrap")
+        shapes -= (
+            self._response.take(-steps, mode="wrap")
+            * self._response[cells * _STEPS % len(self._response)]
+        )
+        energies = np.maximum(power(shapes).sum(axis=1), 1e-12)
+        fits = power(shapes.conj() @ seen) / energies
+        best = int(fits.argmax())
+        between = peak_position(fits, best) - best if 0 < best < len(fits) - 1 else 0
+        return float(steps[best, 0] + between) / _STEPS, float(fits[best] / energies[best])
+
+    def fold(self, position: float, *, lowest: float) -> float:
+        """Return the alias of a position that lies within one period from `lowest`."""
+        return position if self.period == self.size else (position - lowest) % self.period + lowest
 
     def amplitude(self, lags: RealArray | IntArray) -> RealArray:
         """Return the response at distances in cells, relative to its peak."""

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import chisquare, norm
 
 from tests import physics
-from usrp_isac import Waveform, load_codebook
+from usrp_isac import Codebook, Waveform, load_codebook
 from usrp_isac.transmitter import Transmitter
 
 
@@ -36,8 +36,11 @@ def test_clipping_is_counted_as_gaussian_peaks_predict():
     assert abs(sent.samples.view(np.float32)).max() == 1
 
 
-@pytest.mark.parametrize("name", ["64qam-uniform", "64qam-sensing", "256qam-mf-t10"])
-def test_the_draws_are_those_of_numpys_own_sampler(name):
-    weights = load_codebook(name).probabilities
-    expected = np.random.default_rng(3).choice(len(weights), (100, 1024), p=weights / weights.sum())
-    np.testing.assert_array_equal(frame(name).indices, expected)
+def test_points_rarer_than_one_in_65536_keep_their_probability():
+    probabilities = np.array([0.99, *[5e-6] * 2000])
+    codebook = Codebook("rare", np.exp(2j * np.pi * np.arange(2001) / 2001), probabilities)
+    transmitter = Transmitter(Waveform(), codebook, backoff_db=60, rng=np.random.default_rng(3))
+    counts = sum(
+        np.bincount(transmitter.frame().indices.ravel(), minlength=2001) for _ in range(30)
+    )
+    assert chisquare(counts, probabilities * counts.sum()).pvalue > 1e-3

@@ -11,9 +11,8 @@ from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 
-# A draw's leading bits name its bucket, and the 53 that a float holds settle the rest.
-_BUCKET_BITS = 14
-_BUCKETS = 2**_BUCKET_BITS
+# Sixteen random bits name a bucket of the cumulative distribution, and most hold one point alone.
+_BUCKETS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Transmitter:
         self._edges = self._edges / self._edges[-1] * _BUCKETS
         starts = np.arange(_BUCKETS)
         first = self._edges.searchsorted(starts, side="right")
-        self._guide = np.where(self._edges[first] >= starts + 1, first, -1)
+        self._guide = np.where(self._edges[first] >= starts + 1, first, -1).astype(np.int16)
         keep_freed_memory()
 
     def frame(self) -> SentFrame:
@@ -64,11 +63,11 @@ class Transmitter:
         return SentFrame(indices.astype(index_dtype(self._codebook)), samples, clipped)
 
     def _draw(self) -> IntArray:
-        """Return what `rng.choice` would, searching only in the buckets that an edge divides."""
-        bits = self._rng.integers(2**64, size=math.prod(self._waveform.grid_shape), dtype=np.uint64)
-        indices = (bits >> np.uint64(64 - _BUCKET_BITS)).view(np.int64)
-        indices = self._guide.take(indices, mode="wrap")
+        """Return exact draws, with more random bits only for a bucket that an edge divides."""
+        count = math.prod(self._waveform.grid_shape)
+        buckets = self._rng.bit_generator.random_raw(math.ceil(count / 4)).view(np.uint16)[:count]
+        indices = self._guide.take(buckets, mode="wrap")
         divided = np.flatnonzero(indices < 0)
-        draws = (bits[divided] >> np.uint64(11)) * (_BUCKETS / 2**53)
+        draws = buckets[divided] + self._rng.random(len(divided), np.float32).astype(float)
         indices[divided] = self._edges.searchsorted(draws, side="right")
         return np.asarray(indices)

@@ -15,7 +15,7 @@ from usrp_isac.files import replacing
 from usrp_isac.live.channel import Subscriber
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
 from usrp_isac.live.painter import Painter
-from usrp_isac.report.style import _STYLE
+from usrp_isac.report.style import STYLE
 
 _IDLE_S = 0.5
 _WITHOUT_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
@@ -72,7 +72,7 @@ def show_window(subscriber: Subscriber, stop: threading.Event) -> Viewing:
     from matplotlib import pyplot
 
     viewing, drawn_s = Viewing(), 0.0
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = pyplot.figure("usrp-isac", figsize=SIZE_INCHES)
         dashboard = Dashboard(figure)
         painter = Painter(figure, dashboard)
@@ -105,7 +105,7 @@ def save_snapshots(
     taken = [int(path.stem[5:]) for path in folder.glob("view-*.png") if path.stem[5:].isdecimal()]
     numbers = itertools.count(max(taken, default=0) + 1)
     viewing, saved, due_s, unsaved, was_stale = Viewing(), 0, 0.0, False, False
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = Figure(figsize=SIZE_INCHES)
         dashboard = Dashboard(figure)
         while not stop.is_set():

@@ -18,7 +18,7 @@ FILTER_TITLES = {
     "wf": "Wiener filter (WF)",
 }
 
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.grid": True,
@@ -41,7 +41,7 @@ def figure_file(path: Path, *, size: tuple[float, float], pdf: bool = False) -> 
 
     With `pdf`, a copy for print is saved beside it.
     """
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=size, layout="compressed")
         yield figure
         with replacing(path) as scratch:

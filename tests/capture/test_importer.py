@@ -189,3 +189,15 @@ def test_a_calibration_is_not_silently_ignored(cli, tmp_path):
     (tmp_path / "field.yaml").write_text("calibration: cal.json")
     command = "import --tx a.cf32 --rx b.cf32 --config field.yaml -o out"
     assert "names a calibration" in cli.refusal(*command.split())
+
+
+@pytest.mark.parametrize("fft_size", [256, 512])
+def test_a_leak_before_the_strongest_path_gets_a_negative_range(imported, rng, fft_size):
+    waveform = Waveform(fft_size=fft_size, subcarriers=256, cyclic_prefix=64, symbols=32)
+    tx = physics.sent_samples(physics.random_grids(waveform, 2, rng), waveform)
+    rx = np.pad(tx, (130, 0)) + 0.5 * np.pad(tx, (100, 30))
+    rx += physics.noise(len(rx), 1.25 * 10**-2.5, rng)
+    result = process_capture(imported(tx, rx, waveform), filters="rf")
+    ranges_m = [found.range_m for found in result.filters["rf"].detections]
+    assert ranges_m == pytest.approx([0, -30 * SAMPLE_M], abs=0.1)
+    assert result.snr_in_db == pytest.approx(25, abs=0.3)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from usrp_isac.capture.importing.evidence import Slot
+from usrp_isac.capture.importing.advance import advance_samples
+from usrp_isac.capture.importing.evidence import Evidence, Slot
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames
@@ -78,7 +79,9 @@ def import_recording(
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
+        advance = 0
         if start is None:
+            advance = advance_samples(Evidence(sent, received, matching.shift), matching.slots)
             warnings.append(
                 "ranges are relative to the strongest path, which begins at sample "
                 f"{matching.slots[0].position} of the recording; "
@@ -90,6 +93,7 @@ def import_recording(
             reference="grid",
             bursts=_bursts(matching.slots, sent),
             repeat_frames=sent.period if repeat or sent.period < len(sent) else 0,
+            advance_samples=advance,
             carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
             warnings=tuple(dict.fromkeys(warnings)),
         )

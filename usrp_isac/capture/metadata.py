@@ -108,6 +108,7 @@ class Metadata:
     bursts: tuple[Burst, ...] = ()
     faults: tuple[Fault, ...] = ()
     repeat_frames: int = 0
+    advance_samples: int = 0
     carrier_offset_hz: float = 0.0
     tx_clipped_samples: int = 0
     rx_clipped_samples: int = 0
@@ -121,6 +122,7 @@ class Metadata:
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
+        require_between("advance_samples", self.advance_samples, 0, self.waveform.cyclic_prefix)
         require_between("the number of frames", self.frames, 0, MAX_FRAMES)
         for before, after in zip(self.segments, self.segments[1:], strict=False):
             stored = after.sample_start - before.sample_start

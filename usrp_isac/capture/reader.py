@@ -10,7 +10,7 @@ import numpy as np
 
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray
 from usrp_isac.capture.calibration import calibration_warnings
-from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Burst, Metadata, read_metadata
+from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, read_metadata
 from usrp_isac.capture.reference import Reference, Symbols
 from usrp_isac.capture.samples import SampleFile, full_scale, to_complex
 from usrp_isac.errors import CaptureError
@@ -50,8 +50,12 @@ class Capture:
         calibration = self.metadata.calibration
         self._shift = calibration.shift(self.waveform) if calibration else 0
         self._weights = calibration.weights(self.waveform) if calibration else None
-        located = [self._locate(burst) for burst in self.metadata.bursts]
-        self._numbers, self._starts, self._positions = np.hstack([np.empty((3, 0), int), *located])
+        if advance := self.metadata.advance_samples:
+            # Reading early delays every path, which this turn of the phase takes back.
+            turn = np.exp(2j * np.pi * advance * self.waveform.band / self.waveform.fft_size)
+            self._weights = (turn if self._weights is None else turn * self._weights).astype("c8")
+            self._shift -= advance
+        self._numbers, self._starts, self._positions = self._locate()
 
     @property
     def waveform(self) -> Waveform:
@@ -139,13 +143,14 @@ class Capture:
         received = np.empty(self.waveform.grid_shape, np.complex64)
         return Frame(self.load(index, received).grid(), received, float(self.times_s[index]))
 
-    def _locate(self, burst: Burst) -> IntArray:
-        """Return rows of the symbols' frame number, global index and file position."""
+    def _locate(self) -> IntArray:
+        """Return rows of each usable frame's number of symbols, global index and file position."""
         metadata, length = self.metadata, self.waveform.frame_samples
-        if not metadata.segments:
+        if not (metadata.segments and metadata.bursts):
             return np.empty((3, 0), int)
-        starts = burst.start + length * np.arange(burst.frames)
-        numbers = burst.first_frame + np.arange(burst.frames)
+        bursts = metadata.bursts
+        starts = np.concatenate([b.start + length * np.arange(b.frames) for b in bursts])
+        numbers = np.concatenate([b.first_frame + np.arange(b.frames) for b in bursts])
         if metadata.repeat_frames:
             numbers %= metadata.repeat_frames
 
@@ -157,9 +162,10 @@ class Capture:
 
         usable = (segment >= 0) & (positions + length <= ends[segment])
         usable &= numbers < self._reference.frames
+        began = np.repeat([burst.start for burst in bursts], [burst.frames for burst in bursts])
         for fault in metadata.faults:
-            if fault.spoils_burst and fault.index >= burst.start:
-                usable &= starts + length <= fault.index
+            if fault.spoils_burst:
+                usable &= (fault.index < began) | (starts + length <= fault.index)
         return np.stack([numbers, starts, positions])[:, usable]
 
 

@@ -44,6 +44,7 @@ class Observations:
         name: What messages call them.
         restarts: The frames at which the phase may start anew.
         repeat_frames: After how many frames the sent symbols repeat; 0 if they never do.
+        advance_samples: How early symbols were read, for paths before the one at zero range.
         progress: Told of each pass over the frames.
     """
 
@@ -53,6 +54,7 @@ class Observations:
     name: str
     restarts: tuple[int, ...] = ()
     repeat_frames: int = 0
+    advance_samples: int = 0
     progress: Progress = silent
 
     @classmethod
@@ -77,6 +79,7 @@ class Observations:
             capture.times_s,
             str(capture.path),
             repeat_frames=metadata.repeat_frames,
+            advance_samples=metadata.advance_samples,
             progress=progress,
         )
         if len(metadata.bursts) == 1:

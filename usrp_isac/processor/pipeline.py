@@ -95,7 +95,11 @@ def _process(observations: Observations, settings: Settings, empty: Observations
     keep_freed_memory()
     waveform, names = observations.waveform, settings.filters
     transform = RangeDoppler(
-        waveform, window=settings.window, max_range_m=settings.max_range_m, margin=_MARGIN_CELLS
+        waveform,
+        window=settings.window,
+        max_range_m=settings.max_range_m,
+        margin=_MARGIN_CELLS,
+        advance_samples=observations.advance_samples,
     )
     if settings.spectrogram_range_m is not None:
         farthest_m = waveform.subcarriers * waveform.range_cell_m

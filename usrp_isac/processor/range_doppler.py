@@ -16,6 +16,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.windows import unit_window
 
 _CELLS_BELOW_ZERO = 8
+_ALIGNED_CELLS = 8
 
 
 class Workspace:
@@ -34,7 +35,8 @@ class Workspace:
         self.received = buffer(symbols, subcarriers)
         self.channel = buffer(symbols, subcarriers, scratch=0)
         # The cells below zero are copied round to before the others, so the range gate is a slice.
-        zero, first, count = _CELLS_BELOW_ZERO, int(range_cells[0]), len(range_cells)
+        first, count = int(range_cells[0]), len(range_cells)
+        zero = math.ceil(-first / _ALIGNED_CELLS) * _ALIGNED_CELLS
         rows = buffer(symbols, padded(zero + subcarriers), scratch=1)
         ranges = rows[:, zero : zero + subcarriers]
         self._below, self._wrapped = rows[:, zero + first : zero], ranges[:, subcarriers + first :]
@@ -63,7 +65,8 @@ class RangeDoppler:
 
     Attributes:
         range_cells: Each column's range in cells. The map is circular, and begins a little below
-            zero so that a path at zero range is shown whole.
+            zero so that a path at zero range is shown whole, or further where symbols were read
+            `advance_samples` early for paths before that one.
         velocity_cells: Each row's velocity in cells.
         shown: How many columns lie within the maximum range. A `margin` of more follows them, so
             that a detector can tell a target at the edge from the skirt of one beyond it.
@@ -71,10 +74,17 @@ class RangeDoppler:
     """
 
     def __init__(
-        self, waveform: Waveform, *, window: str, max_range_m: float | None, margin: int = 0
+        self,
+        waveform: Waveform,
+        *,
+        window: str,
+        max_range_m: float | None,
+        margin: int = 0,
+        advance_samples: int = 0,
     ) -> None:
         symbols, subcarriers = waveform.grid_shape
-        cells = np.arange(subcarriers) - min(_CELLS_BELOW_ZERO, subcarriers // 8)
+        early = min(advance_samples * subcarriers // waveform.fft_size, subcarriers // 2)
+        cells = np.arange(subcarriers) - min(_CELLS_BELOW_ZERO, subcarriers // 8) - early
         self.window, self.shown = window, subcarriers
         if max_range_m is not None:
             require(

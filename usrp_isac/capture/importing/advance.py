@@ -1,0 +1,46 @@
+"""Making room for paths that arrive before the one at zero range.
+
+Where the strongest path is put at zero, a nearer one such as the leak has a negative delay. The
+prefix guards only against late paths, so each symbol is then read a little early.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+from scipy.special import gammainccinv
+
+from usrp_isac.arrays import power
+from usrp_isac.capture.importing.evidence import Evidence, Slot
+
+_PROBES = 4
+_FALSE_PATH = 1e-4
+
+
+def advance_samples(evidence: Evidence, slots: Sequence[Slot]) -> int:
+    """Return how early to read symbols, so that the least of the echo falls outside the prefix."""
+    waveform = evidence.sent.waveform
+    taper = np.blackman(waveform.subcarriers + 2)[1:-1]
+    taper /= np.sqrt(np.mean(taper**2))
+    probes = slots[:: len(slots) // _PROBES + 1]
+    levels = np.zeros((waveform.symbols, waveform.fft_size))
+    for slot in probes:
+        delays = scipy.fft.ifft(evidence.channel(slot) * taper, waveform.fft_size, norm="forward")
+        levels += power(scipy.fft.fft(delays, axis=0))
+    clear = levels > gammainccinv(len(probes), _FALSE_PATH / levels.size)
+    profile = (levels * clear).sum(axis=0)
+
+    # The taper spreads the path at zero three cells either way, and that much is shown whole.
+    lags = scipy.fft.fftfreq(waveform.fft_size, 1 / waveform.fft_size)
+    profile[np.abs(lags) < 3 * waveform.fft_size / waveform.subcarriers] = 0
+    lags, profile = lags[profile > 0], profile[profile > 0]
+
+    def outside(advance: int) -> float:
+        moved = lags + advance
+        return float(profile @ np.abs(moved - moved.clip(0, waveform.cyclic_prefix)))
+
+    # No frame may come to begin before the samples that were received with it.
+    starts = np.array([span.samples.start for span in evidence.received.spans])
+    positions = np.array([slot.position for slot in slots])
+    room = int((positions - starts[starts.searchsorted(positions, side="right") - 1]).min())
+    return min(range(min(waveform.cyclic_prefix, room) + 1), key=outside)

@@ -9,13 +9,7 @@ from usrp_isac.cli import console, options
 
 @click.command("capture")
 @options.config
-@click.option(
-    "--codebook",
-    default="64qam-uniform",
-    show_default=True,
-    metavar="NAME|FILE",
-    help="What to draw the symbols from.",
-)
+@options.codebook
 @options.new_capture
 @options.transmit
 @options.as_json

@@ -28,14 +28,7 @@ from usrp_isac.cli import console, options, running
     metavar="HZ",
     help="The most updates a second.",
 )
-@click.option(
-    "--filter",
-    "filters",
-    multiple=True,
-    default=("mf", "rf", "wf"),
-    metavar="mf|rf|wf",
-    help="May be repeated; all three by default. The map is the last one's.",
-)
+@options.filters
 @click.option("--window", default="none", metavar="NAME", help="As for process.")
 @click.option(
     "--max-range",

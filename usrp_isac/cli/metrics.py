@@ -7,13 +7,7 @@ from usrp_isac.cli import console, options, shaping_options
 
 @click.command("metrics")
 @options.config
-@click.option(
-    "--codebook",
-    default="64qam-uniform",
-    show_default=True,
-    metavar="NAME|FILE",
-    help="What is sent.",
-)
+@options.codebook
 @click.option("--snr-db", type=float, metavar="X", help="SNR_in; by default the scene's.")
 @shaping_options.comm_snr_db
 @options.as_json

@@ -14,6 +14,21 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON d
 transmit = click.option(
     "--transmit", is_flag=True, help="Allow a real radio to emit; the simulator does not need it."
 )
+codebook = click.option(
+    "--codebook",
+    default="64qam-uniform",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="What the symbols are drawn from.",
+)
+filters = click.option(
+    "--filter",
+    "filters",
+    multiple=True,
+    default=("mf", "rf", "wf"),
+    metavar="mf|rf|wf",
+    help="May be repeated; all three by default.",
+)
 no_plots = click.option("--no-plots", is_flag=True, help="Draw no figures.")
 new_capture = click.option(
     "-o", "--output", type=PATH, required=True, metavar="CAPTURE", help="The new capture's folder."

@@ -10,14 +10,7 @@ from usrp_isac.cli import console, options
 from usrp_isac.errors import require
 
 _PROCESSING = (
-    click.option(
-        "--filter",
-        "filters",
-        multiple=True,
-        default=("mf", "rf", "wf"),
-        metavar="mf|rf|wf",
-        help="May be repeated; all three by default.",
-    ),
+    options.filters,
     click.option("--snr-db", type=float, metavar="X", help="SNR_in, in place of the estimate."),
     click.option(
         "--window",

@@ -11,14 +11,7 @@ from usrp_isac.cli import console, options, shaping_options
 @click.command("tradeoff")
 @shaping_options.folder
 @shaping_options.constellation
-@click.option(
-    "--filter",
-    "filters",
-    multiple=True,
-    default=("mf", "rf", "wf"),
-    metavar="mf|rf|wf",
-    help="Sweep only this filter; may be repeated.",
-)
+@options.filters
 @shaping_options.snr_db
 @shaping_options.comm_snr_db
 @click.option(

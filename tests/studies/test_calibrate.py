@@ -124,7 +124,8 @@ def test_a_doubtful_path_is_repeated_by_every_capture(file, new_path, targets, w
     ("config", "message"),
     [
         (site(), "no echo correlates"),
-        (site((15, 0), snr_db=-6, observations=1), "a calibration needs 33 dB"),
+        # One frame of 8192 elements gains 39.1 dB.
+        (site((15, 0), snr_db=-8, observations=1), "a calibration needs 33 dB"),
         (site((3, 0)), "the strongest path lies at only 3.00 m"),
     ],
 )

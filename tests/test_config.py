@@ -87,3 +87,8 @@ def test_paths_are_relative_to_the_file(load, tmp_path):
     config = load("calibration: cal.json\nradio: {keys: keys/laptop}")
     assert config.calibration == str(tmp_path / "cal.json")
     assert config.radio.keys == str(tmp_path / "keys" / "laptop")
+
+
+def test_an_emptied_file_does_not_silently_become_a_simulation(load, caplog):
+    load("# nothing\n")
+    assert "field.yaml: is empty, so all defaults apply" in caplog.text

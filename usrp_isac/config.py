@@ -1,5 +1,6 @@
 """A measurement's configuration, from a YAML file or a preset."""
 
+import logging
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,8 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.scene import Scene
 from usrp_isac.radio.settings import RadioConfig
+
+logger = logging.getLogger(__name__)
 
 FORMAT = "usrp-isac.config/1"
 DEFAULT_PRESET = "loopback"
@@ -62,6 +65,8 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     """Return the configuration in a YAML file, or the preset of that name."""
     path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
     document = schema.read_yaml(path)
+    if not document:
+        logger.warning("%s: is empty, so all defaults apply, the simulated radio included", path)
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)

@@ -8,13 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
-from scipy.special import gammainccinv
 
 from usrp_isac.arrays import power
-from usrp_isac.capture.importing.evidence import Evidence, Slot
+from usrp_isac.capture.importing.evidence import Evidence, Slot, chance_level
 
 _PROBES = 4
-_FALSE_PATH = 1e-4
 
 
 def advance_samples(evidence: Evidence, slots: Sequence[Slot]) -> int:
@@ -27,7 +25,7 @@ def advance_samples(evidence: Evidence, slots: Sequence[Slot]) -> int:
     for slot in probes:
         delays = scipy.fft.ifft(evidence.channel(slot) * taper, waveform.fft_size, norm="forward")
         levels += power(scipy.fft.fft(delays, axis=0))
-    clear = levels > gammainccinv(len(probes), _FALSE_PATH / levels.size)
+    clear = levels / len(probes) > chance_level(len(probes), levels.size)
     profile = (levels * clear).sum(axis=0)
 
     # The taper spreads the path at zero three cells either way, and that much is shown whole.

@@ -21,6 +21,11 @@ PADDING = 2
 _FALSE_PATH = 1e-4
 
 
+def chance_level(looks: int, cells: int) -> float:
+    """Return the level that an unrelated signal reaches in no cell of a mean of maps."""
+    return float(gammainccinv(looks, _FALSE_PATH / cells)) / looks
+
+
 class Slot(NamedTuple):
     """A sent frame's number, and where it begins in the file and in the radio's stream."""
 
@@ -65,8 +70,7 @@ class Evidence:
 
     def chance(self, looks: int = 1) -> float:
         """Return the level that an unrelated signal does not reach in a mean of maps."""
-        cells = PADDING**2 * math.prod(self.sent.waveform.grid_shape)
-        return float(gammainccinv(looks, _FALSE_PATH / cells)) / looks
+        return chance_level(looks, PADDING**2 * math.prod(self.sent.waveform.grid_shape))
 
     def coherence(self, slot: Slot) -> float:
         """Return about what share of a frame's power is echoes of the sent one, however many.

@@ -110,7 +110,10 @@ def os_factor(count: int, rank: int, looks: float, pfa: float) -> float:
     logit = np.linspace(-80, 12, 2000)
     log_u, log_rest = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
     weights = np.exp(rank * log_u + (count - rank + 1) * log_rest)
-    levels, wanted = gammaincinv(looks, np.exp(log_u)), pfa * weights.sum()
+    wanted = pfa * weights.sum()
+    # Most of the grid could not add a billionth to that.
+    matter = weights > 1e-12 * wanted
+    weights, levels = weights[matter], gammaincinv(looks, np.exp(log_u[matter]))
     low, high = -5.0, 75.0
     for _ in range(32):
         middle = (low + high) / 2

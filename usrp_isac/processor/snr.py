@@ -52,8 +52,12 @@ class Powers:
 def estimate_powers(sent: ComplexArray, received: ComplexArray) -> Powers:
     """Return the powers in frames X and Y, each of shape (frames, symbols, subcarriers)."""
     echo, noise, measurable = _split([Tiles(x, y) for x, y in cut(sent, received)])
-    wander = [phase_noise_power(x, y, noise=noise) for x, y in zip(sent, received, strict=True)]
     # An oscillator wanders in every frame; a beat that mimics it does so only in some.
+    wander = np.zeros(len(sent))
+    for frame, (x, y) in enumerate(zip(sent, received, strict=True)):
+        if 2 * np.count_nonzero(wander[:frame] == 0) > len(sent):
+            break  # The median is zero, whatever the other frames hold.
+        wander[frame] = phase_noise_power(x, y, noise=noise)
     return Powers(echo, noise, float(np.median(wander)), measurable)
 
 

@@ -52,9 +52,9 @@ class Tiles:
         # A tile with fewer used elements than directions has no single solution without a ridge.
         gram = gram.reshape(-1, rank, rank) + 1e-5 * np.eye(rank, dtype=np.float32)
         projection = (basis.conj().T @ (self._sent.conj() * self._received)).T[..., None]
-        # LAPACK takes longer to start than a division takes.
+        # For one direction, LAPACK and BLAS take longer than a division and a product.
         shares = projection / gram if rank == 1 else np.linalg.solve(gram, projection)
-        self._channel = np.dot(basis, shares[..., 0].T)
+        self._channel = basis * shares[:, 0, 0] if rank == 1 else basis @ shares[..., 0].T
         echo = self._sent * self._channel
         self.residual = np.subtract(self._received, echo, out=echo)
         return energy(self.residual)

@@ -1,5 +1,7 @@
 """The tapers that trade resolution for low sidelobes."""
 
+import functools
+
 import numpy as np
 
 from usrp_isac.arrays import RealArray
@@ -35,6 +37,7 @@ def noise_correlation(name: str) -> RealArray:
     return np.asarray(correlation / correlation[0])
 
 
+@functools.cache
 def independent_spacing(name: str) -> int:
     """Return how many cells apart a window leaves noise powers correlated by under 3 %."""
     return int(np.argmax(noise_correlation(name) < 0.03))

@@ -75,6 +75,8 @@ def _explain(error: ValidationError) -> str:
 
 def _tidy(hint: Any, value: Any, key: str, skip_unknown: bool) -> Any:
     """Apply what people mean: units after numbers, any letter case, an empty section."""
+    if type(value) is hint and hint in (int, float):
+        return value
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return None if value is None else _tidy(_member(arguments, value), value, key, skip_unknown)

@@ -95,10 +95,11 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
 
     Points are scaled to unit mean power, and probabilities that were rounded to a sum of 1.
     """
-    shipped = files.bundled("codebooks", ".json")
-    if not Path(name_or_path).is_file():
-        name_or_path = codebook_key(str(name_or_path), shipped) or name_or_path
-    path = files.locate(name_or_path, shipped, "codebook")
+    path = Path(name_or_path)
+    if not path.is_file():
+        shipped = files.bundled("codebooks", ".json")
+        known = codebook_key(str(name_or_path), shipped)
+        path = files.locate(known or name_or_path, shipped, "codebook")
     data = files.read_json(path)
     schema.check_format(data.get("format", FORMAT), "codebook", 1, path)
     document = schema.parse(_Document, data, path, skip_unknown=True)

@@ -15,6 +15,7 @@ import click
 
 from benchmarks import waits
 from benchmarks.race import PEER, Standing, make_job, race
+from usrp_isac.kernel import library
 from usrp_isac.ofdm.fft import fftw
 
 _COUNT = click.IntRange(min=1)
@@ -31,6 +32,8 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
     if not fftw():
         raise click.UsageError("pyFFTW is missing; install the extra: pip install '.[fast]'")
     print(_machine())
+    if library.load() is None:
+        print("There is no compiled kernel, so no row uses it; see `usrp-isac doctor`.")
     with tempfile.TemporaryDirectory() as folder:
         jobs = {count: Path(folder, str(count)) for count in frames}
         for count, job in jobs.items():
@@ -43,10 +46,10 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
         print(f"\n{'one core':36}{'frames/s':>9}")
         for name, rate in waits.rates(rounds).items():
             print(f"{name:36}{rate:9.0f}")
-        print(f"\n{'command, in seconds':36}{'plain':>9}{'fast':>9}")
+        print(f"\n{'command, in seconds':36}" + "".join(f"{key:>18}" for key in waits.INSTALLS))
         captures = {count: job / "capture" for count, job in jobs.items()}
         for name, seconds in waits.commands(captures, min(rounds, 5)).items():
-            print(f"{name:36}{seconds['plain']:9.2f}{seconds['fast']:9.2f}")
+            print(f"{name:36}" + "".join(f"{each:18.2f}" for each in seconds.values()))
 
 
 @contextmanager

@@ -1,7 +1,4 @@
-"""The ways to process a job that race GNU Radio. Maps are in the transforms' own order.
-
-Usage: python -m benchmarks.contestants NAME fast|plain JOB MAP
-"""
+"""The ways to process a job that race GNU Radio. Maps are in the transforms' own order."""
 
 import sys
 import time
@@ -45,7 +42,7 @@ def textbook(job: Path) -> Lap:
 
 
 def bare_ffts(job: Path) -> Lap:
-    """Run only the three transforms of each frame, planned and threaded as the processor's are."""
+    """Run only FFTW's three transforms of each frame, planned and threaded as numpy's path does."""
     frames = len(open_capture(job / "capture"))
     threads = thread_count(WAVEFORM.symbols * WAVEFORM.subcarriers)
 
@@ -77,8 +74,8 @@ CONTESTANTS: dict[str, Callable[[Path], Lap]] = {
     run.__name__: run for run in (whole_map, gated, textbook, bare_ffts)
 }
 
-if __name__ == "__main__":
-    name, install, folder, map_path = sys.argv[1:]
-    if install == "plain":
-        sys.modules["pyfftw"] = None  # type: ignore[assignment]
+
+def main() -> None:
+    """Serve the contestant that the arguments NAME JOB MAP ask for."""
+    name, folder, map_path = sys.argv[1:]
     serve(lambda: CONTESTANTS[name](Path(folder)), Path(map_path))

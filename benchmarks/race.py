@@ -11,16 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.installs import python_arguments
 from usrp_isac import load_config, record_capture
 
 PEER, REFERENCE = "GNU Radio, RF", "numpy script, RF"
 _ENTRIES = {
     REFERENCE: ("textbook", "plain"),
-    "plain install, RF": ("whole_map", "plain"),
-    "fast, RF": ("whole_map", "fast"),
-    "plain install, 3 filters to 384 m": ("gated", "plain"),
-    "fast, 3 filters to 384 m": ("gated", "fast"),
-    "bare FFTs, fast": ("bare_ffts", "fast"),
+    "RF, fast": ("whole_map", "fast"),
+    "RF, plain": ("whole_map", "plain"),
+    "RF, fast, no kernel": ("whole_map", "fast, no kernel"),
+    "RF, plain, no kernel": ("whole_map", "plain, no kernel"),
+    "3 filters to 384 m, fast": ("gated", "fast"),
+    "3 filters to 384 m, plain": ("gated", "plain"),
+    "3 filters, fast, no kernel": ("gated", "fast, no kernel"),
+    "bare FFTs, FFTW": ("bare_ffts", "fast"),
 }
 _TOLERANCE = 1e-4
 
@@ -68,8 +72,9 @@ def race(job: Path, *, frames: int, rounds: int) -> dict[str, Standing]:
     """Return each contestant's standing; exit if their maps disagree."""
     python = gnuradio_python()
     commands = {PEER: [python, "-m", "benchmarks.gnuradio_chain"]} if python else {}
-    for name, entry in _ENTRIES.items():
-        commands[name] = [sys.executable, "-m", "benchmarks.contestants", *entry]
+    for name, (contestant, install) in _ENTRIES.items():
+        arguments = python_arguments(install, "benchmarks.contestants")
+        commands[name] = [sys.executable, *arguments, contestant]
     maps = {name: job / f"map-{number}.npy" for number, name in enumerate(commands)}
     with ExitStack() as stack:
         workers = {

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.installs import python_arguments
 from usrp_isac import load_codebook, load_config, record_capture
 from usrp_isac.transmitter import Transmitter
 
-_MAIN = "from usrp_isac.cli import main; main()"
-_INSTALLS = {"plain": f"import sys; sys.modules['pyfftw'] = None; {_MAIN}", "fast": _MAIN}
+INSTALLS = ("fast", "plain", "plain, no kernel")
 _FRAMES = 200
 
 
@@ -49,14 +49,14 @@ def commands(captures: dict[int, Path], rounds: int) -> dict[str, dict[str, floa
         "run, with figures": ["run", "-o", "results"],
     }
     return {
-        name: _medians({key: partial(_run, code, line) for key, code in _INSTALLS.items()}, rounds)
+        name: _medians({install: partial(_run, install, line) for install in INSTALLS}, rounds)
         for name, line in lines.items()
     }
 
 
-def _run(code: str, arguments: list[str]) -> None:
+def _run(install: str, arguments: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", code, *arguments]
+        command = [sys.executable, *python_arguments(install, "usrp_isac.cli"), *arguments]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
 

@@ -47,11 +47,13 @@ install_into() {
         "$python" -m venv --clear "$venv"
         echo "$root" >"$venv/checkout"
     fi
-    if ! cmp -s "$root/pyproject.toml" "$stamp"; then
+    # Installing also compiles the kernel.
+    local recipe=("$root/pyproject.toml" "$root"/usrp_isac/kernel/{*.[ch],build.py})
+    if ! cat "${recipe[@]}" | cmp -s - "$stamp"; then
         echo "Installing usrp-isac into $venv" >&2
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
             --editable "$root${extra:+[$extra]}" "$@" >&2
-        cp "$root/pyproject.toml" "$stamp"
+        cat "${recipe[@]}" >"$stamp"
     fi
     PATH=$venv/bin:$PATH
 }

@@ -9,11 +9,21 @@ from hypothesis import settings
 
 from usrp_isac import Config, Scene, Target, Waveform, import_recording, record_capture
 from usrp_isac.cli import main
+from usrp_isac.kernel import library
 
 pytest_plugins = ["tests.emulator.plugin", "tests.processes"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-kernel", action="store_true", help="test as if there were no compiler")
+
+
+def pytest_configure(config):
+    if config.getoption("--no-kernel"):
+        library.load = lambda: None
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import usrp_isac
 
 PACKAGE = Path(usrp_isac.__file__).parent
 LAYERS = [
-    *("errors", "arrays", "progress", "files", "schema", "wire"),
+    *("errors", "arrays", "progress", "files", "schema", "wire", "kernel"),
     *("ofdm", "shaping", "capture", "radio", "config", "transmitter", "receiver", "lender"),
     *("processor", "studies", "doctor", "report", "live", "cli", "__main__"),
 ]

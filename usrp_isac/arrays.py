@@ -1,15 +1,18 @@
 """Array types, decibels and other small numerical tools."""
 
 import functools
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 RealArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
+
+CACHE_LINE = 64
 
 
 @functools.cache
@@ -21,6 +24,13 @@ def keep_freed_memory() -> None:
     nearly the greatest size that counts, 32 MiB. See M_MMAP_THRESHOLD in mallopt(3).
     """
     np.empty(31 * 2**20, np.uint8)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Return an unfilled array that begins on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def power(values: ComplexArray) -> RealArray:

@@ -67,6 +67,28 @@ def test_a_slow_host_matters_once_a_burst_outlasts_the_buffer(
     assert [(f.name, f.status) for f in findings] == [("frames", status), ("disk", status)]
 
 
+@pytest.mark.parametrize(
+    ("loaded", "built", "suits", "status"),
+    [
+        (object(), True, True, "ok"),
+        (None, False, True, "warning"),
+        (None, True, True, "skipped"),
+        (None, False, False, "skipped"),
+    ],
+)
+def test_a_missing_kernel_is_reported_where_a_compiler_would_help(
+    cli, monkeypatch, tmp_path, loaded, built, suits, status
+):
+    monkeypatch.setattr(host.library, "load", lambda: loaded)
+    monkeypatch.setattr(host.build, "suits_platform", lambda: suits)
+    monkeypatch.setattr(host.build, "FOLDER", tmp_path)
+    if built:
+        (tmp_path / host.build.library_name()).touch()
+    document = cli.json("doctor")
+    (check,) = [check for check in document["checks"] if check["name"] == "kernel"]
+    assert (document["ok"], check["status"]) == (True, status)
+
+
 def test_a_physical_scene_gets_its_link_budget(cli, tmp_path):
     (tmp_path / "site.yaml").write_text(
         "scene: {hardware: {tx_antenna_gain_db: 15 dBi}, targets: [{range_m: 100, rcs_m2: 1}]}"

@@ -8,7 +8,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from usrp_isac import IsacError, Scene, Target, Waveform, process_capture
-from usrp_isac.ofdm import fft
 from usrp_isac.processor import observations
 from usrp_isac.processor.pipeline import process_frames
 from usrp_isac.processor.threads import in_order, serial_blas, thread_count
@@ -53,23 +52,6 @@ def test_callers_on_several_threads_do_not_disturb_each_other(capture):
         together = pool.map(lambda options: process_capture(capture, **options), OPTIONS)
     for result, other in zip(together, alone, strict=True):
         assert_identical(result, other)
-
-
-@pytest.mark.skipif(not fft.fftw(), reason="the extra `fast` is not installed")
-@pytest.mark.parametrize("options", OPTIONS)
-def test_the_extra_changes_only_the_rounding(capture, monkeypatch, options):
-    fast = process_capture(capture, **options)
-    monkeypatch.setattr(fft, "fftw", lambda: None)
-    # A new thread, since this one keeps its planned demodulator.
-    with ThreadPoolExecutor(1) as pool:
-        plain = pool.submit(process_capture, capture, **options).result()
-    assert fast.snr_in_db == pytest.approx(plain.snr_in_db, abs=1e-4)
-    for name, ours in fast.filters.items():
-        theirs = plain.filters[name]
-        assert not np.array_equal(ours.power, theirs.power)
-        np.testing.assert_allclose(ours.power, theirs.power, rtol=1e-4, atol=1e-3 * ours.pedestal)
-        for found, other in zip(ours.detections, theirs.detections, strict=True):
-            assert vars(found) == pytest.approx(vars(other), abs=1e-3)
 
 
 def test_weights_by_index_are_those_of_the_grid(capture):
@@ -122,6 +104,21 @@ def test_outcomes_keep_their_order_and_few_are_made_ahead():
         assert outcome == expected
         assert max(started) < expected + 8
     assert sorted(started) == list(range(20))
+
+
+def test_tasks_go_on_while_a_chore_lasts_and_its_error_reaches_the_caller():
+    finished = threading.Event()
+
+    def chore():
+        raise LookupError(finished.wait(10))
+
+    def consume():
+        for outcome in in_order(abs, range(50), threads=2, chores=[chore]):
+            if outcome == 49:
+                finished.set()
+
+    with pytest.raises(LookupError, match="True"):
+        consume()
 
 
 def test_blas_gets_its_threads_back_when_the_last_caller_leaves():

@@ -11,7 +11,7 @@ import numpy as np
 from usrp_isac.arrays import ComplexArray, IntArray, RealArray
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, read_metadata
-from usrp_isac.capture.reference import Reference, Symbols
+from usrp_isac.capture.reference import SYMBOL_FILES, Reference, Symbols, index_dtype
 from usrp_isac.capture.samples import SampleFile, full_scale, to_complex
 from usrp_isac.errors import CaptureError
 from usrp_isac.files import PathLike
@@ -33,6 +33,31 @@ class Frame:
     sent: ComplexArray
     received: ComplexArray
     time_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class StoredFrames:
+    """Frames as a radio's recording holds them, for a reader that goes to the files itself.
+
+    Attributes:
+        waveform: The numerology.
+        samples: The file of 16-bit I and Q.
+        positions: The sample at which each frame begins in it.
+        correction: What each demodulated subcarrier must be multiplied by; zero for a null.
+        indices: The file that says which points were sent.
+        numbers: Each frame's place in it.
+        index_bytes: The width of an index.
+        points: The codebook's.
+    """
+
+    waveform: Waveform
+    samples: Path
+    positions: IntArray
+    correction: ComplexArray
+    indices: Path
+    numbers: IntArray
+    index_bytes: int
+    points: ComplexArray
 
 
 class Capture:
@@ -142,6 +167,23 @@ class Capture:
     def __getitem__(self, index: int) -> Frame:
         received = np.empty(self.waveform.grid_shape, np.complex64)
         return Frame(self.load(index, received).grid(), received, float(self.times_s[index]))
+
+    def _stored(self) -> StoredFrames | None:
+        """Describe the frames on disk, unless `load` does more to them than that can say."""
+        metadata, codebook = self.metadata, self.codebook
+        if codebook is None or metadata.datatype != "ci16_le" or metadata.carrier_offset_hz:
+            return None
+        used = self.waveform.used.astype(np.complex64)
+        return StoredFrames(
+            waveform=self.waveform,
+            samples=self._samples.path,
+            positions=self._positions,
+            correction=used if self._weights is None else used * self._weights,
+            indices=self.path / SYMBOL_FILES["indices"],
+            numbers=self._numbers,
+            index_bytes=index_dtype(codebook).itemsize,
+            points=codebook.points.astype(np.complex64),
+        )
 
     def _locate(self) -> IntArray:
         """Return rows of each usable frame's number of symbols, global index and file position."""

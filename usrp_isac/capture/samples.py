@@ -47,6 +47,18 @@ def count_clipped(pairs: NDArray[Any]) -> int:
     return int(((pairs >= limit) | (pairs <= -limit)).any(axis=1).sum())
 
 
+def open_values(path: Path) -> io.FileIO:
+    """Open a file for reading, without a buffer."""
+    try:
+        return io.FileIO(path)
+    except OSError as error:
+        raise _unreadable(path, error) from error
+
+
+def _unreadable(path: Path, error: OSError) -> CaptureError:
+    return CaptureError(f"{path}: {error.strerror}; check the file")
+
+
 def read_values(
     path: Path, dtype: np.dtype[Any], start: int, count: int, *, offset: int = 0
 ) -> NDArray[Any]:
@@ -59,7 +71,7 @@ def read_values(
             while unfilled and (size := file.readinto(unfilled)):
                 unfilled = unfilled[size:]
     except OSError as error:
-        raise CaptureError(f"{path}: {error.strerror}; check the file") from error
+        raise _unreadable(path, error) from error
     if unfilled:
         raise CaptureError(f"{path}: ends early; check that nothing is still changing it")
     return values

@@ -9,7 +9,7 @@ from usrp_isac.config import Config
 from usrp_isac.doctor.budget import report_link_budget
 from usrp_isac.doctor.device import check_radio
 from usrp_isac.doctor.findings import Check, Finding, Setup
-from usrp_isac.doctor.host import check_disk, check_network, check_processor
+from usrp_isac.doctor.host import check_disk, check_kernel, check_network, check_processor
 from usrp_isac.files import PathLike
 
 FORMAT = "usrp-isac.doctor/1"
@@ -18,6 +18,7 @@ CHECKS: tuple[Check, ...] = (
     check_network,
     check_processor,
     check_disk,
+    check_kernel,
     report_link_budget,
 )
 

@@ -15,6 +15,7 @@ import numpy as np
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.doctor.findings import Finding, Setup, advise, from_message
 from usrp_isac.errors import IsacError
+from usrp_isac.kernel import build, library
 from usrp_isac.receiver import capture_bytes
 from usrp_isac.shaping.codebook import load_codebook
 from usrp_isac.transmitter import Transmitter
@@ -87,6 +88,21 @@ def check_processor(setup: Setup) -> Iterator[Finding]:
     pace = frames * config.waveform.frame_duration_s / elapsed_s
     detail = f"a burst outlasts the buffer, and frames are made at {pace:.2f} × real time"
     yield advise("frames", pace > 1.5, detail, _SHORTER_BURSTS)
+
+
+def check_kernel(setup: Setup) -> Iterator[Finding]:
+    """Check that the processor's kernel was compiled, since pip keeps quiet if it was not."""
+    if library.load() is not None:
+        yield Finding("kernel", "ok", "captures are processed by the compiled kernel")
+    elif not build.suits_platform() or (build.FOLDER / build.library_name()).exists():
+        yield Finding("kernel", "skipped", "the compiled kernel cannot run on this computer")
+    else:
+        yield Finding(
+            "kernel",
+            "warning",
+            "the kernel is not compiled, so processing is slower, though its results are the same",
+            "sudo apt install gcc libc6-dev, and install usrp-isac again",
+        )
 
 
 def check_disk(setup: Setup) -> Iterator[Finding]:

@@ -9,9 +9,9 @@ from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.metadata import Fault, Metadata
 from usrp_isac.capture.reader import Frame
 from usrp_isac.capture.reference import symbol_grid
-from usrp_isac.capture.samples import to_complex
+from usrp_isac.capture.samples import full_scale
 from usrp_isac.live.batch import Batch, measure_level
-from usrp_isac.ofdm.modem import demodulate
+from usrp_isac.ofdm.modem import demodulate_into
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.transmitter import SentFrame
@@ -94,7 +94,8 @@ class HeldBurst:
     def _frame(self, number: int) -> Frame:
         waveform, calibration = self._metadata.waveform, self._metadata.calibration
         pairs = self._pairs.reshape(self._frames, -1, 2)[number]
-        received = demodulate(to_complex(pairs), waveform)
+        received = np.empty(waveform.grid_shape, np.complex64)
+        demodulate_into(received, pairs, waveform, full_scale=full_scale(pairs))
         if calibration:
             received *= calibration.weights(waveform)
         sent = symbol_grid(self._codebook.points, self._indices[number], waveform)

@@ -1,6 +1,6 @@
 """Single-precision FFTs between fixed arrays: by FFTW with the extra `fast`, or else by scipy.
 
-This is all that the extra changes.
+They serve where the compiled kernel does not. This is all that the extra changes.
 """
 
 import functools
@@ -14,9 +14,8 @@ from typing import Any, Literal
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray
+from usrp_isac.arrays import CACHE_LINE, ComplexArray, aligned
 
-_CACHE_LINE = 64
 # FFTW lets only one thread at a time make or destroy a plan.
 _PLANNER = threading.RLock()
 _this_thread = threading.local()
@@ -64,21 +63,20 @@ def buffer(rows: int, columns: int, *, axis: int = 1, scratch: int | None = None
     A thread's arrays of one `scratch` number may share their memory. Steps that take turns then
     stay in the cache, which saves a quarter of a frame's time.
     """
-    size, blocks = 8 * rows * columns, vars(_this_thread)
-    raw = blocks.get(f"scratch {scratch}")
-    if raw is None or len(raw) < size + _CACHE_LINE:
+    size, blocks = rows * columns, vars(_this_thread)
+    block = blocks.get(f"scratch {scratch}")
+    if block is None or len(block) < size:
         # With room for a padded array of the same shape.
-        raw = np.empty(size + size // 4 + _CACHE_LINE, np.uint8)
+        block = aligned((size + size // 4,), np.complex64)
         if scratch is not None:
-            blocks[f"scratch {scratch}"] = raw
-    values = raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(np.complex64)
+            blocks[f"scratch {scratch}"] = block
     order: Literal["C", "F"] = "F" if axis == 0 and fftw() else "C"
-    return values.reshape((rows, columns), order=order)
+    return block[:size].reshape((rows, columns), order=order)
 
 
 def padded(columns: int) -> int:
     """Return a row length of an odd number of cache lines, which keeps a column in the cache."""
-    return (math.ceil(8 * columns / _CACHE_LINE) | 1) * _CACHE_LINE // 8
+    return (math.ceil(8 * columns / CACHE_LINE) | 1) * CACHE_LINE // 8
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 Both transforms are unitary, so white noise has the same power in a sample as in a resource element.
 """
 
+import ctypes
 import math
 import threading
 from typing import Any
@@ -11,7 +12,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray
+from usrp_isac.arrays import ComplexArray, aligned
+from usrp_isac.kernel import library
+from usrp_isac.kernel.plan import LANES, Plan, can_plan
 from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.ofdm.waveform import Waveform
 
@@ -45,9 +48,42 @@ def demodulate_into(
     grid: ComplexArray, pairs: NDArray[Any], waveform: Waveform, *, full_scale: float = 1
 ) -> None:
     """Fill a grid from one frame's interleaved I and Q, of any real type."""
-    if getattr(_this_thread, "waveform", None) != waveform:
-        _this_thread.demodulator, _this_thread.waveform = _Demodulator(waveform), waveform
-    _this_thread.demodulator(grid, pairs, full_scale)
+    kind = _Compiled if _Compiled.takes(grid, pairs, waveform) else _Demodulator
+    if getattr(_this_thread, "planned", None) != (kind, waveform):
+        _this_thread.demodulator, _this_thread.planned = kind(waveform), (kind, waveform)
+    _this_thread.demodulator(grid, pairs, 1 / (full_scale * math.sqrt(waveform.fft_size)))
+
+
+class _Compiled:
+    """The kernel's demodulator, for 16-bit samples."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._plan, self._prefix = Plan(waveform.fft_size, waveform.band), waveform.cyclic_prefix
+        self._spectra = aligned((waveform.fft_size, LANES), np.complex64)
+
+    @staticmethod
+    def takes(grid: ComplexArray, pairs: NDArray[Any], waveform: Waveform) -> bool:
+        """Return whether these are just the arrays that modem.c expects."""
+        return (
+            (pairs.dtype, grid.dtype) == (np.dtype(np.int16), np.dtype(np.complex64))
+            and (pairs.size, grid.shape) == (2 * waveform.frame_samples, waveform.grid_shape)
+            and pairs.flags.c_contiguous
+            and grid.flags.carray
+            and min(grid.shape) >= LANES
+            and can_plan(waveform.fft_size)
+        )
+
+    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], scale: float) -> None:
+        kernel: Any = library.load()
+        kernel.demodulate(
+            ctypes.addressof(self._plan),
+            pairs.ctypes.data,
+            len(grid),
+            self._prefix,
+            scale,
+            self._spectra.ctypes.data,
+            grid.ctypes.data,
+        )
 
 
 class _Demodulator:
@@ -59,11 +95,10 @@ class _Demodulator:
         self._fft = Fft(self._body, self._spectrum, axis=1, inverse=False)
         self._prefix, self._sidebands = waveform.cyclic_prefix, _sidebands(waveform)
 
-    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], full_scale: float) -> None:
-        symbols, size = self._body.shape
+    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], scale: float) -> None:
         body = self._body.view(np.float32)
-        body[...] = pairs.reshape(symbols, -1)[:, 2 * self._prefix :]
-        body *= 1 / (full_scale * math.sqrt(size))
+        body[...] = pairs.reshape(len(body), -1)[:, 2 * self._prefix :]
+        body *= scale
         self._fft()
         for in_band, in_fft in self._sidebands:
             grid[:, in_band] = self._spectrum[:, in_fft]

@@ -1,7 +1,7 @@
 """The pass over all frames, which adds each filter's channel estimates into a map."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -9,16 +9,31 @@ import scipy.fft
 from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.processor.batches import FRAMES_A_BATCH, in_batches
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler, Workspace
-from usrp_isac.processor.threads import in_order
 from usrp_isac.processor.windows import window_weights
 
 MAX_DWELL_BYTES = 4 * 2**30
 # For each cell of a dwell's map: what a filter holds, and the copies made of one map at a time.
 _BYTES_A_FILTER, _WORKING_BYTES = 12, 24
-# A thread's turn. It is fixed, so that sums are rounded alike however many threads there are.
-_FRAMES_A_BATCH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """What one filter makes of all the frames. Zero velocity is in the middle row.
+
+    Attributes:
+        power: The map, shape (velocities, ranges).
+        spectra: The complex maps of some of its looks, shape (looks, velocities, ranges).
+        looks: How many maps were averaged.
+        best_look: The strongest cell that any of several held, among the columns that are shown.
+    """
+
+    power: RealArray
+    spectra: ComplexArray
+    looks: int = 1
+    best_look: float = 0.0
 
 
 class Average:
@@ -26,25 +41,23 @@ class Average:
 
     Attributes:
         taper: The window that each frame is given.
-        best_look: The strongest cell that any one frame held, among the columns that are shown.
     """
 
     def __init__(
         self, observations: Observations, transform: RangeDoppler, kept: Sequence[int]
     ) -> None:
-        self._transform, self.looks, self.taper = transform, len(observations), transform.taper
+        self._transform, self._looks, self.taper = transform, len(observations), transform.taper
         # The sums are laid out as the transform's output is, which spares a transpose a frame.
         cells = transform.workspace.cells
         self._total = np.zeros_like(cells, float)
         self._spectra = np.stack([cells] * len(kept))
         self._kept = dict(zip(kept, self._spectra, strict=True))
         self._batches: dict[int, tuple[RealArray, float]] = {}
-        self.time_weights = window_weights(transform.window, observations.waveform.symbols)
-        self.best_look = 0.0
+        self._best_look = 0.0
 
     def add(self, index: int, workspace: Workspace) -> None:
         """Add a frame's channel estimate to its batch, which one thread works through in order."""
-        spectrum, batch = workspace.spectrum(), index // _FRAMES_A_BATCH
+        spectrum, batch = workspace.spectrum(), index // FRAMES_A_BATCH
         if index in self._kept:
             self._kept[index][...] = self._transform.centre(spectrum)
         look = power(spectrum)
@@ -58,23 +71,22 @@ class Average:
         """Add a finished batch to the map, in double precision."""
         total, best = self._batches.pop(batch)
         self._total += total
-        self.best_look = max(self.best_look, best)
+        self._best_look = max(self._best_look, best)
 
-    def finish(self) -> tuple[RealArray, ComplexArray]:
-        """Return the map, and the complex maps that were kept."""
-        return np.ascontiguousarray(self._transform.centre(self._total / self.looks)), self._spectra
+    def finish(self) -> Integral:
+        """Return the mean."""
+        mean = np.ascontiguousarray(self._transform.centre(self._total / self._looks))
+        return Integral(mean, self._spectra, self._looks, self._best_look)
 
 
 class Dwell:
     """One map of back-to-back frames, with zeros in the place of those that were lost."""
 
-    looks, best_look = 1, 0.0
-
     def __init__(self, observations: Observations, transform: RangeDoppler) -> None:
         self._slots, self.taper = observations.slots, transform.band_taper
         weights = dwell_weights(observations, transform.window)
         self._lines = np.zeros((*weights.shape, len(transform.range_cells)), np.complex64)
-        self.time_weights = weights.ravel()
+        self._weights = weights.ravel()
 
     def add(self, index: int, workspace: Workspace) -> None:
         """Take one frame's channel estimate."""
@@ -83,16 +95,16 @@ class Dwell:
     def close(self, batch: int) -> None:
         """Do nothing, since each frame has a place of its own."""
 
-    def finish(self) -> tuple[RealArray, ComplexArray]:
-        """Return the map, and the one complex map, which takes over the dwell's memory."""
-        size = len(self.time_weights)
+    def finish(self) -> Integral:
+        """Return the map, whose complex form takes over the dwell's memory."""
+        size = len(self._weights)
         # Turning the phase puts zero velocity in the middle row without a copy.
         centring = np.exp(-2j * np.pi * (size // 2) * np.arange(size) / size)
-        weights = centring * self.time_weights / np.linalg.norm(self.time_weights)
+        weights = centring * self._weights / np.linalg.norm(self._weights)
         lines = self._lines.reshape(size, -1)
         lines *= weights.astype(np.complex64)[:, None]
         spectrum = scipy.fft.ifft(lines, axis=0, norm="forward", overwrite_x=True)
-        return power(spectrum), spectrum[None]
+        return Integral(power(spectrum), spectrum[None])
 
 
 class _Weights:
@@ -117,13 +129,8 @@ def integrate(
     snr: float,
     chores: Sequence[Callable[[], object]] = (),
 ) -> None:
-    """Add every frame to each filter's map. It is demodulated and windowed once for them all.
-
-    The threads also do the `chores`, which would otherwise keep all but one of them waiting.
-    """
-    frames, taper = range(len(observations)), next(iter(maps.values())).taper
-    batches = [frames[start : start + _FRAMES_A_BATCH] for start in frames[::_FRAMES_A_BATCH]]
-
+    """Add every frame to each filter's map. It is demodulated and windowed once for them all."""
+    taper = next(iter(maps.values())).taper
     # A flat window is only a factor, which costs nothing in the filters' weights.
     flat = transform.window == "none"
     weights = {name: _Weights(name, snr, taper[0, 0].real if flat else 1) for name in maps}
@@ -139,13 +146,9 @@ def integrate(
                 workspace.channel *= workspace.received
                 total.add(index, workspace)
 
-    tasks: list[Callable[[], object]] = [*chores, *(partial(work, batch) for batch in batches)]
-    done = in_order(lambda task: task(), tasks, threads=observations.threads)
-    for number, _ in enumerate(done, -len(chores)):
-        if number >= 0:
-            for total in maps.values():
-                total.close(number)
-            observations.progress("process", batches[number].stop, len(frames))
+    for number, _ in enumerate(in_batches(observations, work, chores)):
+        for total in maps.values():
+            total.close(number)
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

@@ -28,38 +28,52 @@ class Peak:
 
 
 def place_peak(
-    channels: ComplexArray, times_s: RealArray, waveform: Waveform, *, cell: tuple[int, int]
+    channels: ComplexArray,
+    times_s: RealArray,
+    waveform: Waveform,
+    *,
+    windows: tuple[RealArray, RealArray],
+    cell: tuple[int, int],
 ) -> Peak:
     """Return the position of greatest mean power near a cell.
 
     Args:
-        channels: Windowed channel estimates, shape (frames, symbols, subcarriers).
+        channels: Channel estimates, shape (frames, symbols, subcarriers).
         times_s: Each frame's time from the middle of the capture.
         waveform: The numerology.
+        windows: The weights of the symbols, and of the subcarriers.
         cell: The velocity and the range to start from, in cells.
     """
     # How many range cells a target crosses until each frame, for one cell of velocity.
     walk = times_s * waveform.velocity_cell_mps / waveform.range_cell_m
-    best = _climb(channels, np.zeros_like(walk), cell, velocity=cell[0])
+    best = _climb(channels, windows, np.zeros_like(walk), cell, velocity=cell[0])
     if abs(best[1]) * np.ptp(walk) > _WALK_CELLS:
         # A frequency shift that is a carrier offset moves no range, so the stronger fit decides.
-        best = max(best, _climb(channels, walk, cell, velocity=best[1]))
+        best = max(best, _climb(channels, windows, walk, cell, velocity=best[1]))
     _, velocity, distance = best
     return Peak(distance * waveform.range_cell_m, velocity * waveform.velocity_cell_mps)
 
 
 def _climb(
-    channels: ComplexArray, walk: RealArray, cell: tuple[int, int], *, velocity: float
+    channels: ComplexArray,
+    windows: tuple[RealArray, RealArray],
+    walk: RealArray,
+    cell: tuple[int, int],
+    *,
+    velocity: float,
 ) -> tuple[float, float, float]:
     """Search range and velocity in turn; return the power reached, the velocity and the range."""
     _, symbols, subcarriers = channels.shape
+    in_time, in_band = (window.astype(np.float32) for window in windows)
     for _ in range(3):
-        over_band = steering(velocity, symbols) @ channels * steering(velocity * walk, subcarriers)
+        over_band = (in_time * steering(velocity, symbols)) @ channels * in_band
+        over_band *= steering(velocity * walk, subcarriers)
         reach = _REACH_CELLS + abs(velocity) * float(np.abs(walk).max())
         distance, _ = _strongest(over_band, cell[1], reach)
-        over_time = channels @ steering(distance + velocity * walk, subcarriers)[..., None]
+        focus = in_band * steering(distance + velocity * walk, subcarriers)
+        over_time = (channels @ focus[..., None])[..., 0] * in_time
         before = velocity
-        velocity, strength = _strongest(over_time[..., 0], cell[0], _REACH_CELLS)
+        velocity, strength = _strongest(over_time, cell[0], _REACH_CELLS)
         if abs(velocity - before) * max(float(np.abs(walk).max()), 1) < _SETTLED_CELLS:
             break
     return strength, velocity, distance

@@ -1,6 +1,6 @@
 """From a capture, or from frames in memory, to a result."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +11,12 @@ from usrp_isac.errors import require_between
 from usrp_isac.files import PathLike
 from usrp_isac.ofdm.filters import FILTERS, filter_names
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.integration import Average, Dwell, integrate, require_dwell_fits
-from usrp_isac.processor.measurement import Preview, measure
+from usrp_isac.processor import compiled
+from usrp_isac.processor.integration import Average, Dwell, Integral, integrate, require_dwell_fits
+from usrp_isac.processor.measurement import measure
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.preparation import Prepared, prepare
+from usrp_isac.processor.preview import Preview
 from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.processor.settings import Settings
@@ -151,25 +153,45 @@ def _filter(
     prepared: Prepared, transform: RangeDoppler, settings: Settings, *, snr: float
 ) -> tuple[dict[str, FilterResult], dict[str, list[str]]]:
     """Return each filter's result, and the reasons to doubt it."""
-    observations, survey = prepared.observations, prepared.survey
-    maps: dict[str, Average | Dwell] = {
-        name: Dwell(observations, transform)
-        if settings.coherent
-        else Average(observations, transform, survey.chosen)
-        for name in settings.filters
-    }
-    previews: dict[str, Preview] = {}
+    survey, previews = prepared.survey, {}
 
-    def preview() -> None:
-        previews.update({name: Preview.of(name, survey, transform, snr=snr) for name in maps})
+    def look_ahead() -> None:
+        for name in settings.filters:
+            previews[name] = Preview.of(
+                name, survey, transform, snr=snr, coherent=settings.coherent
+            )
 
-    integrate(observations, transform, maps, snr=snr, chores=(lambda: survey.powers, preview))
+    integrals = _integrate(prepared, transform, settings, snr=snr, chore=look_ahead)
     results, doubts = {}, {}
     for name in settings.filters:
         results[name], doubts[name] = measure(
-            maps.pop(name), previews.pop(name), prepared, transform, settings
+            next(integrals), previews.pop(name), prepared, transform, settings
         )
     return results, doubts
+
+
+def _integrate(
+    prepared: Prepared,
+    transform: RangeDoppler,
+    settings: Settings,
+    *,
+    snr: float,
+    chore: Callable[[], None],
+) -> Iterator[Integral]:
+    """Pass over the frames, and return the filters' maps. Each is finished as it is asked for."""
+    observations, names, kept = prepared.observations, settings.filters, prepared.survey.chosen
+    if not settings.coherent and (stored := compiled.stored_frames(observations)):
+        return compiled.average(
+            observations, stored, transform, names, snr=snr, kept=kept, chores=[chore]
+        )
+    maps: dict[str, Average | Dwell] = {
+        name: Dwell(observations, transform)
+        if settings.coherent
+        else Average(observations, transform, kept)
+        for name in names
+    }
+    integrate(observations, transform, maps, snr=snr, chores=[chore])
+    return (maps.pop(name).finish() for name in names)
 
 
 def _opened(capture: Capture | PathLike) -> Capture:

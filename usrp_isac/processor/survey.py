@@ -24,31 +24,47 @@ class Survey:
 
     The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
 
+    They are read when they are first needed, which may be on another thread during that pass.
+
     Attributes:
         observations: All the frames.
         chosen: The numbers of the few.
-        drawn: Their symbols X.
-        sent: The same as grids, shape (frames, symbols, subcarriers).
-        received: Their Y, in that shape.
     """
 
     observations: Observations
     chosen: tuple[int, ...]
-    drawn: tuple[Symbols, ...]
-    sent: ComplexArray
-    received: ComplexArray
 
     @classmethod
     def of(cls, observations: Observations) -> "Survey":
-        """Read the frames."""
+        """Choose the frames."""
         elements = observations.waveform.symbols * observations.waveform.subcarriers
         count = min(len(observations), _MAX_FRAMES, max(2, _ELEMENTS // elements))
         chosen = tuple(round(at) for at in np.linspace(0, len(observations) - 1, count))
-        sent, received = np.empty((2, count, *observations.waveform.grid_shape), np.complex64)
-        drawn = tuple(map(observations.frames.load, chosen, received))
+        return cls(observations, chosen)
+
+    @cached_property
+    def _frames(self) -> tuple[tuple[Symbols, ...], ComplexArray, ComplexArray]:
+        shape = len(self.chosen), *self.observations.waveform.grid_shape
+        sent, received = np.empty((2, *shape), np.complex64)
+        drawn = tuple(map(self.observations.frames.load, self.chosen, received))
         for symbols, grid in zip(drawn, sent, strict=True):
             symbols.grid(out=grid)
-        return cls(observations, chosen, drawn, sent, received)
+        return drawn, sent, received
+
+    @property
+    def drawn(self) -> tuple[Symbols, ...]:
+        """The frames' symbols X."""
+        return self._frames[0]
+
+    @property
+    def sent(self) -> ComplexArray:
+        """The same as grids, shape (frames, symbols, subcarriers)."""
+        return self._frames[1]
+
+    @property
+    def received(self) -> ComplexArray:
+        """Their Y, in that shape."""
+        return self._frames[2]
 
     @property
     def times_s(self) -> RealArray:

@@ -6,7 +6,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
@@ -32,18 +32,37 @@ def thread_count(elements: int) -> int:
 
 
 def in_order(
-    work: Callable[[_Task], _Outcome], tasks: Sequence[_Task], *, threads: int
+    work: Callable[[_Task], _Outcome],
+    tasks: Sequence[_Task],
+    *,
+    threads: int,
+    chores: Sequence[Callable[[], object]] = (),
 ) -> Iterator[_Outcome]:
-    """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat."""
-    if min(threads, len(tasks)) <= 1:
+    """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat.
+
+    The caller is one of the threads. The others begin with the `chores`, which hold up no task.
+    """
+    if min(threads, len(tasks) + len(chores)) <= 1:
+        for chore in chores:
+            chore()
         yield from map(work, tasks)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        futures = (pool.submit(work, task) for task in tasks)
-        ahead = deque(itertools.islice(futures, 4 * threads))
+    with ThreadPoolExecutor(threads - 1) as pool:
+        unfinished = deque(map(pool.submit, chores))
+        submitted = ((pool.submit(work, task), task) for task in tasks)
+        ahead = deque(itertools.islice(submitted, 4 * threads))
         while ahead:
-            yield ahead.popleft().result()
-            ahead.extend(itertools.islice(futures, 1))
+            # Until the first is done, take over those that no other thread has begun.
+            for place, (future, task) in enumerate(list(ahead)):
+                if not ahead[0][0].done() and future.cancel():
+                    ahead[place] = Future(), task
+                    ahead[place][0].set_result(work(task))
+            while unfinished and unfinished[0].done():
+                unfinished.popleft().result()
+            yield ahead.popleft()[0].result()
+            ahead.extend(itertools.islice(submitted, 1))
+        for outcome in unfinished:
+            outcome.result()
 
 
 class _SerialBlas:

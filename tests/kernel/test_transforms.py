@@ -1,0 +1,112 @@
+"""The kernel's transforms against numpy's in double precision, and numpy's path likewise."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from tests import physics
+from usrp_isac import Codebook, Config, Scene, Target, Waveform, process_capture, record_capture
+from usrp_isac.kernel import library
+from usrp_isac.ofdm.modem import demodulate_into
+
+# Each butterfly alone, together, and past the first-level cache; then some that numpy must take.
+SIZES = [8, 9, 10, 11, 14, 25, 49, 61, 64, 105, 143, 512, 1200, 1280, 3276, 4, 7, 67, 134]
+
+
+@pytest.fixture(params=["kernel", "numpy"], scope="module")
+def engine(request):
+    if request.param == "kernel" and library.load() is None:
+        pytest.skip("there is no compiled kernel")
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "numpy":
+            patch.setattr(library, "load", lambda: None)
+        yield
+
+
+@st.composite
+def waveforms(draw):
+    fft_size = draw(st.sampled_from(SIZES))
+    subcarriers = draw(st.sampled_from([size for size in SIZES if size <= fft_size]))
+    first = draw(st.integers(0, fft_size - subcarriers)) - fft_size // 2
+    return Waveform(
+        fft_size=fft_size,
+        subcarriers=subcarriers,
+        first_subcarrier=first,
+        null_subcarriers=draw(st.sets(st.integers(first, first + subcarriers - 1), max_size=2)),
+        cyclic_prefix=draw(st.integers(0, min(fft_size, 37))),
+        symbols=draw(st.sampled_from([8, 9, 14, 15, 16, 17, 22, 100, 7])),
+    )
+
+
+def textbook_grid(pairs, waveform):
+    samples = pairs.astype(float).view(complex).reshape(-1, waveform.symbol_samples) / 32768
+    spectra = np.fft.fft(samples[:, waveform.cyclic_prefix :], norm="ortho")
+    return spectra[:, waveform.first_subcarrier + np.arange(waveform.subcarriers)]
+
+
+@given(waveforms())
+@example(Waveform(fft_size=2**16, subcarriers=8, first_subcarrier=-3, symbols=9))
+def test_demodulation_is_the_dft(engine, waveform):
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(-32768, 32768, (waveform.frame_samples, 2)).astype(np.int16)
+    pairs[-1] = -32768, 32767
+    # The rows before and after must stay as they are.
+    rows = np.full((waveform.symbols + 2, waveform.subcarriers), 7, np.complex64)
+    demodulate_into(rows[1:-1], pairs, waveform, full_scale=32768)
+    np.testing.assert_allclose(rows[1:-1], textbook_grid(pairs, waveform), atol=2e-6)
+    assert (rows[[0, -1]] == 7).all()
+
+
+@pytest.mark.parametrize(("dtype", "order"), [("c8", "F"), ("c16", "C")])
+def test_a_grid_of_another_layout_is_filled_too(simulate, dtype, order):
+    capture = simulate()
+    grid = np.empty(capture.waveform.grid_shape, dtype, order)
+    capture.load(3, grid)
+    np.testing.assert_allclose(grid, capture[3].received, atol=1e-6)
+
+
+@settings(max_examples=40)
+@given(
+    waveform=waveforms().filter(lambda waveform: waveform.fft_size <= 1280),
+    frames=st.integers(1, 10),
+    points=st.sampled_from([64, 256, 300]),
+    hann=st.booleans(),
+    max_cells=st.none() | st.integers(1, 200),
+)
+def test_the_map_is_the_textbooks(engine, waveform, frames, points, hann, max_cells):
+    spiral = np.sqrt(1 + np.arange(points)) * np.exp(2.4j * np.arange(points))
+    spiral /= np.sqrt(np.mean(abs(spiral) ** 2))
+    scene = Scene(10, (Target(0.4, 700),))
+    config = dataclasses.replace(Config(), waveform=waveform, observations=frames, scene=scene)
+    with tempfile.TemporaryDirectory() as folder:
+        codebook = Codebook("spiral", spiral, np.full(points, 1 / points))
+        capture = record_capture(config, folder, codebook=codebook)
+        result = process_capture(
+            capture,
+            snr_db=10,
+            window="hann" if hann else "none",
+            max_range_m=max_cells and max_cells * waveform.range_cell_m,
+        )
+        pairs = np.fromfile(Path(folder, "rx.sigmf-data"), "<i2").reshape(-1, 2)
+        indices = np.fromfile(Path(folder, "tx-indices.bin"), "u1" if points <= 256 else "<u2")
+        starts = [capture.location(index)[1] for index in range(frames)]
+    received = [textbook_grid(pairs[at : at + waveform.frame_samples], waveform) for at in starts]
+    sent = spiral[indices].reshape(frames, *waveform.grid_shape)
+    used = ~np.isin(physics.subcarrier_indices(waveform), waveform.null_subcarriers)
+    window = np.outer(
+        *(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (2 * hann) for size in sent.shape[1:])
+    )
+    columns = np.rint(result.range_m / waveform.range_cell_m).astype(int)
+    filters = {"mf": sent.conj(), "rf": 1 / sent, "wf": sent.conj() / (abs(sent) ** 2 + 0.1)}
+    for name, weights in filters.items():
+        channels = received * weights * used * window / np.linalg.norm(window)
+        power = np.mean(abs(np.fft.ifft2(channels, norm="forward")) ** 2, axis=0)
+        expected = np.fft.fftshift(power, axes=0)[:, columns]
+        np.testing.assert_allclose(
+            result.filters[name].power ** 0.5, expected**0.5, atol=1e-6 * power.max() ** 0.5
+        )

@@ -1,0 +1,115 @@
+"""The compiled kernel, FFTW and scipy must give one result, and meet damage alike."""
+
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from usrp_isac import Impairments, IsacError, Scene, Target, Waveform, process_capture
+from usrp_isac.capture.calibration import Calibration
+from usrp_isac.kernel import library
+from usrp_isac.ofdm import fft
+from usrp_isac.processor import pipeline
+from usrp_isac.radio.impairments import Drop
+
+WAVEFORM = Waveform(
+    fft_size=320, subcarriers=250, null_subcarriers=(0,), cyclic_prefix=64, symbols=75
+)
+TARGETS = Target(15.4), Target(40, 30, -10)
+CALIBRATION = Calibration(20.4, 100e6, (-5e7, 5e7), (-2, 1), (0.3, -0.1))
+RECORDINGS = {
+    "plain": {"scene": Scene(10, TARGETS)},
+    "unsteady": {"scene": Scene(10, (Target(50.4, 4000),))},
+    "calibrated": {
+        "scene": Scene(10, TARGETS, impairments=Impairments(delay_s=20.4e-8)),
+        "calibration": "calibration.json",
+    },
+    "with a gap": {
+        "scene": Scene(10, TARGETS, impairments=Impairments(drops=(Drop(1.5e-3, 9e-6),)))
+    },
+}
+OPTIONS = [
+    {},
+    {"window": "hann", "max_range_m": 90},
+    {"coherent": True, "clutter": "static", "max_range_m": 90, "range_time": True},
+]
+
+
+def process_by(path, capture, **options):
+    if not {"kernel": library.load, "fftw": fft.fftw, "scipy": lambda: True}[path]():
+        pytest.skip(f"{path} is not installed")
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as pool:
+        if path != "kernel":
+            patch.setattr(library, "load", lambda: None)
+        if path != "fftw":
+            patch.setattr(fft, "fftw", lambda: None)
+        # On a new thread, since each keeps its planned demodulator.
+        return pool.submit(process_capture, capture, **options).result()
+
+
+@pytest.mark.parametrize("path", ["kernel", "fftw"])
+@pytest.mark.parametrize(
+    ("recording", "options"),
+    [*((name, options) for name in RECORDINGS for options in OPTIONS[:2]), ("plain", OPTIONS[2])],
+)
+def test_a_quicker_path_changes_only_the_rounding(
+    simulate, monkeypatch, tmp_path, path, recording, options
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "calibration.json").write_text(json.dumps(CALIBRATION.to_dict()))
+    capture = simulate(waveform=WAVEFORM, observations=19, **RECORDINGS[recording])
+    quick, plain = (process_by(each, capture, **options) for each in (path, "scipy"))
+    assert (quick.observations, quick.warnings) == (plain.observations, plain.warnings)
+    assert (quick.observations < 19) == (recording == "with a gap")
+    assert any("not steady" in line for line in quick.warnings) == (recording == "unsteady")
+    assert quick.snr_in_db == pytest.approx(plain.snr_in_db, abs=1e-4)
+    for name, ours in quick.filters.items():
+        theirs = plain.filters[name]
+        assert not np.array_equal(ours.power, theirs.power)
+        np.testing.assert_allclose(ours.power, theirs.power, rtol=1e-4, atol=1e-3 * ours.pedestal)
+        for found, other in zip(ours.detections, theirs.detections, strict=True):
+            assert vars(found) == pytest.approx(vars(other), abs=1e-3)
+
+
+def test_the_kernel_averages_a_recording_without_loading_fftw(simulate, monkeypatch):
+    if library.load() is None:
+        pytest.skip("there is no compiled kernel")
+    capture = simulate()
+    monkeypatch.delattr(pipeline, "integrate")
+    monkeypatch.delattr(fft, "fftw")
+    assert process_capture(capture).filters["rf"].peak.range_m == pytest.approx(15, abs=0.1)
+
+
+def name_a_missing_point(folder):
+    with (folder / "tx-indices.bin").open("r+b") as file:
+        file.seek(9 * 102_400 - 1)
+        file.write(bytes([64]))
+
+
+@pytest.mark.parametrize("path", ["kernel", "scipy"])
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (name_a_missing_point, "tx-indices.bin: frame 8 names a point"),
+        (lambda folder: os.truncate(folder / "rx.sigmf-data", 10**6), "data: ends early"),
+        (lambda folder: os.truncate(folder / "tx-indices.bin", 10**6), "bin: ends early"),
+    ],
+)
+def test_damage_is_named_even_if_it_is_done_during_the_pass(
+    simulate, monkeypatch, path, damage, message
+):
+    capture = simulate(waveform=Waveform(), observations=10)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    with pytest.raises(IsacError, match=message):
+        process_by(path, capture, progress=lambda *_: damage(capture.path))
+
+
+@pytest.mark.parametrize("path", ["kernel", "scipy"])
+@pytest.mark.parametrize("name", ["rx.sigmf-data", "tx-indices.bin"])
+def test_a_file_that_has_gone_is_named(simulate, path, name):
+    capture = simulate()
+    (capture.path / name).unlink()
+    with pytest.raises(IsacError, match=f"{name}: No such file"):
+        process_by(path, capture, filters="rf")

@@ -1,0 +1,9 @@
+/* The whole library, compiled as one unit. */
+#include "chain.c"
+#include "modem.c"
+
+/* Whether this processor can run the rest, which may have been compiled on another. */
+__attribute__((target("no-avx"))) int runs_here(void)
+{
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}

@@ -1,0 +1,60 @@
+"""What the kernel needs to know of a DFT."""
+
+import ctypes
+import math
+
+import numpy as np
+
+from usrp_isac.arrays import IntArray
+from usrp_isac.kernel import library
+
+# As in lanes.h and fft.h. A radix costs in proportion to its size, so greater primes go to numpy.
+LANES, _MAX_RADIX = 8, 61
+
+
+def can_plan(*sizes: int) -> bool:
+    """Return whether there is a kernel, and it has DFTs of these sizes."""
+    return library.load() is not None and all(
+        size >= LANES and math.prod(_radices(size)) == size for size in sizes
+    )
+
+
+class Plan(ctypes.Structure):
+    """An unscaled DFT, laid out as in fft.h. Threads may share it.
+
+    Args:
+        size: The number of inputs, which `can_plan` must allow.
+        bins: The outputs to keep, which wrap round. The inverse DFT's bin k is bin −k.
+    """
+
+    _fields_ = (
+        ("size", ctypes.c_long),
+        ("kept", ctypes.c_long),
+        ("radices", ctypes.c_void_p),
+        ("roots", ctypes.c_void_p),
+        ("places", ctypes.c_void_p),
+    )
+
+    def __init__(self, size: int, bins: IntArray) -> None:
+        if not can_plan(size):
+            raise ValueError(f"the kernel has no DFT of size {size}")
+        radices = _radices(size)
+        digits_reversed = np.arange(size, dtype=np.int32).reshape(radices).T.ravel()
+        # They are kept here, since the structure holds only their addresses.
+        self._arrays = {
+            "radices": np.array(radices, np.int32),
+            "roots": np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64),
+            "places": digits_reversed[bins % size],
+        }
+        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
+        super().__init__(size=size, kept=len(bins), **addresses)
+
+
+def _radices(size: int) -> list[int]:
+    """Return those of a size's factors that the kernel has butterflies for."""
+    radices = []
+    for radix in (4, 2, *range(3, _MAX_RADIX + 1, 2)):
+        while size % radix == 0:
+            radices.append(radix)
+            size //= radix
+    return radices

@@ -8,22 +8,34 @@ from usrp_isac.processor.threads import in_order
 
 _Outcome = TypeVar("_Outcome")
 
-# It is fixed, so that sums are rounded alike however many threads there are.
-FRAMES_A_BATCH = 4
+_SHORTEST = 2
 
 
 def in_batches(
     observations: Observations,
     work: Callable[[range], _Outcome],
+    *,
+    longest: int,
     chores: Sequence[Callable[[], object]],
 ) -> Iterator[tuple[range, _Outcome]]:
     """Yield each batch of frames in order, with what a thread made of it, and report progress.
 
     The threads also do the `chores`, which would otherwise keep all but one of them waiting.
     """
-    frames = range(len(observations))
-    batches = [frames[start : start + FRAMES_A_BATCH] for start in frames[::FRAMES_A_BATCH]]
+    batches = list(_cut(len(observations), longest))
     outcomes = in_order(work, batches, threads=observations.threads, chores=chores)
     for batch, outcome in zip(batches, outcomes, strict=True):
         yield batch, outcome
-        observations.progress("process", batch.stop, len(frames))
+        observations.progress("process", batch.stop, len(observations))
+
+
+def _cut(frames: int, longest: int) -> Iterator[range]:
+    """Yield batches that grow shorter towards the end, so that the threads finish together.
+
+    They do not depend on the number of threads, and so neither does the rounding of their sums.
+    """
+    start = 0
+    while start < frames:
+        length = min(max((frames - start) // 3, _SHORTEST), longest)
+        yield range(frames)[start : start + length]
+        start += length

@@ -15,6 +15,9 @@ from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler
 
+# Between batches a thread waits for the interpreter's lock, which a chore mostly holds.
+_FRAMES_A_BATCH = 16
+
 
 def stored_frames(observations: Observations) -> StoredFrames | None:
     """Return where the frames lie on disk, if the kernel can take them from there."""
@@ -39,7 +42,8 @@ def average(
     with open_values(stored.samples) as samples, open_values(stored.indices) as indices:
         kernel = Chain(stored, (samples, indices), transform, weights, kept)
         totals, best_looks = np.zeros(kernel.shape), np.zeros(len(filters))
-        for batch, (sound, sums, best) in in_batches(observations, kernel.sum, chores):
+        batches = in_batches(observations, kernel.sum, longest=_FRAMES_A_BATCH, chores=chores)
+        for batch, (sound, sums, best) in batches:
             if sound < len(batch):
                 # The reader names the damage.
                 received = np.empty(stored.waveform.grid_shape, np.complex64)

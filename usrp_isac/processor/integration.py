@@ -9,7 +9,7 @@ import scipy.fft
 from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.batches import FRAMES_A_BATCH, in_batches
+from usrp_isac.processor.batches import in_batches
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler, Workspace
 from usrp_isac.processor.windows import window_weights
@@ -17,6 +17,7 @@ from usrp_isac.processor.windows import window_weights
 MAX_DWELL_BYTES = 4 * 2**30
 # For each cell of a dwell's map: what a filter holds, and the copies made of one map at a time.
 _BYTES_A_FILTER, _WORKING_BYTES = 12, 24
+_FRAMES_A_BATCH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,12 @@ class Average:
         self._total = np.zeros_like(cells, float)
         self._spectra = np.stack([cells] * len(kept))
         self._kept = dict(zip(kept, self._spectra, strict=True))
-        self._batches: dict[int, tuple[RealArray, float]] = {}
+        self._batches: dict[range, tuple[RealArray, float]] = {}
         self._best_look = 0.0
 
-    def add(self, index: int, workspace: Workspace) -> None:
+    def add(self, index: int, workspace: Workspace, batch: range) -> None:
         """Add a frame's channel estimate to its batch, which one thread works through in order."""
-        spectrum, batch = workspace.spectrum(), index // FRAMES_A_BATCH
+        spectrum = workspace.spectrum()
         if index in self._kept:
             self._kept[index][...] = self._transform.centre(spectrum)
         look = power(spectrum)
@@ -67,7 +68,7 @@ class Average:
             look, best = np.add(total, look, out=total), max(best, earlier)
         self._batches[batch] = look, best
 
-    def close(self, batch: int) -> None:
+    def close(self, batch: range) -> None:
         """Add a finished batch to the map, in double precision."""
         total, best = self._batches.pop(batch)
         self._total += total
@@ -88,11 +89,11 @@ class Dwell:
         self._lines = np.zeros((*weights.shape, len(transform.range_cells)), np.complex64)
         self._weights = weights.ravel()
 
-    def add(self, index: int, workspace: Workspace) -> None:
+    def add(self, index: int, workspace: Workspace, batch: range) -> None:
         """Take one frame's channel estimate."""
         self._lines[self._slots[index]] = workspace.range_lines()
 
-    def close(self, batch: int) -> None:
+    def close(self, batch: range) -> None:
         """Do nothing, since each frame has a place of its own."""
 
     def finish(self) -> Integral:
@@ -144,11 +145,11 @@ def integrate(
             for name, total in maps.items():
                 sent.apply(weights[name], out=workspace.channel)
                 workspace.channel *= workspace.received
-                total.add(index, workspace)
+                total.add(index, workspace, batch)
 
-    for number, _ in enumerate(in_batches(observations, work, chores)):
+    for batch, _ in in_batches(observations, work, longest=_FRAMES_A_BATCH, chores=chores):
         for total in maps.values():
-            total.close(number)
+            total.close(batch)
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

@@ -46,7 +46,7 @@ def place_peak(
     """
     # How many range cells a target crosses until each frame, for one cell of velocity.
     walk = times_s * waveform.velocity_cell_mps / waveform.range_cell_m
-    best = _climb(channels, windows, np.zeros_like(walk), cell, velocity=cell[0])
+    best = _climb(channels, windows, np.zeros(1), cell, velocity=cell[0])
     if abs(best[1]) * np.ptp(walk) > _WALK_CELLS:
         # A frequency shift that is a carrier offset moves no range, so the stronger fit decides.
         best = max(best, _climb(channels, windows, walk, cell, velocity=best[1]))

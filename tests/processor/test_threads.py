@@ -74,6 +74,21 @@ def test_damage_that_a_thread_meets_reaches_the_caller(simulate, monkeypatch):
     assert threading.active_count() == before
 
 
+@pytest.mark.parametrize("coherent", [False, True])
+def test_no_thread_works_on_after_an_interrupt(simulate, monkeypatch, coherent):
+    def interrupt(stage, *_):
+        if stage == "process":
+            raise KeyboardInterrupt
+
+    capture = simulate(observations=200)
+    monkeypatch.setattr(observations, "thread_count", lambda elements: 3)
+    before = threading.active_count()
+    # The traceback is kept, as a notebook keeps it, so that nothing is left to the collector.
+    with pytest.raises(KeyboardInterrupt) as caught:
+        process_capture(capture, coherent=coherent, progress=interrupt)
+    assert (threading.active_count(), caught.type) == (before, KeyboardInterrupt)
+
+
 @pytest.mark.parametrize(
     ("cores", "variable", "elements", "expected"),
     [

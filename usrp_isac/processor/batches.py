@@ -1,6 +1,7 @@
 """Cutting the pass over all frames into turns for the threads."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from typing import TypeVar
 
 from usrp_isac.processor.observations import Observations
@@ -11,22 +12,24 @@ _Outcome = TypeVar("_Outcome")
 _SHORTEST = 2
 
 
-def in_batches(
+def run_batches(
     observations: Observations,
     work: Callable[[range], _Outcome],
+    collect: Callable[[range, _Outcome], None],
     *,
     longest: int,
     chores: Sequence[Callable[[], object]],
-) -> Iterator[tuple[range, _Outcome]]:
-    """Yield each batch of frames in order, with what a thread made of it, and report progress.
+) -> None:
+    """Have threads `work` on batches of frames, and `collect` the outcomes in order on this one.
 
-    The threads also do the `chores`, which would otherwise keep all but one of them waiting.
+    They also do the `chores`, which would otherwise keep all but one of them waiting. None is at
+    work once this returns or raises.
     """
-    batches = list(_cut(len(observations), longest))
-    outcomes = in_order(work, batches, threads=observations.threads, chores=chores)
-    for batch, outcome in zip(batches, outcomes, strict=True):
-        yield batch, outcome
-        observations.progress("process", batch.stop, len(observations))
+    batches, threads = list(_cut(len(observations), longest)), observations.threads
+    with closing(in_order(work, batches, threads=threads, chores=chores)) as outcomes:
+        for batch, outcome in zip(batches, outcomes, strict=True):
+            collect(batch, outcome)
+            observations.progress("process", batch.stop, len(observations))
 
 
 def _cut(frames: int, longest: int) -> Iterator[range]:

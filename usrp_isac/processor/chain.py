@@ -5,7 +5,7 @@ import io
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,20 @@ class _Layout(ctypes.Structure):
         *((name, ctypes.c_long) for name in _NUMBERS.split()),
         *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
     )
+
+
+class Sums(NamedTuple):
+    """What a batch adds up to.
+
+    Attributes:
+        frames: How many of its frames went in: all, or those before one that is damaged.
+        power: The sum of their maps, in the `shape` of the chain.
+        best_looks: For each filter, the strongest shown cell that any of them held.
+    """
+
+    frames: int
+    power: RealArray
+    best_looks: RealArray
 
 
 class Chain:
@@ -79,8 +93,8 @@ class Chain:
         self._frames[list(kept), 2] = [maps.ctypes.data for maps in self._spectra]
         self._this_thread = threading.local()
 
-    def sum(self, batch: range) -> tuple[int, RealArray, RealArray]:
-        """Return how many of some consecutive frames were sound, their sums and strongest cells."""
+    def sum(self, batch: range) -> Sums:
+        """Add up some consecutive frames."""
         frames = self._frames[batch.start : batch.stop]
         totals, best = aligned(self.shape, np.float32), np.zeros(self.shape[0], np.float32)
         totals.fill(0)
@@ -88,7 +102,7 @@ class Chain:
         done = kernel.add_frames(
             self._layout(), frames.ctypes.data, len(frames), totals.ctypes.data, best.ctypes.data
         )
-        return done, totals, best
+        return Sums(done, totals, best)
 
     def as_map(self, strips: RealArray) -> RealArray:
         """Return one filter's sum in the shape (velocities, ranges)."""

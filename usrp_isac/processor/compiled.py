@@ -1,6 +1,7 @@
 """The pass over all frames, where the compiled kernel can make it: averaging a recorded capture."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NoReturn
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from usrp_isac.capture.samples import open_values
 from usrp_isac.errors import CaptureError
 from usrp_isac.kernel.plan import can_plan
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.batches import in_batches
-from usrp_isac.processor.chain import Chain
+from usrp_isac.processor.batches import run_batches
+from usrp_isac.processor.chain import Chain, Sums
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler
@@ -42,20 +43,25 @@ def average(
     with open_values(stored.samples) as samples, open_values(stored.indices) as indices:
         kernel = Chain(stored, (samples, indices), transform, weights, kept)
         totals, best_looks = np.zeros(kernel.shape), np.zeros(len(filters))
-        batches = in_batches(observations, kernel.sum, longest=_FRAMES_A_BATCH, chores=chores)
-        for batch, (sound, sums, best) in batches:
-            if sound < len(batch):
-                # The reader names the damage.
-                received = np.empty(stored.waveform.grid_shape, np.complex64)
-                observations.frames.load(batch[sound], received)
-                raise CaptureError(
-                    f"{observations.name}: frame {batch[sound]} could not be read; "
-                    "check the disk, and that nothing is still changing the files"
-                )
-            totals += sums
-            np.maximum(best_looks, best, out=best_looks)
+
+        def collect(batch: range, sums: Sums) -> None:
+            if sums.frames < len(batch):
+                _name_damage(observations, batch[sums.frames])
+            np.add(totals, sums.power, out=totals)
+            np.maximum(best_looks, sums.best_looks, out=best_looks)
+
+        run_batches(observations, kernel.sum, collect, longest=_FRAMES_A_BATCH, chores=chores)
     totals /= len(observations)
     return (
         Integral(kernel.as_map(total), kernel.spectra(number), len(observations), float(best_look))
         for number, (total, best_look) in enumerate(zip(totals, best_looks, strict=True))
+    )
+
+
+def _name_damage(observations: Observations, frame: int) -> NoReturn:
+    """Read a frame that the kernel could not, since the reader can say what is wrong."""
+    observations.frames.load(frame, np.empty(observations.waveform.grid_shape, np.complex64))
+    raise CaptureError(
+        f"{observations.name}: frame {frame} could not be read; "
+        "check the disk, and that nothing is still changing the files"
     )

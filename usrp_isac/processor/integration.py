@@ -9,7 +9,7 @@ import scipy.fft
 from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.batches import in_batches
+from usrp_isac.processor.batches import run_batches
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler, Workspace
 from usrp_isac.processor.windows import window_weights
@@ -147,9 +147,11 @@ def integrate(
                 workspace.channel *= workspace.received
                 total.add(index, workspace, batch)
 
-    for batch, _ in in_batches(observations, work, longest=_FRAMES_A_BATCH, chores=chores):
+    def collect(batch: range, _: None) -> None:
         for total in maps.values():
             total.close(batch)
+
+    run_batches(observations, work, collect, longest=_FRAMES_A_BATCH, chores=chores)
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

@@ -5,7 +5,7 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
@@ -37,17 +37,19 @@ def in_order(
     *,
     threads: int,
     chores: Sequence[Callable[[], object]] = (),
-) -> Iterator[_Outcome]:
+) -> Generator[_Outcome, None, None]:
     """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat.
 
     The caller is one of the threads. The others begin with the `chores`, which hold up no task.
+    They work on until this ends or is closed.
     """
     if min(threads, len(tasks) + len(chores)) <= 1:
         for chore in chores:
             chore()
         yield from map(work, tasks)
         return
-    with ThreadPoolExecutor(threads - 1) as pool:
+    pool = ThreadPoolExecutor(threads - 1)
+    try:
         unfinished = deque(map(pool.submit, chores))
         submitted = ((pool.submit(work, task), task) for task in tasks)
         ahead = deque(itertools.islice(submitted, 4 * threads))
@@ -63,6 +65,8 @@ def in_order(
             ahead.extend(itertools.islice(submitted, 1))
         for outcome in unfinished:
             outcome.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _SerialBlas:

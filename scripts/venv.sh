@@ -47,13 +47,13 @@ install_into() {
         "$python" -m venv --clear "$venv"
         echo "$root" >"$venv/checkout"
     fi
-    # Installing also compiles the kernel.
-    local recipe=("$root/pyproject.toml" "$root"/usrp_isac/kernel/{*.[ch],build.py})
-    if ! cat "${recipe[@]}" | cmp -s - "$stamp"; then
+    if ! cmp -s "$root/pyproject.toml" "$stamp"; then
         echo "Installing usrp-isac into $venv" >&2
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
             --editable "$root${extra:+[$extra]}" "$@" >&2
-        cat "${recipe[@]}" >"$stamp"
+        cp "$root/pyproject.toml" "$stamp"
     fi
+    # The kernel's sources may have changed since, or a compiler may have come.
+    "$venv/bin/python" "$root/usrp_isac/kernel/build.py"
     PATH=$venv/bin:$PATH
 }

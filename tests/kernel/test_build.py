@@ -1,5 +1,7 @@
 import ctypes
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,13 +41,27 @@ def test_it_builds_without_a_warning_and_replaces_an_outdated_build(sources, mon
 
 
 @pytest.mark.skipif(not build.suits_platform(), reason="the kernel is not written for this system")
-@pytest.mark.parametrize("compiler", ["false", "no-such-compiler", "'unclosed"])
+@pytest.mark.parametrize("compiler", ["false", "true", "no-such-compiler", "'unclosed"])
 def test_without_a_compiler_the_install_goes_on(sources, monkeypatch, capsys, compiler):
     before = set(sources.iterdir())
     monkeypatch.setenv("CC", compiler)
     assert build.compile_into(sources) is None
     assert "without its compiled kernel" in capsys.readouterr().err
     assert set(sources.iterdir()) == before
+
+
+@pytest.mark.skipif(not build.suits_platform(), reason="the kernel is not written for this system")
+def test_nor_does_a_folder_that_cannot_be_written_stop_it(tmp_path):
+    assert build.compile_into(tmp_path / "missing") is None
+
+
+@needs_compiler
+def test_the_script_builds_only_what_is_missing(sources):
+    script = shutil.copy(build.__file__, sources)
+    subprocess.run([sys.executable, script], check=True)
+    made = (sources / build.library_name()).stat()
+    subprocess.run([sys.executable, script], check=True)
+    assert (sources / build.library_name()).stat() == made
 
 
 def test_neither_an_outdated_nor_a_damaged_build_is_loaded(sources):

@@ -1,5 +1,6 @@
 """The compiled kernel, FFTW and scipy must give one result, and meet damage alike."""
 
+import dataclasses
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ import pytest
 
 from usrp_isac import Impairments, IsacError, Scene, Target, Waveform, process_capture
 from usrp_isac.capture.calibration import Calibration
+from usrp_isac.capture.reader import Capture
 from usrp_isac.kernel import library
 from usrp_isac.ofdm import fft
 from usrp_isac.processor import pipeline
@@ -80,6 +82,44 @@ def test_the_kernel_averages_a_recording_without_loading_fftw(simulate, monkeypa
     monkeypatch.delattr(pipeline, "integrate")
     monkeypatch.delattr(fft, "fftw")
     assert process_capture(capture).filters["rf"].peak.range_m == pytest.approx(15, abs=0.1)
+
+
+def test_a_stored_carrier_offset_is_removed_from_the_map(simulate):
+    capture = simulate()
+    one_row_hz = 1 / capture.waveform.frame_duration_s
+    shifted = Capture(
+        capture.path, dataclasses.replace(capture.metadata, carrier_offset_hz=one_row_hz)
+    )
+    profile = process_capture(shifted).filters["rf"].power.max(axis=1)
+    assert profile.argmax() == len(profile) // 2 + 1
+
+
+def test_a_subclass_may_change_the_frames(simulate):
+    class Delayed(Capture):
+        def load(self, index, received):
+            sent = super().load(index, received)
+            received *= np.exp(-2j * np.pi * 10 * np.arange(128) / 128)
+            return sent
+
+    result = process_capture(Delayed(simulate().path))
+    assert result.filters["rf"].peak.range_m == pytest.approx(15 + 14.99, abs=0.1)
+
+
+@pytest.mark.parametrize("path", ["kernel", "scipy"])
+def test_a_strong_target_just_beyond_the_map_casts_no_doubt_on_the_peak(simulate, path):
+    capture = simulate(scene=Scene(20, (Target(15, 0, -10), Target(23 * 1.49896))))
+    result = process_by(path, capture, max_range_m=29, filters="rf")
+    assert result.filters["rf"].peak.range_m == pytest.approx(15, abs=0.1)
+    assert result.warnings == ()
+
+
+def test_damage_to_a_surveyed_frame_names_its_file_once(simulate):
+    capture = simulate()
+    with (capture.path / "tx-indices.bin").open("r+b") as file:
+        file.write(bytes([255]))
+    with pytest.raises(IsacError, match="frame 0 names a point") as caught:
+        process_capture(capture)
+    assert str(caught.value).count(str(capture.path)) == 1
 
 
 def name_a_missing_point(folder):

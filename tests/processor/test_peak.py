@@ -50,3 +50,9 @@ def test_a_target_that_crosses_cells_is_placed_at_mid_capture_with_a_warning(
     result = process_capture(simulate(waveform=Waveform(), observations=24, scene=scene))
     assert_peak(result, 50.4, velocity_mps)
     assert "not steady" in result.warnings[0]
+
+
+def test_a_window_keeps_a_neighbours_sidelobes_from_pulling_the_peak(simulate):
+    scene = Scene(40, (Target(15.4), Target(15.4 + 5.5 * 1.499, 0, -1)))
+    result = process_capture(simulate(scene=scene), filters="rf", window="blackmanharris")
+    assert result.filters["rf"].peak.range_m == pytest.approx(15.4, abs=0.003)

@@ -48,6 +48,14 @@ def test_phase_noise_counts_in_snr_in_but_not_for_the_wiener_filter():
     assert physics.db(powers.additive_snr) == pytest.approx(30, abs=0.3)
 
 
+@pytest.mark.parametrize(("steady", "wanders"), [(2, True), (3, False)])
+def test_phase_noise_counts_only_if_most_frames_have_it(steady, wanders):
+    sent, calm = frames(SCENES["walls"], (5, 50, 512), 30)
+    _, received = frames(SCENES["walls"], (5, 50, 512), 30, wander=0.05)
+    received[:steady] = calm[:steady]
+    assert (estimate_powers(sent, received).phase_noise > 1e-3) == wanders
+
+
 def test_noise_alone_is_not_measurable():
     powers = estimate_powers(*frames(SCENES["walls"], SHAPES["usual"], -100))
     assert not powers.measurable

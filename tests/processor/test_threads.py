@@ -136,6 +136,28 @@ def test_tasks_go_on_while_a_chore_lasts_and_its_error_reaches_the_caller():
         consume()
 
 
+def test_the_first_error_is_raised_though_a_later_one_comes_sooner():
+    begun, overtaken = threading.Event(), threading.Event()
+
+    def work(task):
+        if task == 0:
+            begun.set()
+            overtaken.wait(10)
+        overtaken.set()
+        raise LookupError(task)
+
+    def tasks():
+        yield 0
+        begun.wait(10)
+        yield 1
+
+    class Tasks:
+        __iter__, __len__ = staticmethod(tasks), staticmethod(lambda: 2)
+
+    with pytest.raises(LookupError, match="0"):
+        list(in_order(work, Tasks(), threads=2))
+
+
 def test_blas_gets_its_threads_back_when_the_last_caller_leaves():
     def counts():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}

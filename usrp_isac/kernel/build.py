@@ -1,4 +1,7 @@
-"""Compiling the kernel. The installer runs this, so it imports only the standard library."""
+"""Compiling the kernel. The installer runs this, so it imports only the standard library.
+
+As a script, it brings the library beside it up to date.
+"""
 
 import os
 import platform
@@ -28,15 +31,21 @@ def compile_into(folder: Path) -> Path | None:
     """Build the library with `$CC` and return it; if that fails, say why and return None."""
     if not suits_platform():
         return None
-    # Built aside and renamed, since overwriting a library crashes the programs that have it open.
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        built = Path(scratch, library_name())
-        try:
-            compiler = shlex.split(os.environ.get("CC") or "cc")
-            subprocess.run([*compiler, *_FLAGS, FOLDER / "library.c", "-o", built], check=True)
-        except (OSError, ValueError, subprocess.CalledProcessError) as error:
-            print(f"usrp-isac is installed without its compiled kernel: {error}", file=sys.stderr)
-            return None
-        for outdated in set(folder.glob("library-*.so")) - {folder / built.name}:
+    library = folder / library_name()
+    try:
+        # Built aside and renamed, since overwriting a library crashes the programs that use it.
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            built, compiler = Path(scratch, library.name), shlex.split(os.environ.get("CC") or "cc")
+            if subprocess.call([*compiler, *_FLAGS, FOLDER / "library.c", "-o", built]):
+                raise OSError(f"{shlex.join(compiler)} failed")
+            built.replace(library)
+        for outdated in set(folder.glob("library-*.so")) - {library}:
             outdated.unlink(missing_ok=True)
-        return built.replace(folder / built.name)
+    except (OSError, ValueError) as error:
+        print(f"usrp-isac will run without its compiled kernel: {error}", file=sys.stderr)
+        return None
+    return library
+
+
+if __name__ == "__main__" and not (FOLDER / library_name()).exists():
+    compile_into(FOLDER)

@@ -23,7 +23,8 @@ _FRAMES_A_BATCH = 16
 def stored_frames(observations: Observations) -> StoredFrames | None:
     """Return where the frames lie on disk, if the kernel can take them from there."""
     frames, waveform = observations.frames, observations.waveform
-    if isinstance(frames, Capture) and can_plan(waveform.fft_size, *waveform.grid_shape):
+    # Not a subclass, which may change the frames as it loads them.
+    if type(frames) is Capture and can_plan(waveform.fft_size, *waveform.grid_shape):
         return frames._stored()
     return None
 

@@ -74,8 +74,10 @@ class Survey:
     @cached_property
     def powers(self) -> Powers:
         """The echo's and the noise's power."""
+        # Reading comes first, since its errors have their file's name already.
+        sent, received = self.sent, self.received
         try:
-            return estimate_powers(self.sent, self.received)
+            return estimate_powers(sent, received)
         except CaptureError as error:
             raise CaptureError(f"{self.observations.name}: {error}") from None
 

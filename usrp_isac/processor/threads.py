@@ -57,8 +57,7 @@ def in_order(
             # Until the first is done, take over those that no other thread has begun.
             for place, (future, task) in enumerate(list(ahead)):
                 if not ahead[0][0].done() and future.cancel():
-                    ahead[place] = Future(), task
-                    ahead[place][0].set_result(work(task))
+                    ahead[place] = _done_here(work, task), task
             while unfinished and unfinished[0].done():
                 unfinished.popleft().result()
             yield ahead.popleft()[0].result()
@@ -67,6 +66,16 @@ def in_order(
             outcome.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _done_here(work: Callable[[_Task], _Outcome], task: _Task) -> Future[_Outcome]:
+    """Do a task now. An error waits its turn, so that the first is always the one raised."""
+    future: Future[_Outcome] = Future()
+    try:
+        future.set_result(work(task))
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
 
 class _SerialBlas:

@@ -87,7 +87,10 @@ def steering(cells: float | RealArray, size: int) -> ComplexArray:
 def _strongest(series: ComplexArray, near: int, reach: float) -> tuple[float, float]:
     """Return the position, in cells, and the power of the peak in the rows' summed spectra."""
     size = series.shape[1]
-    spectrum = power(scipy.fft.ifft(series, _OVERSAMPLING * size, norm="forward")).sum(axis=0)
+    # Two points a cell fix a power spectrum, so only the rows' sum need be interpolated further.
+    coarse = power(scipy.fft.ifft(series.astype(complex), 2 * size, norm="forward")).sum(axis=0)
+    lags = scipy.fft.rfft(coarse, norm="forward")[:size]
+    spectrum = np.abs(scipy.fft.irfft(lags, _OVERSAMPLING * size, norm="forward"))
     if size == 1:
         return 0.0, float(spectrum[0])
     steps = round(min(reach, size / 2) * _OVERSAMPLING)

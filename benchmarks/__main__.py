@@ -33,7 +33,7 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
         raise click.UsageError("pyFFTW is missing; install the extra: pip install '.[fast]'")
     print(_machine())
     if library.load() is None:
-        print("There is no compiled kernel, so no row uses it; see `usrp-isac doctor`.")
+        print("There is no compiled kernel, so its rows are left out; see `usrp-isac doctor`.")
     with tempfile.TemporaryDirectory() as folder:
         jobs = {count: Path(folder, str(count)) for count in frames}
         for count, job in jobs.items():

@@ -11,6 +11,8 @@ from benchmarks.worker import Lap, serve
 from usrp_isac import Waveform, open_capture, process_capture
 from usrp_isac.arrays import RealArray, keep_freed_memory
 from usrp_isac.ofdm.fft import Fft, buffer
+from usrp_isac.processor import compiled
+from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.threads import in_order, thread_count
 
@@ -25,6 +27,20 @@ def whole_map(job: Path) -> Lap:
 def gated(job: Path) -> Lap:
     """Do what `process --max-range 384` does."""
     return _process(job, filters=("mf", "rf", "wf"), max_range_m=384)
+
+
+def map_alone(job: Path) -> Lap:
+    """Make only the reciprocal filter's map, as the peers do."""
+    keep_freed_memory()
+    start = time.perf_counter()
+    observations = Observations.of_capture(open_capture(job / "capture"))
+    transform = RangeDoppler(WAVEFORM, window="none", max_range_m=None)
+    stored = compiled.stored_frames(observations)
+    assert stored, "the race leaves this out where there is no kernel"
+    (integral,) = compiled.average(observations, stored, transform, ["rf"], snr=1, kept=())
+    seconds = time.perf_counter() - start
+    shift = transform.velocity_cells[0], transform.range_cells[0]
+    return seconds, np.roll(integral.power, shift, axis=(0, 1))
 
 
 def textbook(job: Path) -> Lap:
@@ -71,7 +87,7 @@ def _process(job: Path, *, filters: tuple[str, ...], max_range_m: float | None) 
 
 
 CONTESTANTS: dict[str, Callable[[Path], Lap]] = {
-    run.__name__: run for run in (whole_map, gated, textbook, bare_ffts)
+    run.__name__: run for run in (whole_map, map_alone, gated, textbook, bare_ffts)
 }
 
 

@@ -13,12 +13,14 @@ import numpy as np
 
 from benchmarks.installs import python_arguments
 from usrp_isac import load_config, record_capture
+from usrp_isac.kernel import library
 
 PEER, REFERENCE = "GNU Radio, RF", "numpy script, RF"
 _ENTRIES = {
     REFERENCE: ("textbook", "plain"),
     "RF, fast": ("whole_map", "fast"),
     "RF, plain": ("whole_map", "plain"),
+    "RF, the map alone": ("map_alone", "fast"),
     "RF, fast, no kernel": ("whole_map", "fast, no kernel"),
     "RF, plain, no kernel": ("whole_map", "plain, no kernel"),
     "3 filters to 384 m, fast": ("gated", "fast"),
@@ -73,6 +75,8 @@ def race(job: Path, *, frames: int, rounds: int) -> dict[str, Standing]:
     python = gnuradio_python()
     commands = {PEER: [python, "-m", "benchmarks.gnuradio_chain"]} if python else {}
     for name, (contestant, install) in _ENTRIES.items():
+        if library.load() is None and "no kernel" not in install and contestant != "bare_ffts":
+            continue
         arguments = python_arguments(install, "benchmarks.contestants")
         commands[name] = [sys.executable, *arguments, contestant]
     maps = {name: job / f"map-{number}.npy" for number, name in enumerate(commands)}

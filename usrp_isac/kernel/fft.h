@@ -52,20 +52,30 @@ INLINE void butterfly(Lanes *v, int radix, const Complex *roots, long step)
     }
 }
 
-/* Split each transform of `length` among these `count` values into `radix` shorter ones. */
-INLINE void split(const Plan *plan, Lanes *values, long count, long length, int radix)
+/* Split each transform of `radix * part` among these `count` values into `radix` shorter ones. */
+INLINE void split_into(const Plan *plan, Lanes *values, long count, int radix, long part)
 {
-    const Complex *restrict roots = plan->roots;
-    long part = length / radix, step = plan->size / length;
-    for (long n = 0; n < part; n++)
-        for (Lanes *at = values + n; at < values + count; at += length) {
+    const Complex *roots = plan->roots;
+    long step = plan->size / (radix * part);
+    for (Lanes *at = values; at < values + count; at += radix * part)
+        for (long n = 0; n < part; n++) {
             Lanes v[MAX_RADIX];
             for (int k = 0; k < radix; k++)
-                v[k] = at[k * part];
+                v[k] = at[n + k * part];
             butterfly(v, radix, roots, step * part);
             for (int k = 0; k < radix; k++)
-                at[k * part] = n && k ? times(v[k], in_every_lane(roots[n * k * step])) : v[k];
+                at[n + k * part] = k ? times(v[k], in_every_lane(roots[n * k * step])) : v[k];
         }
+}
+
+/* The last split needs no twiddle factors. */
+INLINE void split(const Plan *plan, Lanes *values, long count, long length, int radix)
+{
+    if (length > radix)
+        split_into(plan, values, count, radix, length / radix);
+    else
+        for (Lanes *at = values; at < values + count; at += radix)
+            butterfly(at, radix, plan->roots, plan->size / radix);
 }
 
 /* Transform `count` values. Each part that fits the first-level cache is finished while there. */

@@ -128,7 +128,7 @@ def test_tasks_go_on_while_a_chore_lasts_and_its_error_reaches_the_caller():
         raise LookupError(finished.wait(10))
 
     def consume():
-        for outcome in in_order(abs, range(50), threads=2, chores=[chore]):
+        for outcome in in_order(abs, range(50), threads=2, chore=chore):
             if outcome == 49:
                 finished.set()
 

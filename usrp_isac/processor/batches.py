@@ -1,6 +1,6 @@
 """Cutting the pass over all frames into turns for the threads."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import TypeVar
 
@@ -18,15 +18,15 @@ def run_batches(
     collect: Callable[[range, _Outcome], None],
     *,
     longest: int,
-    chores: Sequence[Callable[[], object]],
+    chore: Callable[[], object],
 ) -> None:
     """Have threads `work` on batches of frames, and `collect` the outcomes in order on this one.
 
-    They also do the `chores`, which would otherwise keep all but one of them waiting. None is at
-    work once this returns or raises.
+    One also does the `chore`, which would otherwise keep the others waiting. None is at work
+    once this returns or raises.
     """
     batches, threads = list(_cut(len(observations), longest)), observations.threads
-    with closing(in_order(work, batches, threads=threads, chores=chores)) as outcomes:
+    with closing(in_order(work, batches, threads=threads, chore=chore)) as outcomes:
         for batch, outcome in zip(batches, outcomes, strict=True):
             collect(batch, outcome)
             observations.progress("process", batch.stop, len(observations))

@@ -37,7 +37,7 @@ def average(
     *,
     snr: float,
     kept: Sequence[int],
-    chores: Sequence[Callable[[], object]] = (),
+    chore: Callable[[], object] = lambda: None,
 ) -> Iterator[Integral]:
     """Return what `integrate` would for an `Average` of each filter, but for rounding."""
     weights = np.stack([FILTERS[name](stored.points, snr=snr) for name in filters])
@@ -51,7 +51,7 @@ def average(
             np.add(totals, sums.power, out=totals)
             np.maximum(best_looks, sums.best_looks, out=best_looks)
 
-        run_batches(observations, kernel.sum, collect, longest=_FRAMES_A_BATCH, chores=chores)
+        run_batches(observations, kernel.sum, collect, longest=_FRAMES_A_BATCH, chore=chore)
     totals /= len(observations)
     return (
         Integral(kernel.as_map(total), kernel.spectra(number), len(observations), float(best_look))

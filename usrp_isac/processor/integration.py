@@ -128,7 +128,7 @@ def integrate(
     maps: Mapping[str, Average | Dwell],
     *,
     snr: float,
-    chores: Sequence[Callable[[], object]] = (),
+    chore: Callable[[], object],
 ) -> None:
     """Add every frame to each filter's map. It is demodulated and windowed once for them all."""
     taper = next(iter(maps.values())).taper
@@ -151,7 +151,7 @@ def integrate(
         for total in maps.values():
             total.close(batch)
 
-    run_batches(observations, work, collect, longest=_FRAMES_A_BATCH, chores=chores)
+    run_batches(observations, work, collect, longest=_FRAMES_A_BATCH, chore=chore)
 
 
 def dwell_weights(observations: Observations, window: str) -> RealArray:

@@ -40,9 +40,10 @@ def phase_noise_power(sent: ComplexArray, received: ComplexArray, *, noise: floa
     doppler = np.angle(np.vdot(gains[:-1], gains[1:]))
     steady = gains[times] * np.exp(-1j * doppler * times)
     parts = np.column_stack([np.unwrap(np.angle(steady)), np.log(np.abs(steady))])
-    parts, since = parts - parts.mean(axis=0), times - times.mean()
-    trend = np.outer(since, since @ parts / (since @ since))
-    wander, ripple = np.square(parts - trend).sum(axis=0) / (len(times) - 2)
+    trend = np.polynomial.polynomial.polyfit(times, parts, 1)
+    wander, ripple = np.square(parts - trend[0] - np.outer(times, trend[1])).sum(axis=0) / (
+        len(times) - 2
+    )
     if ripple > min(wander / 4, _MAX_RIPPLE):
         return 0.0
     used, model = sent != 0, sent * np.outer(gains, response)

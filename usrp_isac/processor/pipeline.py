@@ -182,7 +182,7 @@ def _integrate(
     observations, names, kept = prepared.observations, settings.filters, prepared.survey.chosen
     if not settings.coherent and (stored := compiled.stored_frames(observations)):
         return compiled.average(
-            observations, stored, transform, names, snr=snr, kept=kept, chores=[chore]
+            observations, stored, transform, names, snr=snr, kept=kept, chore=chore
         )
     maps: dict[str, Average | Dwell] = {
         name: Dwell(observations, transform)
@@ -190,7 +190,7 @@ def _integrate(
         else Average(observations, transform, kept)
         for name in names
     }
-    integrate(observations, transform, maps, snr=snr, chores=[chore])
+    integrate(observations, transform, maps, snr=snr, chore=chore)
     return (maps.pop(name).finish() for name in names)
 
 

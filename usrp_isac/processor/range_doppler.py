@@ -136,7 +136,7 @@ def pedestal(power_map: RealArray, *, looks: int) -> float:
 
     A floor cell averaged over several looks is gamma distributed.
     """
-    # One partition finds both middle cells, in a sixth of the time that `np.median` takes.
+    # One partition finds both middle cells, which is quicker than `np.median`.
     cells, middle = power_map.astype(np.float32).ravel("K"), power_map.size // 2
     cells.partition(middle)
     median = (float(cells[: (cells.size + 1) // 2].max()) + float(cells[middle])) / 2

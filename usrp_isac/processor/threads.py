@@ -36,21 +36,20 @@ def in_order(
     tasks: Sequence[_Task],
     *,
     threads: int,
-    chores: Sequence[Callable[[], object]] = (),
+    chore: Callable[[], object] = lambda: None,
 ) -> Generator[_Outcome, None, None]:
     """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat.
 
-    The caller is one of the threads. The others begin with the `chores`, which hold up no task.
+    The caller is one of the threads. Another begins with the `chore`, which holds up no task.
     They work on until this ends or is closed.
     """
-    if min(threads, len(tasks) + len(chores)) <= 1:
-        for chore in chores:
-            chore()
+    if threads <= 1:
+        chore()
         yield from map(work, tasks)
         return
     pool = ThreadPoolExecutor(threads - 1)
     try:
-        unfinished = deque(map(pool.submit, chores))
+        aside = pool.submit(chore)
         submitted = ((pool.submit(work, task), task) for task in tasks)
         ahead = deque(itertools.islice(submitted, 4 * threads))
         while ahead:
@@ -58,12 +57,11 @@ def in_order(
             for place, (future, task) in enumerate(list(ahead)):
                 if not ahead[0][0].done() and future.cancel():
                     ahead[place] = _done_here(work, task), task
-            while unfinished and unfinished[0].done():
-                unfinished.popleft().result()
+            if aside.done():
+                aside.result()  # Its error need not wait for the tasks.
             yield ahead.popleft()[0].result()
             ahead.extend(itertools.islice(submitted, 1))
-        for outcome in unfinished:
-            outcome.result()
+        aside.result()
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -75,8 +75,10 @@ def _explain(error: ValidationError) -> str:
 
 def _tidy(hint: Any, value: Any, key: str, skip_unknown: bool) -> Any:
     """Apply what people mean: units after numbers, any letter case, an empty section."""
-    if type(value) is hint and hint in (int, float):
-        return value
+    if hint in (int, float):
+        if isinstance(value, bool):
+            raise ConfigError(f"{key} is {value}; use a number")
+        return read_number(value, key) if isinstance(value, str) else value
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return None if value is None else _tidy(_member(arguments, value), value, key, skip_unknown)
@@ -92,10 +94,6 @@ def _tidy(hint: Any, value: Any, key: str, skip_unknown: bool) -> Any:
         ]
     if origin is Literal and isinstance(value, str):
         return {name_key(str(choice)): choice for choice in arguments}.get(name_key(value), value)
-    if hint in (int, float):
-        if isinstance(value, bool):
-            raise ConfigError(f"{key} is {value}; use a number")
-        return read_number(value, key) if isinstance(value, str) else value
     _check_storable(value, key)
     return value
 

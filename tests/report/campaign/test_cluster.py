@@ -1,11 +1,13 @@
 """Against real `dask scheduler` and `dask worker` processes, on loopback."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -50,6 +52,27 @@ def dask(tmp_path_factory, wait_for):
             process.wait()
 
 
+@pytest.fixture
+def spy(monkeypatch, caplog):
+    """Shows the campaign's client and what it logs, and can make closing it raise an error."""
+    spy = SimpleNamespace(client=None, error_on_close=None)
+
+    class Watched(Client):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            spy.client = self
+
+        def close(self, **options):
+            was_open = self.status == "running"
+            super().close(**options)
+            if was_open and spy.error_on_close:
+                raise spy.error_on_close
+
+    monkeypatch.setattr("distributed.Client", Watched)
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    return spy
+
+
 def listening(process):
     sockets = psutil.Process(process.pid).net_connections()
     return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
@@ -81,7 +104,7 @@ def test_a_campaign_survives_the_loss_of_a_worker(dask, record, rows, wait_for):
     assert process_campaign(captures, "out", plots=False).counts["reused"] == 6
 
 
-def test_a_cluster_without_workers_or_scheduler_is_an_error(dask, record, rows, monkeypatch):
+def test_a_cluster_without_workers_is_an_error(dask, record, rows, monkeypatch):
     monkeypatch.setattr(cluster, "_FIRST_WORKER_S", 0.2)
     monkeypatch.setattr(cluster, "_NEXT_WORKER_S", 0.2)
     captures = [record("a")]
@@ -95,15 +118,35 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(dask, record, rows, 
         process_campaign(captures, "out", scheduler=dask.address, progress=lambda *_: worker.kill())
     assert rows()[0]["status"] == "pending"
 
-    dask.add_worker("next")
+
+@pytest.mark.parametrize("noticed", [False, True])
+def test_a_lost_scheduler_is_one_clear_error(dask, record, rows, wait_for, spy, caplog, noticed):
+    dask.add_worker("only")
     dask.client.wait_for_workers(1, timeout=120)
     dask.client.close()
-    monkeypatch.setattr(cluster, "_ANSWER_S", 2)
+
+    def lose_the_scheduler(*_):
+        dask.scheduler.kill()
+        if noticed:
+            wait_for(lambda: spy.client.status == "closed")
+
     with pytest.raises(IsacError, match="stopped answering"):
-        process_campaign(
-            captures, "out", scheduler=dask.address, progress=lambda *_: dask.scheduler.kill()
-        )
+        process_campaign([record("a")], "out", scheduler=dask.address, progress=lose_the_scheduler)
     assert rows()[0]["status"] == "pending"
+    assert caplog.messages == []
+
+
+def test_a_client_that_fails_to_close_changes_no_outcome(dask, record, spy, monkeypatch):
+    monkeypatch.setattr(cluster, "_FIRST_WORKER_S", 0.2)
+    spy.error_on_close = RuntimeError("Cannot change state of expiring Timeout")
+    captures = [record("a")]
+    with pytest.raises(IsacError, match="no workers"):
+        process_campaign(captures, "out", scheduler=dask.address)
+
+    dask.add_worker("only")
+    dask.client.wait_for_workers(1, timeout=120)
+    campaign = process_campaign(captures, "out", scheduler=dask.address, plots=False)
+    assert campaign.counts["processed"] == 1
 
 
 @pytest.mark.parametrize("listens", [False, True])

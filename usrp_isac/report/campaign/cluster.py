@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from usrp_isac.errors import ConfigError, require
@@ -29,11 +29,7 @@ def connect(address: str) -> Iterator[Any]:
             "--scheduler needs Dask, which is not installed; install usrp-isac[cluster], as with "
             "`pip install '.[cluster]'` in the checkout"
         ) from error
-    # Dask would log, with tracebacks, the same faults that are reported here.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with _quietly():
         try:
             asyncio.run(asyncio.wait_for(_greet(address), _ANSWER_S))
             client = Client(address, timeout=_ANSWER_S, set_as_default=False)
@@ -46,18 +42,19 @@ def connect(address: str) -> Iterator[Any]:
             _await_worker(client, address, _FIRST_WORKER_S)
             yield client
         finally:
-            with suppress(OSError, asyncio.TimeoutError):
+            # A client that has lost its scheduler closes itself, and closing it meanwhile can
+            # fail in any way. That must not replace the run's result, or its error.
+            with suppress(Exception):
                 client.close(timeout=_ANSWER_S)
-    finally:
-        logger.setLevel(level)
 
 
 def run_on_cluster(
     jobs: Sequence[Job], client: Any, address: str
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Yield each job's index and outcome as it ends. Dask gives a dead worker's jobs to others."""
-    executor = client.get_executor(pure=False)
-    running = {executor.submit(run_job, job): index for index, job in enumerate(jobs)}
+    with _talking_to(address):
+        executor = client.get_executor(pure=False)
+        running = {executor.submit(run_job, job): index for index, job in enumerate(jobs)}
     while running:
         ended, _ = futures.wait(running, _POLL_S, futures.FIRST_COMPLETED)
         if not ended or any(future.cancelled() or future.exception() for future in ended):
@@ -86,17 +83,35 @@ async def _greet(address: str) -> None:
 def _await_worker(client: Any, address: str, patience_s: float) -> None:
     deadline = time.monotonic() + patience_s
     while True:
-        try:
+        with _talking_to(address):
             if client.sync(client.scheduler.ncores, callback_timeout=2 * _ANSWER_S):
                 return
-        except Exception as error:
-            raise ConfigError(
-                f"{address}: the scheduler stopped answering; restart it and run this again, "
-                "which does only what is missing"
-            ) from error
         require(
             time.monotonic() < deadline,
             f"{address}: the scheduler has had no workers for {patience_s:g} s; start some with "
             f"`dask worker {address}` and run this again, which does only what is missing",
         )
         time.sleep(_POLL_S)
+
+
+@contextmanager
+def _talking_to(address: str) -> Iterator[None]:
+    """Report a lost scheduler. What Dask raises depends on how far it has got with noticing."""
+    try:
+        yield
+    except Exception as error:
+        raise ConfigError(
+            f"{address}: the scheduler stopped answering; restart it and run this again, "
+            "which does only what is missing"
+        ) from error
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep Dask from logging, with tracebacks, the same faults that are reported here."""
+    with ExitStack() as stack:
+        # The client's logger has a level of its own.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield

@@ -1,6 +1,7 @@
 import dataclasses
 import itertools
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -22,6 +23,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A shell that runs the tests in the background ignores SIGINT, and children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if config.getoption("--no-kernel"):
         library.load = lambda: None
 

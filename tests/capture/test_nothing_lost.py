@@ -69,10 +69,7 @@ def test_a_capture_killed_at_any_moment_keeps_its_whole_frames(start_capture, ne
 
 
 def test_ctrl_c_keeps_the_whole_frames(start_capture, new_path):
-    # A shell that runs the tests in the background would hand down an ignored SIGINT.
-    process = start_capture(
-        folder := new_path(), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = start_capture(folder := new_path())
     await_bytes(process, folder, 5 * FRAME_BYTES)
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate()[1]

@@ -51,7 +51,7 @@ class Symbols:
         values = function(self.points)
         if self.indices is not None:
             # The indices are in range, and this mode is the quickest.
-            return np.asarray(values.take(self.indices, out=out, mode="wrap"))
+            return np.asarray(values.take(self.indices, out=out, mode="clip"))
         if out is None:
             return values
         out[...] = values

@@ -78,7 +78,6 @@ def training_level(
         cells: The rows and columns under test; None for the whole map.
         rank: Which of the sorted training cells to take; None for their mean.
     """
-    height, width = power_map.shape
     if cells is None:
         from scipy import ndimage
 
@@ -94,7 +93,7 @@ def training_level(
     for start in range(0, len(levels), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
         rows, columns = cells[0][part, None] + offsets[0], cells[1][part, None] + offsets[1]
-        around = power_map[rows % height, columns % width]
+        around = power_map.take(np.ravel_multi_index((rows, columns), power_map.shape, mode="wrap"))
         levels[part] = around.mean(axis=1) if rank is None else np.sort(around)[:, rank - 1]
     return levels
 

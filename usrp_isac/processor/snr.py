@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, energy
+from usrp_isac.arrays import ComplexArray
 from usrp_isac.errors import CaptureError
 from usrp_isac.processor.phase_noise import phase_noise_power
 from usrp_isac.processor.tiles import Tiles, cut
@@ -63,7 +63,7 @@ def estimate_powers(sent: ComplexArray, received: ComplexArray) -> Powers:
 
 def _split(pieces: list[Tiles]) -> tuple[float, float, bool]:
     """Return the echo's and the additive noise's power in tiles, and whether they differ."""
-    received_energy = sum(energy(piece.residual) for piece in pieces)
+    received_energy = sum(piece.received_energy for piece in pieces)
     if received_energy == 0:
         raise CaptureError("its frames hold only zeros; check the receiver and the datatype")
     counts = np.concatenate([piece.counts[piece.counts > 0] for piece in pieces])

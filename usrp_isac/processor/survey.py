@@ -84,7 +84,7 @@ class Survey:
     @cached_property
     def usage(self) -> RealArray:
         """The share of the frames that use each element, shape (symbols, subcarriers)."""
-        return np.asarray(sum(grid.astype(bool) for grid in self.sent) / len(self.sent))
+        return np.asarray(self.sent.astype(bool).sum(axis=0, dtype=np.uint16) / len(self.sent))
 
     @cached_property
     def symbols(self) -> ComplexArray:

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from usrp_isac.arrays import BoolArray, ComplexArray, energy, power
-from usrp_isac.ofdm.filters import wiener_weights
 
 _MAX_TILE = 64
 # A few arrays of this size stay in the cache.
 _ELEMENTS_AT_ONCE = 2**16
+# A tile with fewer used elements than directions has no single solution without a ridge.
+_RIDGE = 1e-5
+# Down to this share of the energy, single precision gives what a fit leaves as a difference.
+_LEAST_DIFFERENCE = 0.005
 
 
 class Tiles:
@@ -18,30 +21,34 @@ class Tiles:
     Attributes:
         counts: How many elements each tile uses.
         sent_energy: Σ|X|².
-        residual: Y − H ⊙ X, which is zero where nothing was sent. H starts at zero.
+        received_energy: Σ|Y|² where something was sent.
     """
 
     def __init__(self, sent: ComplexArray, received: ComplexArray) -> None:
-        self._sent, self._powers = np.ascontiguousarray(sent), power(sent)
+        self._powers = power(sent)
         if self._powers.min() > 0:
             self.counts = np.full(sent.shape[1], len(sent))
         else:
             self.counts, received = np.count_nonzero(self._powers, axis=0), received * (sent != 0)
-        self.sent_energy = energy(self._sent)
-        self._received = self.residual = np.ascontiguousarray(received)
-        self._channel: ComplexArray | None = None
+        self.sent_energy = float(self._powers.sum(axis=1).sum(dtype=float))
+        self.received_energy = energy(received)
+        self._sent, self._received, self._matched = sent, received, sent.conj()
+        self._matched *= received
+        self._factors: tuple[ComplexArray, ComplexArray] | None = None
 
     def covariance(self, snr: float) -> ComplexArray:
-        """Return Σ Ĥ·Ĥᴴ over the tiles, where Ĥ is H plus the Wiener-filtered residual.
+        """Return Σ Ĥ·Ĥᴴ over the tiles, where Ĥ is H plus the Wiener-filtered Y − H ⊙ X.
 
-        Filtering only the residual keeps the data's own floor from hiding weak paths.
+        Filtering only that residual keeps the data's own floor from hiding weak paths.
         """
-        estimate = wiener_weights(self._sent, snr=snr)
-        gain = float((estimate[:, None, :] @ self._sent[:, :, None]).real.sum(dtype=float))
-        estimate *= self.residual
-        estimate *= np.float32(self.counts.sum() / gain if gain else 0)
-        if self._channel is not None:
-            estimate += self._channel
+        weights = 1 / (self._powers + np.float32(1 / snr))
+        gain = float(np.vdot(weights, self._powers))
+        weights *= np.float32(self.counts.sum() / gain if gain else 0)
+        if self._factors is None:
+            estimate = self._matched * weights
+        else:
+            channel = _product(*self._factors)
+            estimate = channel + (self._matched - self._powers * channel) * weights
         return np.asarray(estimate @ estimate.conj().T, complex)
 
     def fit(self, basis: ComplexArray) -> float:
@@ -49,15 +56,21 @@ class Tiles:
         size, rank = basis.shape
         products = (basis.conj()[:, :, None] * basis[:, None, :]).reshape(size, -1)
         gram = (self._powers.T @ products.view(np.float32)).view(np.complex64)
-        # A tile with fewer used elements than directions has no single solution without a ridge.
-        gram = gram.reshape(-1, rank, rank) + 1e-5 * np.eye(rank, dtype=np.float32)
-        projection = (basis.conj().T @ (self._sent.conj() * self._received)).T[..., None]
-        # For one direction, LAPACK and BLAS take longer than a division and a product.
+        gram = gram.reshape(-1, rank, rank) + _RIDGE * np.eye(rank, dtype=np.float32)
+        projection = (basis.conj().T @ self._matched).T[..., None]
+        # For one direction, LAPACK takes longer than a division.
         shares = projection / gram if rank == 1 else np.linalg.solve(gram, projection)
-        self._channel = basis * shares[:, 0, 0] if rank == 1 else basis @ shares[..., 0].T
-        echo = self._sent * self._channel
-        self.residual = np.subtract(self._received, echo, out=echo)
-        return energy(self.residual)
+        self._factors = basis, shares[..., 0].T
+        explained = (shares.conj() * (projection + _RIDGE * shares)).real.sum(dtype=float)
+        unexplained = self.received_energy - float(explained)
+        if unexplained > _LEAST_DIFFERENCE * self.received_energy:
+            return unexplained
+        return energy(self._received - self._sent * _product(*self._factors))
+
+
+def _product(basis: ComplexArray, shares: ComplexArray) -> ComplexArray:
+    """Return their matrix product. For one direction, BLAS takes longer than broadcasting."""
+    return np.asarray(basis * shares if len(shares) == 1 else basis @ shares)
 
 
 def cut(sent: ComplexArray, received: ComplexArray) -> list[tuple[ComplexArray, ComplexArray]]:

@@ -58,6 +58,7 @@ def draw_profiles(
             else:
                 axes.set_xlabel(_VELOCITY_LABEL)
                 axes.margins(x=0)
+                axes.locator_params(axis="x", nbins=6)
                 if first.settings.coherent:
                     axes.set_xlim(_velocity_limits(groups.values()))
             # Below the axes, since a peak may be anywhere in them.

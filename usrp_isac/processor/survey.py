@@ -15,7 +15,7 @@ from usrp_isac.shaping.metrics import FilterMoments, filter_moments
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
 _ELEMENTS = 2**19
-_MAX_FRAMES = 512
+_MAX_FRAMES = 512  # `usage` counts them in 16 bits.
 
 
 @dataclass(frozen=True, eq=False)

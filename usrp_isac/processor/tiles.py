@@ -16,7 +16,7 @@ _LEAST_DIFFERENCE = 0.005
 
 
 class Tiles:
-    """Some tiles of X and Y, a column each, and the channel H that has been fitted to them.
+    """Some tiles of X and Y, a column each, and the channel H fitted to them, at first zero.
 
     Attributes:
         counts: How many elements each tile uses.
@@ -41,6 +41,7 @@ class Tiles:
 
         Filtering only that residual keeps the data's own floor from hiding weak paths.
         """
+        # `wiener_weights` without its X*, which the matched product holds already.
         weights = 1 / (self._powers + np.float32(1 / snr))
         gain = float(np.vdot(weights, self._powers))
         weights *= np.float32(self.counts.sum() / gain if gain else 0)

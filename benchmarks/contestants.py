@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.worker import Lap, serve
 from usrp_isac import Waveform, open_capture, process_capture
-from usrp_isac.arrays import RealArray, keep_freed_memory
 from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.processor import compiled
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.range_doppler import RangeDoppler
-from usrp_isac.processor.threads import in_order, thread_count
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.support.arrays import RealArray, keep_freed_memory
+from usrp_isac.support.threads import in_order, thread_count
 
 WAVEFORM = Waveform()
 

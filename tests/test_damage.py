@@ -21,13 +21,12 @@ from usrp_isac import (
     IsacError,
     Scene,
     Target,
-    files,
     import_recording,
     load_config,
     process_capture,
     record_capture,
-    schema,
 )
+from usrp_isac.support import files, schema
 
 PRESET = files.bundled("hw_config", ".yaml")["loopback"].read_bytes()
 ODD_VALUES = st.sampled_from(

@@ -5,12 +5,12 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from usrp_isac import files, schema
 from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radio.scene import Scene
 from usrp_isac.radio.settings import RadioConfig
+from usrp_isac.radio.simulator.scene import Scene
+from usrp_isac.support import files, schema
 
 logger = logging.getLogger(__name__)
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray, from_db
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, load_calibration
 from usrp_isac.capture.metadata import TIME_FORMAT, Burst, Fault, Metadata
 from usrp_isac.capture.reader import Capture
@@ -18,12 +17,13 @@ from usrp_isac.capture.reference import index_dtype
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import RadioError
-from usrp_isac.files import PathLike
-from usrp_isac.progress import Progress, silent
-from usrp_isac.radio.loopback import LoopbackRadio
 from usrp_isac.radio.protocol import Event, Radio, Samples, Started
+from usrp_isac.radio.simulator.radio import LoopbackRadio
 from usrp_isac.radio.usrp.radio import UsrpRadio
 from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.support.arrays import ComplexArray, IntArray, from_db
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
 from usrp_isac.transmitter import SentFrame, Transmitter
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray, from_db, keep_freed_memory
 from usrp_isac.capture.reference import index_dtype, symbol_grid
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import ComplexArray, IntArray, from_db, keep_freed_memory
 
 # Sixteen random bits name a bucket of the cumulative distribution, and most hold one point alone.
 _BUCKETS = 2**16

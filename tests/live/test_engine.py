@@ -8,7 +8,7 @@ from usrp_isac import IsacError
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.engine import Plan, run_live
 from usrp_isac.live.update import decode_update
-from usrp_isac.processor.settings import Settings
+from usrp_isac.radar.settings import Settings
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from tests import physics
 from usrp_isac import Waveform
 from usrp_isac.capture.reader import Frame
 from usrp_isac.processor.pipeline import process_frames
-from usrp_isac.processor.settings import Settings
+from usrp_isac.radar.settings import Settings
 
 # The paper's cells on a small grid: a high carrier makes up for the short frame.
 WAVEFORM = Waveform(carrier_hz=75e9, fft_size=128, subcarriers=128, cyclic_prefix=32, symbols=32)

@@ -7,10 +7,10 @@ import scipy.fft
 from tests import physics
 from tests.processor.frames import WAVEFORM, frames, places, process
 from usrp_isac import Scene, Target, Waveform, process_capture
-from usrp_isac.processor.chart import Chart
-from usrp_isac.processor.detection import detect
-from usrp_isac.processor.spread import Spread
-from usrp_isac.processor.windows import WINDOWS, window_weights
+from usrp_isac.radar.detection import detect
+from usrp_isac.radar.map import Chart
+from usrp_isac.radar.point_spread import Spread
+from usrp_isac.radar.windows import WINDOWS, window_weights
 
 CELL_MPS = WAVEFORM.velocity_cell_mps
 

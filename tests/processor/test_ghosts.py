@@ -6,7 +6,7 @@ import pytest
 from tests import physics
 from tests.processor.frames import WAVEFORM, frames, places, process
 from usrp_isac import Scene, Target, Waveform, process_capture
-from usrp_isac.processor.windows import WINDOWS
+from usrp_isac.radar.windows import WINDOWS
 
 DWELL_CELL_MPS = WAVEFORM.velocity_cell_mps / 16
 

@@ -14,7 +14,7 @@ from usrp_isac.capture.reader import Capture
 from usrp_isac.kernel import library
 from usrp_isac.ofdm import fft
 from usrp_isac.processor import pipeline
-from usrp_isac.radio.impairments import Drop
+from usrp_isac.radio.simulator.impairments import Drop
 
 WAVEFORM = Waveform(
     fft_size=320, subcarriers=250, null_subcarriers=(0,), cyclic_prefix=64, symbols=75

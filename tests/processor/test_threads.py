@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from usrp_isac import IsacError, Scene, Target, Waveform, process_capture
 from usrp_isac.processor import observations
 from usrp_isac.processor.pipeline import process_frames
-from usrp_isac.processor.threads import in_order, serial_blas, thread_count
+from usrp_isac.support.threads import in_order, serial_blas, thread_count
 
 WAVEFORM = Waveform(
     fft_size=320, subcarriers=250, null_subcarriers=(0,), cyclic_prefix=64, symbols=75

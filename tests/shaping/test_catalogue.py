@@ -3,11 +3,11 @@ import pytest
 
 from tests import physics
 from usrp_isac import load_codebook
-from usrp_isac.files import bundled
 from usrp_isac.ofdm.constellations import square_qam
 from usrp_isac.shaping.catalogue import design_bundled
 from usrp_isac.shaping.least_mse import least_mse_probabilities
 from usrp_isac.shaping.metrics import point_mse
+from usrp_isac.support.files import bundled
 
 
 def test_the_bundled_files_are_what_the_solver_gives():

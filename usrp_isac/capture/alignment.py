@@ -7,10 +7,10 @@ import numpy as np
 import scipy.fft
 from scipy.special import gammainccinv
 
-from usrp_isac.arrays import ComplexArray, RealArray, peak_position, power
+from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.samples import SampleFile
-from usrp_isac.capture.sources.recording import Recording
-from usrp_isac.progress import Progress, silent
+from usrp_isac.support.arrays import ComplexArray, RealArray, peak_position, power
+from usrp_isac.support.progress import Progress, silent
 
 TEMPLATE_SYMBOLS = 16
 _FALSE_MATCH = 1e-4

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac import files, schema
-from usrp_isac.arrays import ComplexArray, from_db, power
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support import files, schema
+from usrp_isac.support.arrays import ComplexArray, from_db, power
 
 FORMAT = "usrp-isac.calibration/1"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from usrp_isac.capture.metadata import Checksum
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError
-from usrp_isac.progress import Progress, silent
+from usrp_isac.support.progress import Progress, silent
 
 _PIECE_BYTES = 2**22
 

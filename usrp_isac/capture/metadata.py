@@ -8,10 +8,11 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
-from usrp_isac import __version__, files, schema
+from usrp_isac import __version__
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support import files, schema
 
 FORMAT = "usrp-isac.capture/1"
 EXTENSION = "usrp_isac"

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray, RealArray
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, read_metadata
 from usrp_isac.capture.reference import SYMBOL_FILES, Reference, Symbols, index_dtype
 from usrp_isac.capture.samples import SampleFile, full_scale, to_complex
 from usrp_isac.errors import CaptureError
-from usrp_isac.files import PathLike
 from usrp_isac.ofdm.modem import demodulate_into
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
+from usrp_isac.support.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)

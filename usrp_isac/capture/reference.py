@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.samples import SampleFile, file_size, read_values
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 CODEBOOK_FILE = "codebook.json"
 SYMBOL_FILES = {"indices": "tx-indices.bin", "grid": "tx-grid.cf32"}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.errors import CaptureError
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 DATATYPES: dict[str, np.dtype[Any]] = {"cf32_le": np.dtype("<f4"), "ci16_le": np.dtype("<i2")}
 INT16_FULL_SCALE = 32768

@@ -40,8 +40,8 @@ def command(
     A second run does only what is missing or out of date. A capture that fails does not stop the
     rest: the table gives its error, and the exit status is 1.
     """
-    from usrp_isac.report.campaign.run import process_campaign
-    from usrp_isac.report.campaign.summary import campaign_table
+    from usrp_isac.batch.run import process_campaign
+    from usrp_isac.batch.summary import campaign_table
 
     with console.progress_bars() as progress:
         campaign = process_campaign(

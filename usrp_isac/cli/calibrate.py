@@ -28,8 +28,8 @@ def command(config: str, range_m: float, output: Path, transmit: bool, as_json: 
     more.
     """
     from usrp_isac import load_config
+    from usrp_isac.experiments.calibrate import calibrate_radio
     from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
-    from usrp_isac.studies.calibrate import calibrate_radio
 
     with console.progress_bars() as progress:
         found = calibrate_radio(

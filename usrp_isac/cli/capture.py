@@ -19,7 +19,7 @@ def command(config: str, codebook: str, output: Path, transmit: bool, as_json: b
     CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
     """
     from usrp_isac import load_config, record_capture
-    from usrp_isac.studies.quick_look import quick_look
+    from usrp_isac.experiments.quick_look import quick_look
 
     with console.progress_bars() as progress:
         capture = record_capture(

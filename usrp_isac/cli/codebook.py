@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from usrp_isac import files
 from usrp_isac.cli import console, options, shaping_options
 from usrp_isac.errors import require
+from usrp_isac.support import files
 
 
 @click.group("codebook")

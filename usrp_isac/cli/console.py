@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from usrp_isac.files import to_json
-from usrp_isac.progress import Progress
+from usrp_isac.support.files import to_json
+from usrp_isac.support.progress import Progress
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture

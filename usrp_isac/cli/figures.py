@@ -22,8 +22,8 @@ from usrp_isac.cli import console, options, shaping_options
 @options.as_json
 def command(output: Path, trials: int, seed: int, as_json: bool) -> None:
     """Reproduce every simulated figure of the paper."""
+    from usrp_isac.experiments.figures import paper_figures
     from usrp_isac.report.paper import save_figures
-    from usrp_isac.studies.figures import paper_figures
 
     # A folder that cannot be made should fail now, and not after the simulations.
     output.mkdir(parents=True, exist_ok=True)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from usrp_isac import files
 from usrp_isac.cli import console, options, shaping_options
+from usrp_isac.support import files
 
 
 @click.command("link")

@@ -58,9 +58,9 @@ def command(
     """
     running.suit_small_jobs()
     from usrp_isac.live.channel import publish, publishing
-    from usrp_isac.live.companion import own_viewer
     from usrp_isac.live.engine import run_live
-    from usrp_isac.live.preparation import prepare_live
+    from usrp_isac.live.options import prepare_live
+    from usrp_isac.live.viewer_process import own_viewer
     from usrp_isac.wire.sockets import bound_endpoint
 
     source, plan = prepare_live(how.pop("config"), **how)

@@ -19,7 +19,7 @@ def command(
     CONFIG is a YAML file or a preset's name, and gives the size of a frame.
     """
     from usrp_isac import load_codebook, load_config
-    from usrp_isac.radio.link_budget import snr_in_db
+    from usrp_isac.radio.simulator.link_budget import snr_in_db
     from usrp_isac.report.shaping_tables import metrics_table
     from usrp_isac.shaping.summary import codebook_metrics
 

@@ -27,8 +27,8 @@ from usrp_isac.cli import console, options, shaping_options
 @options.as_json
 def command(output: Path | None, as_json: bool, **settings: Any) -> None:
     """Simulate detection against rate as the shaping sweeps."""
+    from usrp_isac.experiments.tradeoff import sweep_tradeoff
     from usrp_isac.report.shaping_tables import tradeoff_table
-    from usrp_isac.studies.tradeoff import sweep_tradeoff
 
     with console.progress_bars() as progress:
         tradeoff = sweep_tradeoff(progress=progress, **settings)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from usrp_isac.doctor.findings import Finding, Setup
-from usrp_isac.radio.link_budget import link_budget
+from usrp_isac.radio.simulator.link_budget import link_budget
 
 
 def report_link_budget(setup: Setup) -> Iterator[Finding]:

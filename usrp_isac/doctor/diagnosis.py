@@ -10,7 +10,7 @@ from usrp_isac.doctor.budget import report_link_budget
 from usrp_isac.doctor.device import check_radio
 from usrp_isac.doctor.findings import Check, Finding, Setup
 from usrp_isac.doctor.host import check_disk, check_kernel, check_network, check_processor
-from usrp_isac.files import PathLike
+from usrp_isac.support.files import PathLike
 
 FORMAT = "usrp-isac.doctor/1"
 CHECKS: tuple[Check, ...] = (

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from usrp_isac.arrays import IntArray
 from usrp_isac.kernel import library
+from usrp_isac.support.arrays import IntArray
 
 # As in lanes.h and fft.h. A radix costs in proportion to its size, so greater primes go to numpy.
 LANES, _MAX_RADIX = 8, 61

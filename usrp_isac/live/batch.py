@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import power, to_db
 from usrp_isac.capture.reader import Frame
 from usrp_isac.capture.samples import count_clipped, to_complex
+from usrp_isac.support.arrays import power, to_db
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from usrp_isac.arrays import IntArray
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.metadata import Fault, Metadata
 from usrp_isac.capture.reader import Frame
@@ -14,6 +13,7 @@ from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.ofdm.modem import demodulate_into
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import IntArray
 from usrp_isac.transmitter import SentFrame
 
 

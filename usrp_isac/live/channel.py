@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import zmq
 
 from usrp_isac.errors import ConfigError
-from usrp_isac.files import PathLike
 from usrp_isac.live.update import Update, decode_update
+from usrp_isac.support.files import PathLike
 from usrp_isac.wire.sockets import Connection, Socket, connecting, listening
 
 logger = logging.getLogger(__name__)

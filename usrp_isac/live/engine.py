@@ -15,9 +15,9 @@ from usrp_isac.live.sources import Source
 from usrp_isac.live.update import encode_update
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.pipeline import process_frames
-from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.result import Result
-from usrp_isac.processor.settings import Settings
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.radar.settings import Settings
 
 logger = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
-from usrp_isac.arrays import RealArray
 from usrp_isac.live.batch import Level
 from usrp_isac.live.update import Reading, Update
 from usrp_isac.report.style import FILTER_COLOURS
+from usrp_isac.support.arrays import RealArray
 
 ALARM = "#C1121F"
 FLOOR_DB = -10.0

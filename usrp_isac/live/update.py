@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.arrays import RealArray
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.batch import Counts, Level
 from usrp_isac.processor.result import Result
+from usrp_isac.support.arrays import RealArray
 from usrp_isac.wire.messages import Message, decode, encode
 
 KIND = "live"

@@ -11,11 +11,11 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from usrp_isac.errors import ConfigError, require_between
-from usrp_isac.files import replacing
 from usrp_isac.live.channel import Subscriber
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
 from usrp_isac.live.painter import Painter
 from usrp_isac.report.style import STYLE
+from usrp_isac.support.files import replacing
 
 _IDLE_S = 0.5
 _WITHOUT_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, power
 from usrp_isac.errors import require
-from usrp_isac.files import name_key
+from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.files import name_key
 
 MAX_POINTS = 4096
 

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import CACHE_LINE, ComplexArray, aligned
+from usrp_isac.support.arrays import CACHE_LINE, ComplexArray, aligned
 
 # FFTW lets only one thread at a time make or destroy a plan.
 _PLANNER = threading.RLock()

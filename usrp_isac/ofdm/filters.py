@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, power
 from usrp_isac.errors import require
-from usrp_isac.files import name_key
+from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.files import name_key
 
 
 class Filter(Protocol):

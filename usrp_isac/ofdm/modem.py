@@ -12,11 +12,11 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray, aligned
 from usrp_isac.kernel import library
 from usrp_isac.kernel.plan import LANES, Plan, can_plan
 from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support.arrays import ComplexArray, aligned
 
 _this_thread = threading.local()
 

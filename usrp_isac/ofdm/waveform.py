@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import BoolArray, IntArray
 from usrp_isac.errors import require, require_between
+from usrp_isac.support.arrays import BoolArray, IntArray
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.clutter import StaticChannel, static_channel
 from usrp_isac.processor.continuity import follow_phase
 from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.survey import Survey
-from usrp_isac.processor.windows import window_weights
+from usrp_isac.radar.windows import window_weights
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 MAX_DRIFT_CELLS = 3
 _DRIFTS = np.linspace(-MAX_DRIFT_CELLS, MAX_DRIFT_CELLS, 20 * MAX_DRIFT_CELLS + 1)

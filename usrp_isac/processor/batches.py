@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import TypeVar
 
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.threads import in_order
+from usrp_isac.support.threads import in_order
 
 _Outcome = TypeVar("_Outcome")
 

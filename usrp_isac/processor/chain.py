@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray, RealArray, aligned
 from usrp_isac.capture.reader import StoredFrames
 from usrp_isac.capture.samples import INT16_FULL_SCALE
 from usrp_isac.kernel import library
 from usrp_isac.kernel.plan import LANES, Plan
-from usrp_isac.processor.range_doppler import RangeDoppler
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.support.arrays import ComplexArray, RealArray, aligned
 
 _NUMBERS = "samples_file indices_file prefix index_bytes points filters shown"
 _ARRAYS = "over_band over_time weights samples indices received channel strips"

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from scipy.special import gammainccinv
 
-from usrp_isac.arrays import to_db
-from usrp_isac.processor.chart import Chart
-from usrp_isac.processor.detection import Detection
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.peak import Peak
 from usrp_isac.processor.result import FilterResult
+from usrp_isac.radar.detection import Detection
+from usrp_isac.radar.map import Chart
+from usrp_isac.radar.peak import Peak
+from usrp_isac.support.arrays import to_db
 
 _FALSE_PEAK = 1e-5
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.capture.reference import Symbols
 from usrp_isac.processor.observations import Observations
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 
 @dataclass(frozen=True, eq=False)

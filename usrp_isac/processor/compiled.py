@@ -14,7 +14,7 @@ from usrp_isac.processor.batches import run_batches
 from usrp_isac.processor.chain import Chain, Sums
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.range_doppler import RangeDoppler
+from usrp_isac.radar.range_doppler import RangeDoppler
 
 # Between batches a thread waits for the interpreter's lock, which a chore mostly holds.
 _FRAMES_A_BATCH = 16

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import CaptureError
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.peak import steering
 from usrp_isac.processor.survey import Survey
+from usrp_isac.radar.peak import steering
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 # A jump is this many times the usual step's power, and as large as a turn of 18°.
 _UNUSUAL, _LARGE = 30, 0.1

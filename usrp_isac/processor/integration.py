@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.batches import run_batches
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.range_doppler import RangeDoppler, Workspace
-from usrp_isac.processor.windows import window_weights
+from usrp_isac.radar.range_doppler import RangeDoppler, Workspace
+from usrp_isac.radar.windows import window_weights
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 MAX_DWELL_BYTES = 4 * 2**30
 # For each cell of a dwell's map: what a filter holds, and the copies made of one map at a time.

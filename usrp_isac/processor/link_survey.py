@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv
 
-from usrp_isac.arrays import BoolArray, ComplexArray, RealArray, power
 from usrp_isac.capture.reader import Capture, Frame
+from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.ofdm.constellations import MAX_POINTS
-from usrp_isac.processor.equaliser import estimate_channel
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 # Single precision's rounding, the only noise that a noiseless recording has.
 LEAST_NOISE = 1e-10

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import to_db
-from usrp_isac.processor.chart import Chart, Point
+from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.checks import ambiguities, doubts
-from usrp_isac.processor.detection import Detection, detect
 from usrp_isac.processor.integration import Integral
-from usrp_isac.processor.peak import Peak, place_peak
-from usrp_isac.processor.preparation import Prepared
 from usrp_isac.processor.preview import Preview
-from usrp_isac.processor.range_doppler import RangeDoppler, pedestal
 from usrp_isac.processor.result import FilterResult
-from usrp_isac.processor.settings import Settings
+from usrp_isac.radar.detection import Detection, detect
+from usrp_isac.radar.map import Chart, Point
+from usrp_isac.radar.peak import Peak, place_peak
+from usrp_isac.radar.range_doppler import RangeDoppler, pedestal
+from usrp_isac.radar.settings import Settings
+from usrp_isac.support.arrays import to_db
 
 # Single precision's rounding, the only floor that a noiseless recording has.
 _LOWEST_PEDESTAL = 1e-18

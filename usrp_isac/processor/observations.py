@@ -7,13 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from usrp_isac.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from usrp_isac.capture.reader import Capture, Frame
 from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.threads import thread_count
-from usrp_isac.progress import Progress, silent
+from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.threads import thread_count
 
 
 class Frames(Protocol):

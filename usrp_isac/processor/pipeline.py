@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from usrp_isac.arrays import from_db, keep_freed_memory, to_db
 from usrp_isac.capture.reader import Capture, Frame, open_capture
 from usrp_isac.errors import require_between
-from usrp_isac.files import PathLike
 from usrp_isac.ofdm.filters import FILTERS, filter_names
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor import compiled
+from usrp_isac.processor.cancellation import Prepared, prepare
 from usrp_isac.processor.integration import Average, Dwell, Integral, integrate, require_dwell_fits
 from usrp_isac.processor.measurement import measure
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.preparation import Prepared, prepare
 from usrp_isac.processor.preview import Preview
-from usrp_isac.processor.range_doppler import RangeDoppler
 from usrp_isac.processor.result import FilterResult, Result
-from usrp_isac.processor.settings import Settings
-from usrp_isac.processor.threads import serial_blas
 from usrp_isac.processor.time_views import range_time, spectrogram
-from usrp_isac.progress import Progress, silent
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.radar.settings import Settings
+from usrp_isac.support.arrays import from_db, keep_freed_memory, to_db
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.threads import serial_blas
 
 _SHOWN_SYMBOLS = 4096
 _MARGIN_CELLS = 16

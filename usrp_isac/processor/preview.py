@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.processor.integration import dwell_weights
-from usrp_isac.processor.range_doppler import RangeDoppler
-from usrp_isac.processor.spread import Spread
 from usrp_isac.processor.survey import Survey
+from usrp_isac.radar.point_spread import Spread
+from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.shaping.metrics import FilterMoments
+from usrp_isac.support.arrays import ComplexArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from usrp_isac.arrays import ComplexArray, RealArray, to_db
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.detection import Detection
-from usrp_isac.processor.peak import Peak
-from usrp_isac.processor.settings import Settings
 from usrp_isac.processor.time_views import TimeView
+from usrp_isac.radar.detection import Detection
+from usrp_isac.radar.peak import Peak
+from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
 
 FORMAT = "usrp-isac.result/1"
 

@@ -5,13 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray
 from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
+from usrp_isac.estimation.snr import Powers, estimate_powers
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.snr import Powers, estimate_powers
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
+from usrp_isac.support.arrays import ComplexArray, RealArray
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
 _ELEMENTS = 2**19

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import RealArray, power
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.peak import steering
-from usrp_isac.processor.range_doppler import RangeDoppler
-from usrp_isac.processor.windows import unit_window
+from usrp_isac.radar.peak import steering
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.radar.windows import unit_window
+from usrp_isac.support.arrays import RealArray, power
 
 _MAX_TIMES = 256
 # Limbs change their velocity within a tenth of a second.

@@ -8,8 +8,8 @@ from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.capture.metadata import Fault
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from usrp_isac.experiments.charts import Chart, Curve, Panel
 from usrp_isac.report.style import FILTER_COLOURS, figure_file
-from usrp_isac.studies.charts import Chart, Curve, Panel
 
 _LINES: Final = ("-", "--", ":")
 _MARKERS = ("o", "^", "")

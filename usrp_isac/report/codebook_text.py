@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from usrp_isac.arrays import power
 from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import power
 
 _MAX_RINGS = 20
 _UNUSED = 1e-9

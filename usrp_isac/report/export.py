@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac import files
-from usrp_isac.arrays import RealArray
+from usrp_isac.experiments.experiment import Experiment
 from usrp_isac.processor.result import Result
-from usrp_isac.studies.experiment import Experiment
+from usrp_isac.support import files
+from usrp_isac.support.arrays import RealArray
 
 _FIGURES = ("range-profile.png", "velocity-profile.png", "map.png", "constellation.png")
 # Each time view's figure, and the name of its second axis.

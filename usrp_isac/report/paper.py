@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac import files
-from usrp_isac.progress import Progress, silent
+from usrp_isac.experiments.charts import Chart
+from usrp_isac.experiments.figures import PaperFigures
+from usrp_isac.experiments.tradeoff import Tradeoff, TradeoffPoint
 from usrp_isac.report.charts import draw_chart
 from usrp_isac.report.constellations import draw_ladders
-from usrp_isac.studies.charts import Chart
-from usrp_isac.studies.figures import PaperFigures
-from usrp_isac.studies.tradeoff import Tradeoff, TradeoffPoint
+from usrp_isac.support import files
+from usrp_isac.support.progress import Progress, silent
 
 _KINDS = (".png", ".pdf", ".csv")
 

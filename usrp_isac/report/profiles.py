@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from usrp_isac.arrays import RealArray, to_db
 from usrp_isac.processor.checks import noise_ceiling
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.report.style import FILTER_COLOURS, FILTER_TITLES, figure_file
+from usrp_isac.support.arrays import RealArray, to_db
 
 _RANGE_LABEL = "Range (m)"
 _VELOCITY_LABEL = "Velocity (m/s), positive away"

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from usrp_isac.files import replacing
+from usrp_isac.support.files import replacing
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 FILTER_COLOURS = {"mf": "#0072B2", "rf": "#D55E00", "wf": "#009E73"}

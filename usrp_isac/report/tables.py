@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
+from usrp_isac.experiments.experiment import Experiment
 from usrp_isac.processor.result import FilterResult, Result
-from usrp_isac.studies.experiment import Experiment
 
 _MEASURES = ("range (m)", "velocity (m/s)", "dynamic range (dB)", "theory (dB)")
 _LISTED = 12

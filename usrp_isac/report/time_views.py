@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.arrays import to_db
 from usrp_isac.processor.result import Result
 from usrp_isac.report.style import figure_file
+from usrp_isac.support.arrays import to_db
 
 _DEPTH_DB = 60
 # Over the median, which noise does not reach.

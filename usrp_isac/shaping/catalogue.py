@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.arrays import from_db
 from usrp_isac.ofdm.constellations import square_qam
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.shaping.codebook import Codebook
@@ -15,6 +14,7 @@ from usrp_isac.shaping.design import COMM_SNR_DB, SNR_DB, design_codebook
 from usrp_isac.shaping.least_mse import least_mse_probabilities
 from usrp_isac.shaping.metrics import point_mse
 from usrp_isac.shaping.rate import air_bits
+from usrp_isac.support.arrays import from_db
 
 ORDERS = (16, 64, 256)
 # The rate climbs fastest just above the least MSE, so the rungs are closer there.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac import files, schema
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.errors import ConfigError, require, require_between
 from usrp_isac.ofdm.constellations import MAX_POINTS
 from usrp_isac.shaping.names import codebook_key
+from usrp_isac.support import files, schema
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 logger = logging.getLogger(__name__)
 

@@ -6,11 +6,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from usrp_isac.arrays import ComplexArray, from_db
 from usrp_isac.errors import require, require_between
-from usrp_isac.files import PathLike
 from usrp_isac.ofdm.filters import filter_key
-from usrp_isac.progress import Progress, silent
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.free_scale import best_scale, ring_scales
 from usrp_isac.shaping.least_mse import least_mse
@@ -18,6 +15,9 @@ from usrp_isac.shaping.metrics import point_mse
 from usrp_isac.shaping.points import load_constellation
 from usrp_isac.shaping.rate import air_bits
 from usrp_isac.shaping.solver import maximise_rate
+from usrp_isac.support.arrays import ComplexArray, from_db
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ and then narrows in on every hump that could be the highest.
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray
-from usrp_isac.progress import Progress, silent
 from usrp_isac.shaping.least_mse import least_mse
 from usrp_isac.shaping.solver import is_reachable, maximise_rate
+from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.progress import Progress, silent
 
 _SWEEP = 160
 _MAX_RINGS = 256

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import BoolArray, ComplexArray, RealArray, power
 from usrp_isac.errors import require
 from usrp_isac.shaping.metrics import point_mse
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 _SAME_RING = 1e-9
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from usrp_isac.arrays import ComplexArray, RealArray, power
 from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 
 @dataclass(frozen=True)

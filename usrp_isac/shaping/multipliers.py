@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from usrp_isac.arrays import RealArray
+from usrp_isac.support.arrays import RealArray
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 200

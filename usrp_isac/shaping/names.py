@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from usrp_isac.files import name_key
 from usrp_isac.ofdm.constellations import constellation_key
+from usrp_isac.support.files import name_key
 
 
 def codebook_key(spelling: str, names: Iterable[str]) -> str | None:

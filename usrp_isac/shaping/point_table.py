@@ -6,9 +6,9 @@ import reprlib
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.errors import ConfigError, require
 from usrp_isac.ofdm.constellations import MAX_POINTS
+from usrp_isac.support.arrays import ComplexArray
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
 _REAL = re.compile(rf"[-+]?{_UNSIGNED}")

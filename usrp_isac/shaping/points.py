@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from usrp_isac import files
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.errors import ConfigError, require, require_between
 from usrp_isac.ofdm.constellations import (
     MAX_POINTS,
@@ -17,6 +15,8 @@ from usrp_isac.ofdm.constellations import (
 )
 from usrp_isac.shaping.codebook import load_codebook
 from usrp_isac.shaping.point_table import parse_points
+from usrp_isac.support import files
+from usrp_isac.support.arrays import ComplexArray
 
 
 def load_constellation(source: files.PathLike | ArrayLike) -> tuple[str, ComplexArray]:

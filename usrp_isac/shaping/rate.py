@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
 # In units of the noise's RMS. A step of 0.25 is good to 1e-6 bit, and 0.4 to 1e-4 bit.
 FINE_STEP, COARSE_STEP = 0.25, 0.4

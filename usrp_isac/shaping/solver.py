@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, RealArray
 from usrp_isac.shaping.least_mse import LeastMse
 from usrp_isac.shaping.multipliers import tilt
 from usrp_isac.shaping.rate import COARSE_STEP, LatticeChannel
+from usrp_isac.support.arrays import ComplexArray, RealArray
 
 TOLERANCE_BITS = 1e-4
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from usrp_isac.arrays import from_db, to_db
 from usrp_isac.errors import require_between
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.metrics import crossover_snr, sensing_metrics
 from usrp_isac.shaping.rate import air_bits
+from usrp_isac.support.arrays import from_db, to_db
 
 FORMAT = "usrp-isac.metrics/1"
 

@@ -15,8 +15,8 @@ import zmq
 from zmq.auth.certs import create_certificates
 from zmq.utils import z85
 
-from usrp_isac import files
 from usrp_isac.errors import ConfigError, require
+from usrp_isac.support import files
 
 _SERVER, _ALLOWED = "server", "clients"
 

@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac import files, schema
 from usrp_isac.errors import require
+from usrp_isac.support import files, schema
 
 T = TypeVar("T")
 

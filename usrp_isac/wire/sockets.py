@@ -10,7 +10,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from usrp_isac.errors import ConfigError
-from usrp_isac.files import PathLike
+from usrp_isac.support.files import PathLike
 from usrp_isac.wire.endpoints import checked_endpoint
 from usrp_isac.wire.keys import client_keys, server_keys
 from usrp_isac.wire.messages import MAX_FRAME_BYTES

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import power
-from usrp_isac.capture.importing.evidence import Evidence, Slot, chance_level
+from usrp_isac.capture.importing.correlation import Evidence, Slot, chance_level
+from usrp_isac.support.arrays import power
 
 _PROBES = 4
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from usrp_isac.arrays import power
 from usrp_isac.capture.importing.search import Found, Search
+from usrp_isac.support.arrays import power
 
 _SAMPLES = 2**19
 _SHIFTED_SAMPLES = 2**16

@@ -5,11 +5,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from usrp_isac.capture.importing.correlation import PADDING, Evidence, Slot
 from usrp_isac.capture.importing.diagnosis import Diagnosis
-from usrp_isac.capture.importing.evidence import PADDING, Evidence, Slot
+from usrp_isac.capture.importing.dropouts import follow
 from usrp_isac.capture.importing.placement import Stretch, carrier_offset, stretches
 from usrp_isac.capture.importing.search import MAX_OFFSET_SUBCARRIERS, Search
-from usrp_isac.capture.importing.tracking import follow
 from usrp_isac.errors import CaptureError
 
 _PROBES = 16

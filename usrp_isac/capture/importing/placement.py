@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from usrp_isac.capture.alignment import frequency_offset
-from usrp_isac.capture.importing.evidence import Evidence, Slot
+from usrp_isac.capture.importing.correlation import Evidence, Slot
+from usrp_isac.capture.importing.formats.recording import Span
 from usrp_isac.capture.importing.search import Found, Search
-from usrp_isac.capture.sources.recording import Span
 from usrp_isac.errors import CaptureError
 
 _OFFSET_SAMPLES, _OFFSET_FRAMES = 2**17, 8

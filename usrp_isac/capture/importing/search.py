@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.capture.alignment import TEMPLATE_SYMBOLS, Match, find, scan
+from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.importing.sent import SentFrames
-from usrp_isac.capture.sources.recording import Recording
-from usrp_isac.progress import Progress, silent
+from usrp_isac.support.arrays import ComplexArray
+from usrp_isac.support.progress import Progress, silent
 
 MAX_OFFSET_SUBCARRIERS = 8
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, power
-from usrp_isac.capture.sources.recording import Recording
+from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.modem import demodulate
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support.arrays import ComplexArray, power
 
 # An element this far under the mean power holds rounding error and no symbol. The weakest point
 # of 4096-QAM is at 7e-4. Coarse integers raise the floor, at most to half of 64-QAM's weakest.

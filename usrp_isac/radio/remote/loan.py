@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.capture.samples import to_complex
 from usrp_isac.errors import IsacError, require
 from usrp_isac.radio.protocol import Radio, Samples
 from usrp_isac.radio.remote.requests import CHUNK, Begin, event_message
+from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.wire.messages import Message
 
 logger = logging.getLogger(__name__)

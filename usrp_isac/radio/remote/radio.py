@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import zmq
 
-from usrp_isac.arrays import ComplexArray
 from usrp_isac.capture.samples import quantise
 from usrp_isac.errors import IsacError, RadioError
 from usrp_isac.radio.protocol import Event
 from usrp_isac.radio.remote import requests
 from usrp_isac.radio.remote.requests import CHUNK, KIND, PATIENCE_S
 from usrp_isac.radio.settings import RadioConfig
+from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.wire.messages import Message, decode, encode
 from usrp_isac.wire.sockets import connecting
 

@@ -12,10 +12,10 @@ from typing import TypeAlias
 import zmq
 
 from usrp_isac.errors import RadioError, require
-from usrp_isac.files import PathLike
 from usrp_isac.radio.protocol import Radio
 from usrp_isac.radio.remote.loan import Loan, error_message, require_fits
 from usrp_isac.radio.remote.requests import HEARTBEATS, KIND, Open
+from usrp_isac.support.files import PathLike
 from usrp_isac.wire.messages import Message, decode, encode
 from usrp_isac.wire.sockets import Socket, bound_endpoint, listening
 

@@ -10,8 +10,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.capture.samples import quantise
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 CHUNK = 2**18
 POLL_S = 0.05

@@ -9,7 +9,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from typing import Any
 
-from usrp_isac.arrays import ComplexArray, IntArray
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.errors import RadioError
@@ -22,6 +21,7 @@ from usrp_isac.radio.usrp.feed import POLL_S, Feed
 from usrp_isac.radio.usrp.receiving import Receiver, allocate_slots
 from usrp_isac.radio.usrp.schedule import Schedule
 from usrp_isac.radio.usrp.sending import Sender, TxStream
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 ATTEMPTS = 4
 

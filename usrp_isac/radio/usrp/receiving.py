@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.arrays import IntArray
 from usrp_isac.capture.metadata import Fault, FaultKind
 from usrp_isac.radio.protocol import Samples
 from usrp_isac.radio.usrp.bindings import load_uhd
 from usrp_isac.radio.usrp.feed import POLL_S
 from usrp_isac.radio.usrp.schedule import Schedule
+from usrp_isac.support.arrays import IntArray
 
 _SLOT = 2**16
 # Each fault may leave a slot part full.

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.arrays import IntArray
 from usrp_isac.capture.metadata import Fault, FaultKind
 from usrp_isac.radio.usrp.bindings import load_uhd
 from usrp_isac.radio.usrp.feed import POLL_S, Feed
 from usrp_isac.radio.usrp.schedule import Schedule
+from usrp_isac.support.arrays import IntArray
 
 # A starved transmitter reports thousands of underflows, and the first has spoilt the burst.
 _MOST_REPORTS = 16

@@ -1,0 +1,127 @@
+"""A campaign's table, for spreadsheets, for programs and for the terminal."""
+
+import csv
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from usrp_isac.report.tables import count, table
+from usrp_isac.support import files
+
+FORMAT = "usrp-isac.batch/1"
+_OVERALL = ("observations", "codebook", "snr_in_db")
+_MEASURES = ("range_m", "velocity_mps", "dynamic_range_db", "theory_dynamic_range_db", "detections")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What became of one capture.
+
+    Attributes:
+        capture: Its path, as it was given.
+        folder: Where its report goes.
+        result: The report's `result.json`, once there is a current one.
+        error: Why it failed.
+        reused: Whether the result is an earlier run's.
+    """
+
+    capture: Path
+    folder: Path
+    result: dict[str, Any] | None = None
+    error: str | None = None
+    reused: bool = False
+
+    @property
+    def status(self) -> Literal["ok", "failed", "pending"]:
+        """Whether it has a result, has an error, or is still to do."""
+        return "ok" if self.result else "pending" if self.error is None else "failed"
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """The captures in the order given, the filters used, and the CSV table's path."""
+
+    entries: tuple[Entry, ...]
+    filters: tuple[str, ...]
+    table: Path
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many captures this run processed, found current, and could not process."""
+        kinds = Counter("reused" if entry.reused else entry.status for entry in self.entries)
+        return {"processed": kinds["ok"], "reused": kinds["reused"], "failed": kinds["failed"]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `batch --json` prints."""
+        captures = [
+            {
+                "capture": str(entry.capture),
+                "status": entry.status,
+                "reused": entry.reused,
+                "folder": str(entry.folder) if entry.result else None,
+                "error": entry.error,
+                "result": entry.result,
+            }
+            for entry in self.entries
+        ]
+        return {"format": FORMAT, "table": str(self.table), **self.counts, "captures": captures}
+
+
+def write_table(campaign: Campaign) -> None:
+    """Replace the CSV table, which has a row for each capture."""
+    measures = [f"{name}_{measure}" for name in campaign.filters for measure in _MEASURES]
+    columns = ["capture", "status", "folder", *_OVERALL, *measures, "warnings", "error"]
+    with (
+        files.replacing(campaign.table) as scratch,
+        scratch.open("w", newline="", encoding="utf-8") as file,
+    ):
+        writer = csv.DictWriter(file, columns, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writeheader()
+        for entry in campaign.entries:
+            writer.writerow({key: _cell(value) for key, value in _row(entry).items()})
+
+
+def campaign_table(campaign: Campaign) -> str:
+    """Return each capture's peak under its best filter, and the run's counts."""
+    header = ("capture", "status", "filter", "range (m)", "velocity (m/s)", "dynamic range (dB)")
+    rows = []
+    for entry in campaign.entries:
+        row, shown = _row(entry), ["", "", "", ""]
+        if entry.result:
+            best = max(campaign.filters, key=lambda name: row[f"{name}_dynamic_range_db"])
+            shown = [
+                best.upper(),
+                *(f"{round(row[f'{best}_{m}'], 2) + 0:.2f}" for m in _MEASURES[:3]),
+            ]
+        rows.append([_one_line(row["capture"]), "reused" if entry.reused else entry.status, *shown])
+    counts = ", ".join(f"{number} {kind}" for kind, number in campaign.counts.items())
+    return (
+        f"{table(header, rows, labels=3)}\n\n{count(len(rows), 'capture')}: {counts}\n"
+        f"The table is {_one_line(str(campaign.table))}"
+    )
+
+
+def _row(entry: Entry) -> dict[str, Any]:
+    row: dict[str, Any] = {"capture": str(entry.capture), "status": entry.status}
+    if not (result := entry.result):
+        return row | {"error": entry.error}
+    row |= {"folder": entry.folder.name, "warnings": " | ".join(result["warnings"])}
+    row |= {key: result[key] for key in _OVERALL}
+    for name, measured in result["filters"].items():
+        values = measured | measured["peak"] | {"detections": len(measured["detections"])}
+        row |= {f"{name}_{measure}": values[measure] for measure in _MEASURES}
+    return row
+
+
+def _cell(value: object) -> object:
+    """Return a number as it is, and text in a form that no spreadsheet takes for a formula."""
+    if not isinstance(value, str):
+        return value
+    text = _one_line(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _one_line(text: str) -> str:
+    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,128 @@
+"""Another tool's samples, wherever in a file they lie and however they are stored."""
+
+import bisect
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from usrp_isac.capture.samples import LARGEST_VALUE, read_values, to_complex
+from usrp_isac.errors import CaptureError
+from usrp_isac.support.arrays import ComplexArray
+
+
+class Chunk(NamedTuple):
+    """Samples that lie together in a file, by the first one's number and byte."""
+
+    start: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class Span:
+    """Samples that were received without a gap.
+
+    Attributes:
+        samples: Their numbers in the file.
+        global_index: Where the first lies in the radio's stream.
+        exact: Whether the gap before them is known to the sample.
+    """
+
+    samples: range
+    global_index: int = 0
+    exact: bool = True
+
+    @property
+    def lost(self) -> int:
+        """How many samples of the stream before these are not in the file."""
+        return self.global_index - self.samples.start
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Complex samples, read in pieces and converted to what a capture stores.
+
+    Attributes:
+        path: The file that the user named.
+        data: The file that holds the samples.
+        dtype: The type of I, and of Q.
+        spans: All the samples, split at each gap.
+        chunks: All the samples, split at each header.
+        planar: Whether all of I comes before all of Q.
+        swapped: Whether Q comes before I.
+        sample_rate_hz: The rate, if the file states it.
+        carrier_hz: The tuned frequency, if the file states it.
+        warnings: What is amiss with the file.
+    """
+
+    path: Path
+    data: Path
+    dtype: np.dtype[Any]
+    spans: tuple[Span, ...]
+    chunks: tuple[Chunk, ...] = (Chunk(0, 0),)
+    planar: bool = False
+    swapped: bool = False
+    sample_rate_hz: float | None = None
+    carrier_hz: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return self.spans[-1].samples.stop
+
+    @property
+    def datatype(self) -> Literal["ci16_le", "cf32_le"]:
+        """How a capture stores these samples."""
+        return "ci16_le" if self.dtype.kind != "f" and self.dtype.itemsize <= 2 else "cf32_le"
+
+    @property
+    def step(self) -> float:
+        """The distance between an integer type's values, at full scale 1; 0 for floats."""
+        return 0.0 if self.dtype.kind == "f" else 2.0 ** (1 - 8 * self.dtype.itemsize)
+
+    def raw(self, start: int, count: int) -> NDArray[Any]:
+        """Return the values in the file, shape (count, 2)."""
+        if self.planar:
+            planes = [self._values(0, first + start, count) for first in (0, len(self))]
+            return np.stack(planes, axis=1)
+        parts, stop = [], start + count
+        while start < stop:
+            after = bisect.bisect_right(self.chunks, start, key=lambda chunk: chunk.start)
+            end = min(stop, self.chunks[after].start) if after < len(self.chunks) else stop
+            first = start - self.chunks[after - 1].start
+            parts.append(self._values(after - 1, 2 * first, 2 * (end - start)))
+            start = end
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(count, 2)
+
+    def pairs(self, start: int, count: int) -> NDArray[Any]:
+        """Return I and Q in the capture's datatype and at the same share of full scale."""
+        values = self.raw(start, count)[:, :: -1 if self.swapped else 1]
+        if self.dtype.kind == "f":
+            self._check_finite(values, start)
+            return np.ascontiguousarray(values, "<f4")
+        if self.dtype == "<i2":
+            return np.ascontiguousarray(values)
+        levels = values * self.step - (self.dtype.kind == "u")
+        if self.datatype == "ci16_le":
+            return np.ascontiguousarray(levels * 2**15, "<i2")
+        return np.ascontiguousarray(levels, "<f4")
+
+    def read(self, start: int, count: int) -> ComplexArray:
+        """Return complex64 samples of full scale 1."""
+        return to_complex(self.pairs(start, count))
+
+    def _values(self, chunk: int, start: int, count: int) -> NDArray[Any]:
+        return read_values(self.data, self.dtype, start, count, offset=self.chunks[chunk].offset)
+
+    def _check_finite(self, values: NDArray[Any], start: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            sound = np.abs(values.astype(np.float32, copy=False)) < LARGEST_VALUE
+        if not sound.all():
+            first = int(sound.argmin())
+            value = float(values.flat[first])
+            raise CaptureError(
+                f"{self.path}: sample {start + first // 2} is "
+                f"{'NaN' if np.isnan(value) else f'{value:.3g}'}, which no signal is; check the "
+                "file's datatype and what wrote it, or cut the damaged part out"
+            )

@@ -1,0 +1,142 @@
+"""Making a capture from another tool's recording."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from usrp_isac.capture.importing.advance import advance_samples
+from usrp_isac.capture.importing.correlation import Evidence, Slot
+from usrp_isac.capture.importing.formats import Request, open_recording
+from usrp_isac.capture.importing.formats.recording import Recording
+from usrp_isac.capture.importing.levels import check_levels, check_settings, pieces, survey
+from usrp_isac.capture.importing.matching import Matching
+from usrp_isac.capture.importing.search import Search
+from usrp_isac.capture.importing.sent import SentFrames
+from usrp_isac.capture.metadata import Burst, Metadata
+from usrp_isac.capture.reader import Capture
+from usrp_isac.capture.samples import DATATYPES
+from usrp_isac.capture.writer import CaptureWriter, check_destination
+from usrp_isac.errors import require
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
+
+
+def import_recording(
+    output: PathLike,
+    *,
+    tx: PathLike,
+    rx: PathLike,
+    waveform: Waveform,
+    datatype: str | None = None,
+    tx_datatype: str | None = None,
+    variable: str | None = None,
+    tx_variable: str | None = None,
+    start: int | None = None,
+    repeat: bool = False,
+    remove_offset: bool = False,
+    swap_iq: bool = False,
+    progress: Progress = silent,
+) -> Capture:
+    """Make a capture from files of sent and received samples: raw, SigMF, numpy or MATLAB.
+
+    The received samples are copied whole; the start and the carrier offset are stored beside them
+    and applied on reading.
+
+    Args:
+        output: The capture's folder, which must be new or empty.
+        tx: The time samples that were sent, as whole frames.
+        rx: The recording.
+        waveform: The numerology of both.
+        datatype: A SigMF name such as `ci16_le`, where `rx` does not tell or tells wrong.
+        tx_datatype: The same for `tx`.
+        variable: Which array or archived recording, where `rx` holds several.
+        tx_variable: The same for `tx`.
+        start: The index in `rx` at which a path of zero range begins. None puts the strongest
+            path at zero range.
+        repeat: Whether `tx` was sent in a loop.
+        remove_offset: Take the strongest path's frequency shift for a carrier offset between
+            two radios, and not for Doppler.
+        swap_iq: Whether `rx` holds Q before I.
+        progress: Told of the search, the checks and the copy.
+    """
+    require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
+    folder = Path(output)
+    with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
+        received = open_recording(Request(Path(rx), Path(for_rx), datatype, variable))
+        received = replace(received, swapped=swap_iq)
+        tx_file = open_recording(Request(Path(tx), Path(for_tx), tx_datatype, tx_variable, "--tx-"))
+        warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
+        sample_bytes = 2 * DATATYPES[received.datatype].itemsize
+        check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
+
+        sent = SentFrames(tx_file, waveform)
+        levels = survey(received, progress)
+        dc_harms = remove_offset or 0 in waveform.band[waveform.used]
+        warnings += check_levels(survey(tx_file, progress), levels, dc_harms=dc_harms)
+        search = Search(sent, received, repeat, remove_offset, progress=progress)
+        matching = Matching(search, start, loudest=levels.loudest)
+
+        warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
+        advance = 0
+        if start is None:
+            advance = advance_samples(Evidence(sent, received, matching.shift), matching.slots)
+            warnings.append(
+                "ranges are relative to the strongest path, which begins at sample "
+                f"{matching.slots[0].position} of the recording; "
+                "import with --start for true ranges"
+            )
+        metadata = Metadata(
+            waveform=waveform,
+            datatype=received.datatype,
+            reference="grid",
+            bursts=_bursts(matching.slots, sent),
+            repeat_frames=sent.period if repeat or sent.period < len(sent) else 0,
+            advance_samples=advance,
+            carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+        _write(folder, metadata, sent, received, progress)
+    return Capture(folder)
+
+
+def _gap_warnings(received: Recording) -> Iterator[str]:
+    name, after_gaps = received.path.name, received.spans[1:]
+    if after_gaps:
+        yield (
+            f"{name} has {len(after_gaps)} gap{'s' * (len(after_gaps) > 1)}, the first at sample "
+            f"{after_gaps[0].samples.start}; frames that a gap cuts are left out"
+        )
+    if not all(span.exact for span in after_gaps):
+        yield (
+            f"{name} does not say to the sample how long its gaps are, so after each the strongest "
+            "path is taken to be at the range it had before; do not process it coherently"
+        )
+
+
+def _bursts(slots: Sequence[Slot], sent: SentFrames) -> tuple[Burst, ...]:
+    """Group frames that follow one another directly."""
+    length = sent.waveform.frame_samples
+    firsts = [
+        number
+        for number, slot in enumerate(slots)
+        if number == 0
+        or slots[number - 1] != (slot.frame - 1, slot.position - length, slot.global_index - length)
+    ]
+    return tuple(
+        Burst(slots[first].global_index, stop - first, slots[first].frame % sent.period)
+        for first, stop in zip(firsts, [*firsts[1:], len(slots)], strict=True)
+    )
+
+
+def _write(
+    folder: Path, metadata: Metadata, sent: SentFrames, received: Recording, progress: Progress
+) -> None:
+    copies = [(span.lost, *piece) for span in received.spans for piece in pieces(span.samples)]
+    with CaptureWriter(folder, metadata) as writer:
+        for frame in range(sent.period):
+            writer.add_symbols(sent.grid(frame))
+        for done, (lost, start, count) in enumerate(copies, 1):
+            writer.add_samples(start + lost, received.pairs(start, count))
+            progress(f"copy {received.path.name}", done, len(copies))

@@ -1,0 +1,1 @@
+"""Communications on arrays: channel estimation, equalisation and symbol decisions."""

@@ -1,0 +1,1 @@
+"""Estimators on arrays: SNR, tones, timing, carrier frequency offset and the static channel."""

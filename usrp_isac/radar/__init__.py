@@ -1,0 +1,1 @@
+"""Radar on arrays: the range-Doppler map, its point-spread function, CFAR and detection."""

@@ -1,0 +1,88 @@
+"""How a point target spreads along one axis of the map, given the weights that went into it."""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, peak_position, power
+
+_STEPS = 16
+
+
+class Spread:
+    """The response of one transform. Lost frames, nulls and pilots shape it as the window does.
+
+    Attributes:
+        size: The number of cells round the axis.
+        gain: What a target on a cell gains over noise, (Σw)² / Σw².
+        period: After how many cells the response repeats; under `size` for a comb of pilots.
+    """
+
+    def __init__(self, weights: RealArray) -> None:
+        self.size = len(weights)
+        self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
+        response = scipy.fft.ifft(weights / weights.sum(), _STEPS * self.size, norm="forward")
+        self._response, self._amplitude = response, np.abs(response)
+        stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
+        self.period = self.size / max(stride, 1)
+        # Neighbouring cells differ by a phase that is set by the weights' centre in time.
+        self._turn = np.exp(
+            -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size
+        )
+        steps = np.arange(-_STEPS // 2 - 2, _STEPS // 2 + 3)
+        around = response.take(np.arange(-1, 2)[:, None] * _STEPS - steps, mode="wrap")
+        self._offsets, self._leans = steps / _STEPS, np.maximum.accumulate(self._lean(around[None]))
+
+    def offsets(self, around: ComplexArray) -> RealArray:
+        """Return how far targets lie from their cells.
+
+        Args:
+            around: The complex cells before, at and after each, shape (looks, 3, targets). Unlike
+                their powers, these tell the side of a target that is near its cell's middle.
+        """
+        if self.size < 3:
+            return np.zeros(around.shape[-1])
+        return np.asarray(np.interp(self._lean(around), self._leans, self._offsets))
+
+    def behind_notch(self, cells: IntArray, seen: ComplexArray) -> tuple[float, float]:
+        """Return the position and the full power of a target from which cell 0 was cancelled.
+
+        That splits its response W(k − p) into W(k − p) − W(−p)·W(k), whose two lobes would pass
+        for two faster targets of opposite sign.
+
+        Args:
+            cells: Consecutive cells, in whose middle third the target lies.
+            seen: Their complex values.
+        """
+        reach = len(cells) * _STEPS // 6
+        steps = cells[len(cells) // 2] * _STEPS + np.arange(-reach, reach + 1)
+        steps = steps[steps != 0][:, None]
+        shapes = self._response.take(cells * _STEPS - steps, mode="wrap")
+        shapes -= (
+            self._response.take(-steps, mode="wrap")
+            * self._response[cells * _STEPS % len(self._response)]
+        )
+        energies = np.maximum(power(shapes).sum(axis=1), 1e-12)
+        fits = power(shapes.conj() @ seen) / energies
+        best = int(fits.argmax())
+        between = peak_position(fits, best) - best if 0 < best < len(fits) - 1 else 0
+        return float(steps[best, 0] + between) / _STEPS, float(fits[best] / energies[best])
+
+    def fold(self, position: float, *, lowest: float) -> float:
+        """Return the alias of a position that lies within one period from `lowest`."""
+        return position if self.period == self.size else (position - lowest) % self.period + lowest
+
+    def amplitude(self, lags: RealArray | IntArray) -> RealArray:
+        """Return the response at distances in cells, relative to its peak."""
+        return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
+
+    def bound(self, lags: RealArray, reach: float) -> RealArray:
+        """Return the greatest response within `reach` cells of these distances."""
+        shifts = np.linspace(-reach, reach, 1 + 2 * min(math.ceil(_STEPS * reach), 128))
+        return np.asarray(self.amplitude(lags[:, None] + shifts).max(axis=1))
+
+    def _lean(self, around: ComplexArray) -> RealArray:
+        before, at, after = around.astype(complex).transpose(1, 0, 2)
+        excess = ((after * self._turn - before / self._turn) * at.conj()).real.sum(axis=0)
+        return np.asarray(excess / np.maximum(power(at).sum(axis=0), 1e-300))

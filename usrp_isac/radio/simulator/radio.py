@@ -1,0 +1,115 @@
+"""The simulated radio: a scene, white noise, any impairments and a 16-bit converter."""
+
+import math
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from usrp_isac.capture.metadata import Fault
+from usrp_isac.capture.samples import quantise
+from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
+from usrp_isac.radio.protocol import Event, Samples, Started
+from usrp_isac.radio.simulator.impairments import Oscillators
+from usrp_isac.radio.simulator.link_budget import path_snrs
+from usrp_isac.radio.simulator.propagation import Path, propagate
+from usrp_isac.radio.simulator.scene import Scene
+from usrp_isac.support.arrays import ComplexArray, from_db
+
+# Where a careful operator would set the gain: clear of clipping, and 78 dB over quantisation.
+RX_LEVEL_DBFS = -20.0
+LEAD_S = 0.1
+
+
+class LoopbackRadio:
+    """A `Radio` whose receiver hears its transmitter through a simulated scene.
+
+    Args:
+        scene: The paths and SNR_in. Each burst sees it anew, with moving targets passing their
+            stated range at the burst's middle.
+        carrier_hz: The carrier frequency.
+        sample_rate_hz: The sample rate.
+        tx_power: The mean power of the samples that will be sent.
+        occupancy: The share of the sample rate that they fill; SNR_in holds within that share.
+        rng: The source of noise.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        *,
+        carrier_hz: float,
+        sample_rate_hz: float,
+        tx_power: float,
+        occupancy: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._carrier_hz, self._sample_rate_hz, self._rng = carrier_hz, sample_rate_hz, rng
+        self._clock = 0
+        self._impairments, self._tx_power = scene.impairments, tx_power
+        self._own_delay = scene.impairments.delay_s * sample_rate_hz
+        in_band = path_snrs(scene, carrier_hz=carrier_hz, bandwidth_hz=occupancy * sample_rate_hz)
+        snrs = [snr * occupancy for snr in in_band]
+        noise_power = from_db(RX_LEVEL_DBFS) / (1 + sum(snrs))
+        self._noise_rms = math.sqrt(noise_power / 2)
+        self._paths = [
+            Path(
+                amplitude=math.sqrt(snr * noise_power / tx_power),
+                delay=2 * path.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz + self._own_delay,
+                drift=2 * path.velocity_mps / SPEED_OF_LIGHT_MPS,
+            )
+            for path, snr in zip(scene.paths, snrs, strict=True)
+        ]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings, which a simulator meets exactly."""
+        return {
+            "backend": "loopback",
+            "carrier_hz": self._carrier_hz,
+            "sample_rate_hz": self._sample_rate_hz,
+        }
+
+    def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
+        """Send a burst through the scene; see `Radio.burst`."""
+        origin, tail = (
+            self._clock + round(LEAD_S * self._sample_rate_hz),
+            math.ceil(self._own_delay),
+        )
+        self._clock = origin + length + tail
+        yield Started(origin)
+        start = expected = 0
+        for samples in self._receive(blocks, length, tail):
+            pairs = quantise(samples)
+            for first, end in self._impairments.kept(
+                start, start + len(pairs), self._sample_rate_hz
+            ):
+                if first > expected:
+                    yield Fault("dropped", origin + expected)
+                yield Samples(origin + first, pairs[first - start : end - start])
+                expected = end
+            start += len(pairs)
+        if start > expected:
+            yield Fault("dropped", origin + expected)
+
+    def close(self) -> None:
+        """Do nothing: there is no device to release."""
+
+    def _receive(
+        self, blocks: Iterable[ComplexArray], length: int, tail: int
+    ) -> Iterator[ComplexArray]:
+        """Yield what reaches the converter."""
+        faults = self._impairments
+        oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
+        for echo in propagate(
+            (faults.amplify(block, self._tx_power) for block in blocks),
+            length,
+            self._paths,
+            carrier=self._carrier_hz / self._sample_rate_hz,
+            tail=tail,
+            passband=faults.passband,
+        ):
+            noise = self._rng.standard_normal(2 * len(echo), np.float32)
+            noise *= self._noise_rms
+            received = oscillators.turn(echo) + noise.view(np.complex64)
+            yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

@@ -1,0 +1,121 @@
+"""What the simulated radio sees."""
+
+from dataclasses import dataclass, field
+
+from usrp_isac.errors import require, require_between
+from usrp_isac.radio.simulator.impairments import Impairments
+
+
+@dataclass(frozen=True)
+class Target:
+    """A point that reflects.
+
+    Attributes:
+        range_m: Its range at the middle of the capture.
+        velocity_mps: Its range rate: positive moves away.
+        gain_db: Its echo's power, relative to the scene's other paths. In a physical scene it
+            is added to the radar equation's, as for a target off the antennas' axis.
+        rcs_m2: Its radar cross-section, in a physical scene.
+        corner_edge_m: The inner edge of a triangular corner reflector, in place of `rcs_m2`.
+    """
+
+    range_m: float = 15.0
+    velocity_mps: float = 0.0
+    gain_db: float = 0.0
+    rcs_m2: float | None = None
+    corner_edge_m: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between("range_m", self.range_m, 0, 1e6)
+        require_between("velocity_mps", self.velocity_mps, -1e4, 1e4)
+        require_between("gain_db", self.gain_db, -200, 200)
+        if self.rcs_m2 is not None:
+            require_between("rcs_m2", self.rcs_m2, 1e-10, 1e10)
+            require(self.corner_edge_m is None, "rcs_m2 and corner_edge_m are both given; keep one")
+        if self.corner_edge_m is not None:
+            require_between("corner_edge_m", self.corner_edge_m, 1e-3, 100)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What the radar equation needs to know of the radio. Power and gains default to the paper's.
+
+    Attributes:
+        tx_power_dbm: The mean transmit power.
+        tx_antenna_gain_db: Over an isotropic antenna.
+        rx_antenna_gain_db: The same for the receiver's.
+        loss_db: What cables and the like take from an echo, both ways together.
+        noise_figure_db: The receiver's, at the gain that is used.
+        isolation_db: How far the leak at zero range lies under the transmit power; None for none.
+    """
+
+    tx_power_dbm: float = 20.0
+    tx_antenna_gain_db: float = 15.0
+    rx_antenna_gain_db: float = 15.0
+    loss_db: float = 0.0
+    noise_figure_db: float = 8.0
+    isolation_db: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("tx_power_dbm", "tx_antenna_gain_db", "rx_antenna_gain_db"):
+            require_between(name, getattr(self, name), -100, 100)
+        for name in ("loss_db", "noise_figure_db", "isolation_db"):
+            require_between(name, getattr(self, name) or 0, 0, 200)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The paths from the transmitter to the receiver, and the noise.
+
+    Attributes:
+        snr_db: SNR_in: the power of all paths together over the noise, per used resource element.
+            None is the paper's 4 dB, or with `hardware` what the radar equation gives.
+        targets: What is to be measured.
+        clutter: The site's other echoes, which act just as targets do.
+        self_interference_db: The power of the direct leak at zero range, on the scale of the
+            targets' `gain_db`; None for no leak.
+        hardware: Makes the scene physical: the radar equation then sets every power and SNR_in.
+        impairments: The radio's own faults.
+    """
+
+    snr_db: float | None = None
+    targets: tuple[Target, ...] = ()
+    clutter: tuple[Target, ...] = ()
+    self_interference_db: float | None = None
+    hardware: Hardware | None = None
+    impairments: Impairments = field(default_factory=Impairments)
+
+    def __post_init__(self) -> None:
+        if self.snr_db is not None:
+            require_between("snr_db", self.snr_db, -300, 300)
+        if self.self_interference_db is not None:
+            require_between("self_interference_db", self.self_interference_db, -200, 200)
+        for kind, paths in (("targets", self.targets), ("clutter", self.clutter)):
+            for index, path in enumerate(paths):
+                self._check_path(f"{kind}[{index}]", path)
+        if self.hardware is not None:
+            require(
+                self.snr_db is None,
+                "snr_db is given, but with hardware the radar equation sets SNR_in; remove one",
+            )
+            require(
+                self.self_interference_db is None,
+                "self_interference_db is given with hardware; use hardware.isolation_db",
+            )
+
+    def _check_path(self, key: str, path: Target) -> None:
+        sized = path.rcs_m2 is not None or path.corner_edge_m is not None
+        if self.hardware is None:
+            require(not sized, f"{key} has a size, but no power is given; add scene.hardware")
+        else:
+            require(sized, f"{key} has no size, which hardware needs; give rcs_m2 or corner_edge_m")
+            require_between(f"{key}.range_m", path.range_m, 0.01, 1e6)
+
+    @property
+    def paths(self) -> tuple[Target, ...]:
+        """Every path: targets, clutter and the leak."""
+        leak_db = self.self_interference_db
+        if self.hardware is not None and self.hardware.isolation_db is not None:
+            leak_db = -self.hardware.isolation_db
+        leak = () if leak_db is None else (Target(range_m=0, gain_db=leak_db),)
+        return (*self.targets, *self.clutter, *leak)

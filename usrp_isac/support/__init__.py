@@ -1,0 +1,1 @@
+"""What every layer uses: array types, safe files, progress, checked parsing and threads."""

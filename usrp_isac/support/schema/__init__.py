@@ -1,0 +1,6 @@
+"""Turning YAML or JSON into checked dataclasses, with errors that name the key."""
+
+from usrp_isac.support.schema.parsing import check_format, parse
+from usrp_isac.support.schema.yaml_reader import read_yaml
+
+__all__ = ["check_format", "parse", "read_yaml"]

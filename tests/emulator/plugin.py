@@ -36,12 +36,20 @@ def pytest_configure(config):
 
 class Outside:
     def __init__(self):
-        self.has_uhd = importlib.util.find_spec("uhd") is not None
-        self.environment = dict(os.environ)
-        self.reports = None
         blocker = str(HERE / "no_uhd")
+        # xdist's workers inherit the block.
+        sys.path[:] = [path for path in sys.path if path != blocker]
+        paths = [path for path in os.getenv("PYTHONPATH", "").split(os.pathsep) if path != blocker]
+        self.has_uhd = importlib.util.find_spec("uhd") is not None
+        self.environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+        self.reports = None
         sys.path.insert(0, blocker)
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [blocker, os.getenv("PYTHONPATH")]))
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [blocker, *paths]))
+
+    def pytest_itemcollected(self, item):
+        # One of xdist's workers gets them all, since they share the second pytest.
+        if item.get_closest_marker("uhd"):
+            item.add_marker(pytest.mark.xdist_group("uhd"))
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, config, items):
@@ -83,12 +91,14 @@ class Outside:
         items = [item for item in session.items if item.get_closest_marker("uhd")]
         reports = {item.nodeid: [] for item in items}
         with tempfile.NamedTemporaryFile("r") as log:
-            command = sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *reports
+            ids = {nodeid.removesuffix("@uhd"): nodeid for nodeid in reports}
+            command = sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *ids
             output = self.with_usrp(*command, **{REPORTS: log.name}).stdout
             for line in log:
                 report = config.hook.pytest_report_from_serializable(
                     config=config, data=json.loads(line)
                 )
+                report.nodeid = ids[report.nodeid]
                 reports[report.nodeid].append(report)
         for item in items:
             found = reports[item.nodeid]

@@ -11,7 +11,7 @@ from benchmarks.worker import Lap, serve
 from usrp_isac import Waveform, open_capture, process_capture
 from usrp_isac.ofdm.fft import Fft, buffer
 from usrp_isac.processor import compiled
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.support.arrays import RealArray, keep_freed_memory
 from usrp_isac.support.threads import in_order, thread_count

@@ -8,7 +8,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from usrp_isac import IsacError, Scene, Target, Waveform, process_capture
-from usrp_isac.processor import observations
 from usrp_isac.processor.pipeline import process_frames
 from usrp_isac.support.threads import in_order, serial_blas, thread_count
 

@@ -19,7 +19,7 @@ from usrp_isac.capture.reader import open_capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.filters import FILTERS, filter_names
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.files import PathLike

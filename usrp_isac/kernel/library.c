@@ -1,5 +1,5 @@
 /* The whole library, compiled as one unit. */
-#include "chain.c"
+#include "maps.c"
 #include "modem.c"
 
 /* Whether this processor can run the rest, which may have been compiled on another. */

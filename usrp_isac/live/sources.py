@@ -13,7 +13,7 @@ from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, PacedWriter
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.receiver import (
     Recorder,
     burst_blocks,

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from usrp_isac.errors import require
 from usrp_isac.estimation.snr import Powers
-from usrp_isac.processor.background import Alignment, align, read_background
-from usrp_isac.processor.clutter import cancel, static_channel
+from usrp_isac.estimation.static_channel import cancel, static_channel
 from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
 from usrp_isac.processor.integration import dwell_weights
-from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.survey import Survey
+from usrp_isac.processor.sample import Survey
+from usrp_isac.processor.stream import Observations
+from usrp_isac.radar.background import Alignment, align, read_background
 from usrp_isac.radar.settings import Settings
 
 _LEAST_COHERENCE = 0.3

@@ -8,12 +8,12 @@ import numpy as np
 from usrp_isac.capture.reader import Capture, StoredFrames
 from usrp_isac.capture.samples import open_values
 from usrp_isac.errors import CaptureError
+from usrp_isac.kernel.maps import Chain, Sums
 from usrp_isac.kernel.plan import can_plan
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.batches import run_batches
-from usrp_isac.processor.chain import Chain, Sums
 from usrp_isac.processor.integration import Integral
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.range_doppler import RangeDoppler
 
 # Between batches a thread waits for the interpreter's lock, which a chore mostly holds.

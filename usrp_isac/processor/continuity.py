@@ -12,8 +12,8 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.errors import CaptureError
-from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.survey import Survey
+from usrp_isac.processor.sample import Survey
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.peak import steering
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 

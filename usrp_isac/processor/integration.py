@@ -9,7 +9,7 @@ import scipy.fft
 from usrp_isac.errors import require
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.batches import run_batches
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.range_doppler import RangeDoppler, Workspace
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, RealArray, power

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.comm.alphabet import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
 from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.errors import CaptureError
-from usrp_isac.processor.link_survey import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
 from usrp_isac.shaping.rate import air_bits, decide
 from usrp_isac.support.arrays import ComplexArray, RealArray, power, to_db
 from usrp_isac.support.files import PathLike

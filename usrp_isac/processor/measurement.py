@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.processor.cancellation import Prepared
-from usrp_isac.processor.checks import ambiguities, doubts
+from usrp_isac.processor.diagnostics import ambiguities, doubts
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.preview import Preview
 from usrp_isac.processor.result import FilterResult

@@ -13,9 +13,9 @@ from usrp_isac.processor import compiled
 from usrp_isac.processor.cancellation import Prepared, prepare
 from usrp_isac.processor.integration import Average, Dwell, Integral, integrate, require_dwell_fits
 from usrp_isac.processor.measurement import measure
-from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.preview import Preview
 from usrp_isac.processor.result import FilterResult, Result
+from usrp_isac.processor.stream import Observations
 from usrp_isac.processor.time_views import range_time, spectrogram
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings

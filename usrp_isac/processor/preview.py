@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.processor.integration import dwell_weights
-from usrp_isac.processor.survey import Survey
+from usrp_isac.processor.sample import Survey
 from usrp_isac.radar.point_spread import Spread
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.shaping.metrics import FilterMoments

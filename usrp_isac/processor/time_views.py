@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.peak import steering
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.windows import unit_window

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from usrp_isac.processor.checks import noise_ceiling
+from usrp_isac.processor.diagnostics import noise_ceiling
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.report.style import FILTER_COLOURS, FILTER_TITLES, figure_file
 from usrp_isac.support.arrays import RealArray, to_db

@@ -13,11 +13,11 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.errors import CaptureError
+from usrp_isac.estimation.static_channel import StaticChannel, static_channel
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.clutter import StaticChannel, static_channel
 from usrp_isac.processor.continuity import follow_phase
-from usrp_isac.processor.observations import Observations
-from usrp_isac.processor.survey import Survey
+from usrp_isac.processor.sample import Survey
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 

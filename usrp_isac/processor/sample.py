@@ -9,7 +9,7 @@ from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.snr import Powers, estimate_powers
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
 from usrp_isac.support.arrays import ComplexArray, RealArray
 

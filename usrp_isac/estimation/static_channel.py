@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from usrp_isac.capture.reference import Symbols
-from usrp_isac.processor.observations import Observations
+from usrp_isac.processor.stream import Observations
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from scipy.special import gammainccinv
 
-from usrp_isac.processor.observations import Observations
 from usrp_isac.processor.result import FilterResult
+from usrp_isac.processor.stream import Observations
 from usrp_isac.radar.detection import Detection
 from usrp_isac.radar.map import Chart
 from usrp_isac.radar.peak import Peak

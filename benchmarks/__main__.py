@@ -14,9 +14,9 @@ from pathlib import Path
 import click
 
 from benchmarks import waits
+from benchmarks.installs import INSTALLS
 from benchmarks.race import PEER, Standing, make_job, race
 from usrp_isac.kernel import library
-from usrp_isac.ofdm.fft import fftw
 
 _COUNT = click.IntRange(min=1)
 
@@ -29,8 +29,6 @@ _COUNT = click.IntRange(min=1)
 @click.option("--race-only", is_flag=True, help="Leave out the transmitter and the commands.")
 def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
     """Time the processor beside GNU Radio, numpy and the bare FFTs, and check that they agree."""
-    if not fftw():
-        raise click.UsageError("pyFFTW is missing; install the extra: pip install '.[fast]'")
     print(_machine())
     if library.load() is None:
         print("There is no compiled kernel, so its rows are left out; see `usrp-isac doctor`.")
@@ -46,7 +44,7 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
         print(f"\n{'one core':36}{'frames/s':>9}")
         for name, rate in waits.rates(rounds).items():
             print(f"{name:36}{rate:9.0f}")
-        print(f"\n{'command, in seconds':36}" + "".join(f"{key:>18}" for key in waits.INSTALLS))
+        print(f"\n{'command, in seconds':36}" + "".join(f"{key:>18}" for key in INSTALLS))
         captures = {count: job / "capture" for count, job in jobs.items()}
         for name, seconds in waits.commands(captures, min(rounds, 5)).items():
             print(f"{name:36}" + "".join(f"{each:18.2f}" for each in seconds.values()))

@@ -9,11 +9,10 @@ import numpy as np
 
 from benchmarks.worker import Lap, serve
 from usrp_isac import Waveform, open_capture, process_capture
-from usrp_isac.ofdm.fft import Fft, buffer
-from usrp_isac.processor import compiled
-from usrp_isac.processor.stream import Observations
+from usrp_isac.processor.integration import average
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.support.arrays import RealArray, keep_freed_memory
+from usrp_isac.support.arrays import RealArray
 from usrp_isac.support.threads import in_order, thread_count
 
 WAVEFORM = Waveform()
@@ -31,13 +30,8 @@ def gated(job: Path) -> Lap:
 
 def map_alone(job: Path) -> Lap:
     """Make only the reciprocal filter's map, as the peers do."""
-    keep_freed_memory()
-    start = time.perf_counter()
-    observations = Observations.of_capture(open_capture(job / "capture"))
-    transform = RangeDoppler(WAVEFORM, window="none", max_range_m=None)
-    stored = compiled.stored_frames(observations)
-    assert stored, "the race leaves this out where there is no kernel"
-    (integral,) = compiled.average(observations, stored, transform, ["rf"], snr=1, kept=())
+    start, transform = time.perf_counter(), RangeDoppler(WAVEFORM)
+    (integral,) = average(FrameStream.of(open_capture(job / "capture")), transform, ["rf"], 1)
     seconds = time.perf_counter() - start
     shift = transform.velocity_cells[0], transform.range_cells[0]
     return seconds, np.roll(integral.power, shift, axis=(0, 1))
@@ -58,20 +52,27 @@ def textbook(job: Path) -> Lap:
 
 
 def bare_ffts(job: Path) -> Lap:
-    """Run only FFTW's three transforms of each frame, planned and threaded as numpy's path does."""
+    """Run only FFTW's three transforms of each frame, on as many threads as the processor uses."""
+    import pyfftw
+
     frames = len(open_capture(job / "capture"))
     threads = thread_count(WAVEFORM.symbols * WAVEFORM.subcarriers)
 
-    def work(thread: int) -> None:
-        workspace = RangeDoppler(WAVEFORM, window="none", max_range_m=None).workspace
-        body = buffer(*WAVEFORM.grid_shape, scratch=1)
-        demodulate = Fft(body, workspace.channel, axis=1, inverse=False)
-        body[...] = 0
-        for _ in range(thread, frames, threads):
-            demodulate()
-            workspace.spectrum()
+    def plan() -> list[Callable[[], None]]:
+        # Rows of an odd number of cache lines keep a column in the cache.
+        shape = WAVEFORM.symbols, WAVEFORM.subcarriers + 8
+        a, b = (pyfftw.zeros_aligned(shape, "c8")[:, :-8] for _ in range(2))
+        c = pyfftw.zeros_aligned(WAVEFORM.grid_shape, "c8", "F")
+        steps = (a, b, 1), (b, a, 1), (a, c, 0)
+        return [pyfftw.FFTW(x, y, (axis,), flags=["FFTW_ESTIMATE"]).execute for x, y, axis in steps]
 
-    keep_freed_memory()
+    plans = [plan() for _ in range(threads)]
+
+    def work(thread: int) -> None:
+        for _ in range(thread, frames, threads):
+            for transform in plans[thread]:
+                transform()
+
     start = time.perf_counter()
     list(in_order(work, range(threads), threads=threads))
     return time.perf_counter() - start, None

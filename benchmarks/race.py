@@ -17,16 +17,13 @@ from usrp_isac.kernel import library
 
 PEER, REFERENCE = "GNU Radio, RF", "numpy script, RF"
 _ENTRIES = {
-    REFERENCE: ("textbook", "plain"),
-    "RF, fast": ("whole_map", "fast"),
-    "RF, plain": ("whole_map", "plain"),
-    "RF, the map alone": ("map_alone", "fast"),
-    "RF, fast, no kernel": ("whole_map", "fast, no kernel"),
-    "RF, plain, no kernel": ("whole_map", "plain, no kernel"),
-    "3 filters to 384 m, fast": ("gated", "fast"),
-    "3 filters to 384 m, plain": ("gated", "plain"),
-    "3 filters, fast, no kernel": ("gated", "fast, no kernel"),
-    "bare FFTs, FFTW": ("bare_ffts", "fast"),
+    REFERENCE: ("textbook", "no kernel"),
+    "RF": ("whole_map", "kernel"),
+    "RF, the map alone": ("map_alone", "kernel"),
+    "RF, no kernel": ("whole_map", "no kernel"),
+    "3 filters to 384 m": ("gated", "kernel"),
+    "3 filters to 384 m, no kernel": ("gated", "no kernel"),
+    "bare FFTs, FFTW": ("bare_ffts", "no kernel"),
 }
 _TOLERANCE = 1e-4
 
@@ -75,7 +72,7 @@ def race(job: Path, *, frames: int, rounds: int) -> dict[str, Standing]:
     python = gnuradio_python()
     commands = {PEER: [python, "-m", "benchmarks.gnuradio_chain"]} if python else {}
     for name, (contestant, install) in _ENTRIES.items():
-        if library.load() is None and "no kernel" not in install and contestant != "bare_ffts":
+        if library.load() is None and install == "kernel":
             continue
         arguments = python_arguments(install, "benchmarks.contestants")
         commands[name] = [sys.executable, *arguments, contestant]

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.installs import python_arguments
+from benchmarks.installs import INSTALLS, python_arguments
 from usrp_isac import load_codebook, load_config, record_capture
 from usrp_isac.transmitter import Transmitter
 
-INSTALLS = ("fast", "plain", "plain, no kernel")
 _FRAMES = 200
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from usrp_isac import Config, Scene, Target, Waveform, import_recording, record_capture
 from usrp_isac.cli import main
@@ -67,6 +68,19 @@ def imported(new_path):
         return import_recording(new_path(), waveform=waveform, **paths, **options)
 
     return imported
+
+
+@pytest.fixture
+def saved_figures(monkeypatch):
+    """The figures that are saved from now on, by file name, so that their data can be checked."""
+    figures, save = {}, Figure.savefig
+
+    def keep(figure, path, **options):
+        figures[path.name.partition("-")[2]] = figure
+        save(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures
 
 
 class Cli:

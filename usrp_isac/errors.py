@@ -25,4 +25,5 @@ def require(condition: bool, message: str) -> None:
 
 def require_between(name: str, value: float, low: float, high: float) -> None:
     """Raise `ConfigError` unless low ≤ value ≤ high, which also refuses NaN."""
+    require(hasattr(value, "__float__"), f"{name} is {value!r:.60}; use a number")
     require(low <= value <= high, f"{name} is {value}; use a value from {low:.10g} to {high:.10g}")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.capture.reference import index_dtype, symbol_grid
-from usrp_isac.ofdm.modem import modulate
+from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
-from usrp_isac.support.arrays import ComplexArray, IntArray, from_db, keep_freed_memory
+from usrp_isac.support.arrays import ComplexArray, IntArray, from_db
 
 # Sixteen random bits name a bucket of the cumulative distribution, and most hold one point alone.
 _BUCKETS = 2**16
@@ -48,13 +48,12 @@ class Transmitter:
         starts = np.arange(_BUCKETS)
         first = self._edges.searchsorted(starts, side="right")
         self._guide = np.where(self._edges[first] >= starts + 1, first, -1).astype(np.int16)
-        keep_freed_memory()
 
     def frame(self) -> SentFrame:
         """Draw and modulate the next frame."""
         waveform = self._waveform
         indices = self._draw().reshape(waveform.grid_shape)
-        samples = modulate(symbol_grid(self._points, indices, waveform), waveform)
+        samples = modulate_grid(symbol_grid(self._points, indices, waveform), waveform)
         pairs = samples.view(np.float32).reshape(-1, 2)
         clipped = 0
         if pairs.max() > 1 or pairs.min() < -1:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 SMALL = """
 waveform: {fft_size: 128, subcarriers: 128, cyclic_prefix: 32, symbols: 32}
@@ -13,15 +12,17 @@ scene: {snr_db: 20, targets: [{range_m: 21}]}
 """
 
 
-def is_drawn(path):
-    return imread(path)[..., :3].std() > 0.05
+def drawn_points(figure):
+    """Every point of every line, to the CSV's precision."""
+    points = np.vstack([line.get_xydata() for ax in figure.axes for line in ax.lines])
+    return {tuple(f"{value:.8g}" for value in point) for point in points.astype(float)}
 
 
 def rows(path):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
-def test_design_then_send_then_receive(cli):
+def test_design_then_send_then_receive(cli, saved_figures):
     Path("small.yaml").write_text(SMALL)
     design = "codebook design --constellation 64-QAM --filter WF --snr-db 4 --comm-snr-db 20"
     codebook = cli.json(*design.split(), "--tradeoff", 0.25, "-o", "mine.json")
@@ -35,18 +36,18 @@ def test_design_then_send_then_receive(cli):
     assert link["evm_db"] == pytest.approx(-20, abs=0.3)
     assert link["air_bits"] == pytest.approx(codebook["air_bits"], abs=0.05)
     assert link == json.loads(Path("link/link.json").read_text())
-    assert is_drawn("link/received-constellation.png")
+    assert saved_figures["received-constellation.png"].axes[0].images[0].get_array().sum() > 16_000
     spoil = (*design.split(), "--tradeoff", 0, "-o", "out/captures/pcs/codebook.json")
     assert "part of a capture" in cli.refusal(*spoil)
 
 
-def test_list_and_show(cli):
+def test_list_and_show(cli, saved_figures):
     names = [entry["name"] for entry in cli.json("codebook", "list")["codebooks"]]
     assert {"16qam-mf-t10", "64qam-uniform", "256qam-rf-t50"} <= set(names)
     shown = cli("codebook", "show", "64qam-sensing", "-o", "it.png").stdout
     assert "20 of 64 points" in shown
     assert f"{34 / 42:.4f} 8 0.5000" in " ".join(shown.split())
-    assert is_drawn("it.png")
+    assert np.count_nonzero(saved_figures["it.png"].axes[0].collections[1].get_sizes()) == 20
 
 
 @pytest.mark.parametrize(
@@ -71,26 +72,29 @@ def test_metrics_counts_only_used_elements(cli):
     assert "RF overtakes MF at SNR_in 6.46 dB" in text
 
 
-def test_tradeoff_saves_what_it_prints(cli):
+def test_tradeoff_saves_what_it_prints(cli, saved_figures):
     document = cli.json(
         "tradeoff", "--filter", "Matched", "--steps", 2, "--trials", 20, "-o", "out"
     )
     assert document["weak_db"] == pytest.approx(-25, abs=1)
     printed = [point["pd"] for point in document["filters"]["mf"]]
     assert [float(row["pd"]) for row in rows("out/tradeoff.csv")] == printed
-    assert is_drawn("out/tradeoff.png")
+    saved = {(row["air_bits"], row["pd"]) for row in rows("out/tradeoff.csv")}
+    assert saved <= drawn_points(saved_figures["tradeoff.png"])
 
 
-def test_in_every_figure_the_simulation_follows_theory(cli):
+def test_in_every_figure_the_simulation_follows_theory(cli, saved_figures):
     written = list(map(Path, cli.json("figures", "--trials", 40)["files"]))
     assert sorted(written) == sorted(Path("figures").iterdir())
-    assert all(is_drawn(path) for path in written if path.suffix == ".png")
+    assert sum(len(ax.collections) for ax in saved_figures["constellations.png"].axes) == 2 * 15
     # The mean error that so few trials allow, in dB or in probability.
     limits = {"dynamic-range": 0.2, "mse": 0.15, "zero-doppler-slice": 1, "tradeoff": 0.08}
     for name, limit in (limits | {"range-profiles": 2, "velocity-profiles": 2}).items():
         marked = [row for row in rows(f"figures/{name}.csv") if row["simulated"]]
         errors = np.array([float(row["simulated"]) - float(row["theory"]) for row in marked])
         assert 0 < abs(errors).mean() < limit, name
+        listed = {(row["x"], row[kind]) for row in marked for kind in ("theory", "simulated")}
+        assert listed <= drawn_points(saved_figures[f"{name}.png"]), name
     assert sum(float(row["probability"]) for row in rows("figures/constellations.csv")) == (
         pytest.approx(15)
     )

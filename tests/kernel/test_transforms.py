@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from tests import physics
 from usrp_isac import Codebook, Config, Scene, Target, Waveform, process_capture, record_capture
 from usrp_isac.kernel import library
-from usrp_isac.ofdm.modem import demodulate_into
+from usrp_isac.ofdm.modem import demodulate_pairs
 
 # Each butterfly alone, together, and past the first-level cache; then some that numpy must take.
 SIZES = [8, 9, 10, 11, 14, 25, 49, 61, 64, 105, 143, 512, 1200, 1280, 3276, 4, 7, 67, 134]
@@ -55,11 +55,8 @@ def test_demodulation_is_the_dft(engine, waveform):
     rng = np.random.default_rng(0)
     pairs = rng.integers(-32768, 32768, (waveform.frame_samples, 2)).astype(np.int16)
     pairs[-1] = -32768, 32767
-    # The rows before and after must stay as they are.
-    rows = np.full((waveform.symbols + 2, waveform.subcarriers), 7, np.complex64)
-    demodulate_into(rows[1:-1], pairs, waveform, full_scale=32768)
-    np.testing.assert_allclose(rows[1:-1], textbook_grid(pairs, waveform), atol=2e-6)
-    assert (rows[[0, -1]] == 7).all()
+    (grid,) = demodulate_pairs(pairs, waveform, 32768)
+    np.testing.assert_allclose(grid, textbook_grid(pairs, waveform), atol=2e-6)
 
 
 @pytest.mark.parametrize(("dtype", "order"), [("c8", "F"), ("c16", "C")])

@@ -38,10 +38,16 @@ def take(small, tmp_path, monkeypatch):
     return take
 
 
-def assert_same(frames, stored):
-    for frame, expected in zip(frames, stored, strict=True):
-        np.testing.assert_array_equal(frame.sent, expected.sent)
-        np.testing.assert_array_equal(frame.received, expected.received)
+def count(batch):
+    return len(batch.frames or ())
+
+
+def assert_same(batches, stored):
+    blocks = [batch.frames for batch in batches if batch.frames]
+    frames = [pair for block in blocks for pair in zip(block.sent, block.echo, strict=True)]
+    for (sent, received), expected in zip(frames, stored, strict=True):
+        np.testing.assert_array_equal(sent, expected.sent)
+        np.testing.assert_array_equal(received, expected.received)
 
 
 @pytest.mark.parametrize(
@@ -52,8 +58,8 @@ def test_a_fault_that_is_reported_after_its_samples_still_spoils_them(take, kind
     batches, capture = take(
         1, lambda start, pairs: [Started(start), Samples(start, pairs), Fault(kind, start + at)]
     )
-    assert (len(batches[0].frames), batches[0].lost, batches[0].faults) == (good, 4 - good, (kind,))
-    assert_same(batches[0].frames, capture)
+    assert (count(batches[0]), batches[0].lost, batches[0].faults) == (good, 4 - good, (kind,))
+    assert_same(batches, capture)
 
 
 def test_a_frame_with_a_gap_is_lost_and_the_rest_stay_in_place(take):
@@ -66,8 +72,8 @@ def test_a_frame_with_a_gap_is_lost_and_the_rest_stay_in_place(take):
 
     batches, capture = take(2, script)
     assert [batch.lost for batch in batches] == [1, 1]
-    assert [frame.time_s * 100e6 / FRAME for frame in batches[0].frames] == pytest.approx([0, 2, 3])
-    assert_same(batches[0].frames + batches[1].frames, capture)
+    assert batches[0].frames.timing.starts_s * 100e6 / FRAME == pytest.approx([0, 2, 3])
+    assert_same(batches, capture)
 
 
 def test_a_long_burst_is_recorded_whole_and_its_newest_frames_are_calibrated(take, tmp_path):
@@ -76,7 +82,7 @@ def test_a_long_burst_is_recorded_whole_and_its_newest_frames_are_calibrated(tak
     changes = {"frames_per_burst": 5, "calibration": str(tmp_path / "cal.json")}
     batches, capture = take(2, average=2, **changes)
     assert (len(capture), capture.metadata.complete) == (10, True)
-    assert_same(batches[0].frames + batches[1].frames, [capture[at] for at in (3, 4, 8, 9)])
+    assert_same(batches, [capture[at] for at in (3, 4, 8, 9)])
 
 
 def test_a_full_recording_ends_complete_and_the_display_goes_on(take, monkeypatch):
@@ -91,7 +97,7 @@ def test_a_replay_never_joins_frames_of_two_bursts(simulate):
     capture = simulate(frames_per_burst=3)
     batches = list(replayed_batches(capture, average=2, loop=False))
     assert [len(batch.frames) for batch in batches] == [2, 1, 2, 1, 2]
-    assert_same([frame for batch in batches for frame in batch.frames], capture)
+    assert_same(batches, capture)
     assert len(list(islice(replayed_batches(capture, average=2, loop=True), 12))) == 12
 
 
@@ -107,7 +113,7 @@ def test_an_emulated_usrps_underflow_is_never_shown(take, emulator):
     emulator.inject(f"underflow {4 * FRAME + 100}")
     (spoilt, next_one), capture = take(2, average=8, radio=emulator.radio)
     assert "underflow" in spoilt.faults
-    assert len(spoilt.frames) <= 4
+    assert count(spoilt) <= 4
     assert len(next_one.frames) == 8
     assert any("no calibration" in warning for warning in next_one.warnings)
-    assert_same(spoilt.frames + next_one.frames, capture)
+    assert_same([spoilt, next_one], capture)

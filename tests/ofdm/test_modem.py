@@ -26,4 +26,4 @@ def test_the_modem_agrees_with_a_sum_of_tones(waveform):
     grid = physics.random_grids(waveform, 1, np.random.default_rng(0))
     samples = physics.sent_samples(grid, waveform)
     np.testing.assert_allclose(modulate(grid, waveform), samples, atol=1e-5)
-    np.testing.assert_allclose(demodulate(samples, waveform), grid, atol=2e-6)
+    np.testing.assert_allclose(demodulate(samples, waveform)[0], grid, atol=2e-6)

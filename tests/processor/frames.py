@@ -5,6 +5,8 @@ import numpy as np
 from tests import physics
 from usrp_isac import Waveform
 from usrp_isac.capture.reader import Frame
+from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.processor.pipeline import process_frames
 from usrp_isac.radar.settings import Settings
 
@@ -22,7 +24,10 @@ def frames(paths, *, count=16, noise=0.1, seed=0, waveform=WAVEFORM, grids=None)
 
 
 def process(frames, *, waveform=WAVEFORM, **settings):
-    return process_frames(frames, waveform, Settings(**settings))
+    sent, received, times_s = zip(*((f.sent, f.received, f.time_s) for f in frames), strict=True)
+    timing = Timing(waveform, np.array(times_s))
+    block = FrameBlock(np.array(received, "c8")[:, None], Symbols(np.array(sent)), timing)
+    return process_frames(block, Settings(**settings))
 
 
 def places(measured):

@@ -2,35 +2,27 @@ import dataclasses
 
 import numpy as np
 import pytest
-import scipy.fft
 
 from tests import physics
 from tests.processor.frames import WAVEFORM, frames, places, process
-from usrp_isac import Scene, Target, Waveform, process_capture
+from usrp_isac import Scene, Target, Waveform, process_capture, range_doppler
 from usrp_isac.radar.detection import detect
-from usrp_isac.radar.map import Chart
-from usrp_isac.radar.point_spread import Spread
-from usrp_isac.radar.windows import WINDOWS, window_weights
+from usrp_isac.radar.windows import WINDOWS
 
 CELL_MPS = WAVEFORM.velocity_cell_mps
 
 
-@pytest.fixture(scope="module", params=[("none", 1), ("hann", 1), ("none", 64), ("hann", 64)])
-def noise_chart(request):
-    window, looks = request.param
-    rng, weights = np.random.default_rng(0), window_weights(window, 640)
-    taper = (np.outer(weights, weights) / np.square(weights).sum() / np.sqrt(2)).astype("f4")
-    total = 0
-    for _ in range(looks):
-        spectrum = scipy.fft.fft2(rng.standard_normal((640, 1280), "f4").view("c8") * taper)
-        total += abs(spectrum) ** 2 / looks
-    return Chart(total, spectrum[None], 1.0, looks, window, (Spread(weights),) * 2, walk=0)
+@pytest.fixture(scope="module", params=[("none", 1), ("hann", 1), ("none", 16), ("hann", 16)])
+def noise_map(request):
+    (window, looks), waveform = request.param, Waveform(subcarriers=640, symbols=640)
+    noise = np.random.default_rng(0).standard_normal((looks, 640, 1280), "f4").view("c8")
+    return range_doppler(noise, waveform, window=window)
 
 
 @pytest.mark.parametrize("method", ["ca", "os"])
 @pytest.mark.parametrize("pfa", [1e-3, 1e-4])
-def test_noise_gives_detections_at_the_stated_rate(noise_chart, method, pfa):
-    rate = len(detect(noise_chart, method=method, pfa=pfa)) / noise_chart.power.size
+def test_noise_gives_detections_at_the_stated_rate(noise_map, method, pfa):
+    rate = len(detect(noise_map, method=method, pfa=pfa)) / noise_map.power.size
     assert pfa / 1.6 < rate < 1.6 * pfa
 
 

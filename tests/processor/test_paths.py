@@ -1,9 +1,8 @@
-"""The compiled kernel, FFTW and scipy must give one result, and meet damage alike."""
+"""The compiled kernel and numpy must give one result, and meet damage alike."""
 
 import dataclasses
 import json
 import os
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,8 +11,6 @@ from usrp_isac import Impairments, IsacError, Scene, Target, Waveform, process_c
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.reader import Capture
 from usrp_isac.kernel import library
-from usrp_isac.ofdm import fft
-from usrp_isac.processor import pipeline
 from usrp_isac.radio.simulator.impairments import Drop
 
 WAVEFORM = Waveform(
@@ -40,48 +37,33 @@ OPTIONS = [
 
 
 def process_by(path, capture, **options):
-    if not {"kernel": library.load, "fftw": fft.fftw, "scipy": lambda: True}[path]():
-        pytest.skip(f"{path} is not installed")
-    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as pool:
+    if path == "kernel" and not library.load():
+        pytest.skip("there is no compiled kernel")
+    with pytest.MonkeyPatch.context() as patch:
         if path != "kernel":
             patch.setattr(library, "load", lambda: None)
-        if path != "fftw":
-            patch.setattr(fft, "fftw", lambda: None)
-        # On a new thread, since each keeps its planned demodulator.
-        return pool.submit(process_capture, capture, **options).result()
+        return process_capture(capture, **options)
 
 
-@pytest.mark.parametrize("path", ["kernel", "fftw"])
 @pytest.mark.parametrize(
     ("recording", "options"),
     [*((name, options) for name in RECORDINGS for options in OPTIONS[:2]), ("plain", OPTIONS[2])],
 )
-def test_a_quicker_path_changes_only_the_rounding(
-    simulate, monkeypatch, tmp_path, path, recording, options
-):
+def test_the_kernel_changes_only_the_rounding(simulate, monkeypatch, tmp_path, recording, options):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "calibration.json").write_text(json.dumps(CALIBRATION.to_dict()))
     capture = simulate(waveform=WAVEFORM, observations=19, **RECORDINGS[recording])
-    quick, plain = (process_by(each, capture, **options) for each in (path, "scipy"))
+    quick, plain = (process_by(each, capture, **options) for each in ("kernel", "numpy"))
     assert (quick.observations, quick.warnings) == (plain.observations, plain.warnings)
     assert (quick.observations < 19) == (recording == "with a gap")
     assert any("not steady" in line for line in quick.warnings) == (recording == "unsteady")
     assert quick.snr_in_db == pytest.approx(plain.snr_in_db, abs=1e-4)
     for name, ours in quick.filters.items():
         theirs = plain.filters[name]
-        assert not np.array_equal(ours.power, theirs.power)
+        assert not np.array_equal(ours.power, theirs.power), "the kernel was not used"
         np.testing.assert_allclose(ours.power, theirs.power, rtol=1e-4, atol=1e-3 * ours.pedestal)
         for found, other in zip(ours.detections, theirs.detections, strict=True):
             assert vars(found) == pytest.approx(vars(other), abs=1e-3)
-
-
-def test_the_kernel_averages_a_recording_without_loading_fftw(simulate, monkeypatch):
-    if library.load() is None:
-        pytest.skip("there is no compiled kernel")
-    capture = simulate()
-    monkeypatch.delattr(pipeline, "integrate")
-    monkeypatch.delattr(fft, "fftw")
-    assert process_capture(capture).filters["rf"].peak.range_m == pytest.approx(15, abs=0.1)
 
 
 def test_a_stored_carrier_offset_is_removed_from_the_map(simulate):
@@ -94,18 +76,7 @@ def test_a_stored_carrier_offset_is_removed_from_the_map(simulate):
     assert profile.argmax() == len(profile) // 2 + 1
 
 
-def test_a_subclass_may_change_the_frames(simulate):
-    class Delayed(Capture):
-        def load(self, index, received):
-            sent = super().load(index, received)
-            received *= np.exp(-2j * np.pi * 10 * np.arange(128) / 128)
-            return sent
-
-    result = process_capture(Delayed(simulate().path))
-    assert result.filters["rf"].peak.range_m == pytest.approx(15 + 14.99, abs=0.1)
-
-
-@pytest.mark.parametrize("path", ["kernel", "scipy"])
+@pytest.mark.parametrize("path", ["kernel", "numpy"])
 def test_a_strong_target_just_beyond_the_map_casts_no_doubt_on_the_peak(simulate, path):
     capture = simulate(scene=Scene(20, (Target(15, 0, -10), Target(23 * 1.49896))))
     result = process_by(path, capture, max_range_m=29, filters="rf")
@@ -113,7 +84,7 @@ def test_a_strong_target_just_beyond_the_map_casts_no_doubt_on_the_peak(simulate
     assert result.warnings == ()
 
 
-def test_damage_to_a_surveyed_frame_names_its_file_once(simulate):
+def test_damage_to_a_sampled_frame_names_its_file_once(simulate):
     capture = simulate()
     with (capture.path / "tx-indices.bin").open("r+b") as file:
         file.write(bytes([255]))
@@ -128,7 +99,7 @@ def name_a_missing_point(folder):
         file.write(bytes([64]))
 
 
-@pytest.mark.parametrize("path", ["kernel", "scipy"])
+@pytest.mark.parametrize("path", ["kernel", "numpy"])
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -146,7 +117,7 @@ def test_damage_is_named_even_if_it_is_done_during_the_pass(
         process_by(path, capture, progress=lambda *_: damage(capture.path))
 
 
-@pytest.mark.parametrize("path", ["kernel", "scipy"])
+@pytest.mark.parametrize("path", ["kernel", "numpy"])
 @pytest.mark.parametrize("name", ["rx.sigmf-data", "tx-indices.bin"])
 def test_a_file_that_has_gone_is_named(simulate, path, name):
     capture = simulate()

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from tests.processor.frames import process
 from usrp_isac import IsacError, Scene, Target, Waveform, process_capture
-from usrp_isac.processor.pipeline import process_frames
+from usrp_isac.processor import stream
 from usrp_isac.support.threads import in_order, serial_blas, thread_count
 
 WAVEFORM = Waveform(
@@ -38,7 +39,7 @@ def assert_identical(result, other):
 def test_the_number_of_threads_changes_no_bit(capture, monkeypatch, options):
     results = []
     for count in (1, 2, 5):
-        monkeypatch.setattr(observations, "thread_count", lambda elements, count=count: count)
+        monkeypatch.setattr(stream, "thread_count", lambda elements, count=count: count)
         with threadpool_limits(min(count, 2)):
             results.append(process_capture(capture, **options))
     for result in results[1:]:
@@ -54,7 +55,7 @@ def test_callers_on_several_threads_do_not_disturb_each_other(capture):
 
 
 def test_weights_by_index_are_those_of_the_grid(capture):
-    by_index, by_grid = process_capture(capture), process_frames(list(capture), WAVEFORM)
+    by_index, by_grid = process_capture(capture), process(list(capture), waveform=WAVEFORM)
     for name, ours in by_index.filters.items():
         theirs = by_grid.filters[name]
         np.testing.assert_allclose(ours.power, theirs.power, rtol=1e-4)
@@ -66,7 +67,7 @@ def test_damage_that_a_thread_meets_reaches_the_caller(simulate, monkeypatch):
     with (capture.path / "tx-indices.bin").open("r+b") as file:
         file.seek(8 * 102_400)
         file.write(b"\xff")
-    monkeypatch.setattr(observations, "thread_count", lambda elements: 2)
+    monkeypatch.setattr(stream, "thread_count", lambda elements: 2)
     before = threading.active_count()
     with pytest.raises(IsacError, match="frame 8 names a point"):
         process_capture(capture)
@@ -80,7 +81,7 @@ def test_no_thread_works_on_after_an_interrupt(simulate, monkeypatch, coherent):
             raise KeyboardInterrupt
 
     capture = simulate(observations=200)
-    monkeypatch.setattr(observations, "thread_count", lambda elements: 3)
+    monkeypatch.setattr(stream, "thread_count", lambda elements: 3)
     before = threading.active_count()
     # The traceback is kept, as a notebook keeps it, so that nothing is left to the collector.
     with pytest.raises(KeyboardInterrupt) as caught:
@@ -116,45 +117,19 @@ def test_outcomes_keep_their_order_and_few_are_made_ahead():
 
     for expected, outcome in enumerate(in_order(work, range(20), threads=2)):
         assert outcome == expected
-        assert max(started) < expected + 8
+        assert max(started) < expected + 4
     assert sorted(started) == list(range(20))
 
 
-def test_tasks_go_on_while_a_chore_lasts_and_its_error_reaches_the_caller():
-    finished = threading.Event()
-
-    def chore():
-        raise LookupError(finished.wait(10))
-
-    def consume():
-        for outcome in in_order(abs, range(50), threads=2, chore=chore):
-            if outcome == 49:
-                finished.set()
-
-    with pytest.raises(LookupError, match="True"):
-        consume()
-
-
 def test_the_first_error_is_raised_though_a_later_one_comes_sooner():
-    begun, overtaken = threading.Event(), threading.Event()
+    overtaken = threading.Event()
 
     def work(task):
-        if task == 0:
-            begun.set()
-            overtaken.wait(10)
-        overtaken.set()
+        overtaken.set() if task else overtaken.wait(10)
         raise LookupError(task)
 
-    def tasks():
-        yield 0
-        begun.wait(10)
-        yield 1
-
-    class Tasks:
-        __iter__, __len__ = staticmethod(tasks), staticmethod(lambda: 2)
-
     with pytest.raises(LookupError, match="0"):
-        list(in_order(work, Tasks(), threads=2))
+        list(in_order(work, range(2), threads=2))
 
 
 def test_blas_gets_its_threads_back_when_the_last_caller_leaves():

@@ -31,7 +31,7 @@ def test_noise_crosses_the_threshold_at_the_stated_rate(window, shape, looks):
 
 @pytest.mark.parametrize("pfa", [1e-2, 1e-6, 1e-12])
 def test_one_look_gives_the_textbook_factors(pfa):
-    threshold = cfar_threshold(np.ones((32, 32)), pfa=pfa, looks=1)
+    threshold = cfar_threshold(np.ones((32, 32)), pfa=pfa, method="ca")
     np.testing.assert_allclose(threshold, 144 * (pfa ** (-1 / 144) - 1))
     remaining = 24 - np.arange(18)
     assert np.prod(remaining / (remaining + os_factor(24, 18, 1, pfa))) == pytest.approx(pfa, 1e-4)
@@ -54,3 +54,14 @@ def test_a_map_too_small_to_train_on_detects_nothing():
 def test_a_bad_option_is_refused(bad):
     with pytest.raises(IsacError, match=str(*bad.values())):
         cfar_threshold(np.ones((8, 8)), **{"pfa": 0.1, "looks": 1} | bad)
+
+
+@pytest.mark.parametrize(("guard", "train"), [(0, 1), (1, 3), (4, 1)])
+@pytest.mark.parametrize("shape", [(41,), (21, 31)])
+def test_guard_and_training_cells_lie_where_they_are_asked_for(shape, guard, train):
+    impulse, offsets = np.zeros(shape), np.indices(shape).T - np.array(shape) // 2
+    impulse[tuple(size // 2 for size in shape)] = 1
+    distance = abs(offsets).max(axis=-1).T
+    ring = (distance > guard) & (distance <= guard + train)
+    levels = cfar_threshold(impulse, pfa=1e-3, method="ca", guard=guard, train=train)
+    np.testing.assert_allclose(levels, ring * (1e-3 ** (-1 / ring.sum()) - 1), atol=1e-12)

@@ -1,7 +1,6 @@
 import dataclasses
 import json
 
-import matplotlib.image
 import numpy as np
 import pytest
 
@@ -22,12 +21,14 @@ def test_json_npz_and_csv_tell_the_same(simulate, tmp_path):
         np.testing.assert_allclose(arrays["mf_range_profile_db"], table["mf_db"], atol=1e-5)
 
 
-def test_figures_take_any_codebook_name_and_never_outlive_their_result(simulate, tmp_path):
+def test_figures_take_any_codebook_name_and_never_outlive_their_result(
+    simulate, tmp_path, saved_figures
+):
     codebook = dataclasses.replace(load_codebook("64qam-sensing"), name=r"_$\broken{$")
     waveform = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=1)
     result = process_capture(simulate(codebook, waveform=waveform), filters="mf")
     figures = [path for path in save_report(result, tmp_path / "out") if path.suffix == ".png"]
     assert len(figures) == 4
-    assert all(matplotlib.image.imread(path).std() > 0.05 for path in figures)
+    assert saved_figures["map.png"].axes[0].get_title() == f"MF, {codebook.name}"
     save_report(result, tmp_path / "out", plots=False)
     assert not any(path.exists() for path in figures)

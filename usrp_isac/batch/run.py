@@ -17,10 +17,7 @@ from usrp_isac.batch.summary import Campaign, Entry, write_table
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.errors import CaptureError, require
-from usrp_isac.ofdm.filters import FILTERS, filter_names
-from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.stream import Observations
-from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
@@ -56,7 +53,7 @@ def process_campaign(
         progress: Told of the captures done.
         options: The other options of `process_capture`.
     """
-    output, settings = Path(output), _settings(options)
+    output, settings = Path(output), Settings(**options)
     require(workers is None or workers > 0, f"--workers is {workers}; use 1 or more")
     require(
         workers is None or scheduler is None,
@@ -66,7 +63,7 @@ def process_campaign(
     empty = None
     if background is not None:
         # This refuses a background that has no whole frame.
-        Observations.of_capture(open_capture(background))
+        FrameStream.of(open_capture(background))
         empty = Fingerprint.of(_home(background))
 
     entries: list[Entry] = []
@@ -112,15 +109,6 @@ def process_campaign(
                 published = time.monotonic()
             progress("captures", done, len(jobs))
     return Campaign(tuple(entries), settings.filters, output / store.TABLE_FILE)
-
-
-def _settings(options: dict[str, Any]) -> Settings:
-    """Return the options in one spelling, refusing those that would fail for every capture."""
-    spelt: dict[str, Any] = {k: v.lower() if isinstance(v, str) else v for k, v in options.items()}
-    spelt["filters"] = filter_names(options.get("filters", FILTERS))
-    settings = Settings(**spelt)
-    RangeDoppler(Waveform(), window=settings.window, max_range_m=settings.max_range_m)
-    return settings
 
 
 def _distinct(captures: Iterable[PathLike], output: Path) -> dict[Path, Path]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from scipy.special import gammainccinv
 
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.samples import SampleFile
-from usrp_isac.support.arrays import ComplexArray, RealArray, peak_position, power
+from usrp_isac.estimation.noise import noise_ceiling
+from usrp_isac.estimation.tones import strongest_tone
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 from usrp_isac.support.progress import Progress, silent
 
 TEMPLATE_SYMBOLS = 16
@@ -17,7 +18,6 @@ _FALSE_MATCH = 1e-4
 # Where two unrelated OFDM signals line up, their prefixes make them more alike than noise.
 _PREFIX_MARGIN = 1.5
 _PIECE = 2**15
-_PADDING = 8
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def scan(
         for start in range(run.start, run.stop - template.size + 1, step)
     ]
     positions = sum(count - template.size + 1 for _, count in pieces)
-    tail = gammainccinv(rows, _FALSE_MATCH / max(positions * len(shifts), 1)) / rows
+    tail = noise_ceiling(rows, max(positions * len(shifts), 1), _FALSE_MATCH)
 
     best, total, trials = Match(0, 0.0, significant=False), 0.0, 0
     for done, (start, count) in enumerate(pieces, 1):
@@ -140,17 +140,11 @@ def _similarity(
 
 
 def frequency_offset(pieces: Iterable[tuple[ComplexArray, ComplexArray]]) -> float:
-    """Return by how many cycles a sample the received signal lies above the sent one.
+    """Return the carrier frequency offset (CFO) in cycles a sample, positive if received is higher.
 
     Args:
         pieces: Sent and received samples, all of one length, aligned on the strongest path.
             Multiplying one by the other's conjugate strips the data and leaves a tone.
     """
-    spectrum = np.sum(
-        [
-            power(scipy.fft.fft(_unit(received) * _unit(sent).conj(), _PADDING * len(sent)))
-            for sent, received in pieces
-        ],
-        axis=0,
-    )
-    return float((peak_position(spectrum, int(spectrum.argmax())) / len(spectrum) + 0.5) % 1 - 0.5)
+    tones = np.array([_unit(sent) * _unit(received).conj() for sent, received in pieces])
+    return strongest_tone(tones)[0] / len(tones[0])

@@ -1,16 +1,14 @@
 """The symbols that were sent, as they lie beside the echo."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.samples import SampleFile, file_size, read_values
 from usrp_isac.errors import CaptureError
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook, load_codebook
 from usrp_isac.support.arrays import ComplexArray, IntArray
@@ -32,38 +30,8 @@ def symbol_grid(points: ComplexArray, indices: IntArray, waveform: Waveform) -> 
     return grid
 
 
-@dataclass(frozen=True, eq=False)
-class Symbols:
-    """A frame's sent symbols, in the form in which a function of them costs least.
-
-    Attributes:
-        points: The values that a symbol may take; without `indices`, the grid itself.
-        indices: Which of them each element holds, shape (symbols, subcarriers).
-    """
-
-    points: ComplexArray
-    indices: IntArray | None = None
-
-    def apply(
-        self, function: Callable[[ComplexArray], NDArray[Any]], out: NDArray[Any] | None = None
-    ) -> NDArray[Any]:
-        """Return an elementwise function of the grid, evaluated only once for each point."""
-        values = function(self.points)
-        if self.indices is not None:
-            # The indices are in range, and this mode is the quickest.
-            return np.asarray(values.take(self.indices, out=out, mode="clip"))
-        if out is None:
-            return values
-        out[...] = values
-        return out
-
-    def grid(self, out: ComplexArray | None = None) -> ComplexArray:
-        """Return the symbols, shape (symbols, subcarriers), zero where none was sent."""
-        return self.apply(np.asarray, out)
-
-
 class Reference:
-    """Reads the sent symbols of a capture, a frame at a time.
+    """Reads the sent symbols of a capture.
 
     Attributes:
         codebook: What the symbols were drawn from; an import has none.
@@ -80,24 +48,18 @@ class Reference:
             file_size(folder / CODEBOOK_FILE)
             self.codebook = load_codebook(folder / CODEBOOK_FILE)
             self._dtype = index_dtype(self.codebook)
-            # Null subcarriers are given one more point, at zero.
-            self._points = np.append(self.codebook.points, 0).astype(np.complex64)
-            self._nulls = np.flatnonzero(~metadata.waveform.used)
         self.frames = file_size(self._path) // (self._elements * self._dtype.itemsize)
 
-    def symbols(self, frame: int) -> Symbols:
-        """Return one frame's symbols."""
-        start, shape = frame * self._elements, self._waveform.grid_shape
+    def symbols(self, frames: IntArray) -> Symbols:
+        """Return some frames' symbols, by their numbers in the file."""
+        size, shape = self._elements, (-1, *self._waveform.grid_shape)
         if self.codebook is None:
-            grid = SampleFile(self._path, "cf32_le").read(start, self._elements)
-            return Symbols(grid.reshape(shape))
-        indices = read_values(self._path, self._dtype, start, self._elements).reshape(shape)
-        if indices.max() >= len(self.codebook.points):
+            grids = [SampleFile(self._path, "cf32_le").read(at * size, size) for at in frames]
+            return Symbols(np.reshape(grids, shape))
+        indices = np.array([read_values(self._path, self._dtype, at * size, size) for at in frames])
+        if (damaged := indices.max(axis=1) >= len(self.codebook.points)).any():
             raise CaptureError(
-                f"{self._path}: frame {frame} names a point that the codebook lacks; "
+                f"{self._path}: frame {frames[damaged][0]} names a point that the codebook lacks; "
                 "the file is damaged, so restore it"
             )
-        indices = indices.astype(np.intp)
-        if len(self._nulls):
-            indices[:, self._nulls] = len(self.codebook.points)
-        return Symbols(self._points, indices)
+        return Symbols.indexed(self.codebook.points, indices.reshape(shape), self._waveform)

@@ -96,12 +96,12 @@ def show(name: str, output: Path | None, as_json: bool) -> None:
 
     codebook, footer = load_codebook(name), "Add -o FILE.png to draw it."
     if output is not None:
-        from usrp_isac.report.constellations import draw_codebook
+        from usrp_isac.report.figures import draw_constellations
 
         require(
             output.suffix.lower() in (".png", ".pdf", ".svg"),
             f"{output}: is no picture's name; end it in .png, .pdf or .svg",
         )
-        draw_codebook(codebook, output)
+        draw_constellations([codebook], output)
         footer = f"Drawn in {output}"
     console.show(codebook.to_dict(), f"{codebook_text(codebook)}\n\n{footer}", as_json=as_json)

@@ -21,10 +21,10 @@ def command(capture: Path, output: Path | None, as_json: bool) -> None:
         link = measure_link(capture, progress=progress)
     footer = "Add -o DIR to draw the received constellation."
     if output is not None:
-        from usrp_isac.report.constellations import draw_link
+        from usrp_isac.report.figures import draw_constellations
 
         files.write_text(output / "link.json", files.to_json(link.to_dict()) + "\n")
-        draw_link(link, figure := output / "received-constellation.png")
+        draw_constellations([link], figure := output / "received-constellation.png")
         footer = console.list_files(output, [figure])
     text = f"{link_text(link)}\n\n{footer}"
     console.show(link.to_dict(), text, as_json=as_json, warnings=link.warnings)

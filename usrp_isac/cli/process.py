@@ -28,6 +28,8 @@ _PROCESSING = (
         help="The chance of a false detection in a cell; by default, one in a thousand maps.",
     ),
     click.option("--cfar", default="os", metavar="ca|os", help="The detector; os by default."),
+    click.option("--guard", default=2, metavar="N", help="Its guard cells on each side; 2."),
+    click.option("--train", type=int, metavar="N", help="Its training cells on each side; 4."),
     click.option(
         "--coherent", is_flag=True, help="Process the frames as one dwell, for slow targets."
     ),

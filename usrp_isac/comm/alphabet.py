@@ -1,15 +1,14 @@
-"""What a receiver learns from a few frames: the points sent, and the subcarriers to avoid."""
+"""What a link receiver learns from a few frames: the points sent, and the subcarriers to avoid."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammainccinv
 
-from usrp_isac.capture.reader import Capture, Frame
 from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.ofdm.constellations import MAX_POINTS
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.shaping.rate import decide
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 # Single precision's rounding, the only noise that a noiseless recording has.
@@ -30,11 +29,9 @@ class Alphabet:
     scatter: float
 
 
-def sent_alphabet(capture: Capture) -> Alphabet | None:
-    """Return the codebook's points or, for an import, those that its sent symbols repeat."""
-    if capture.codebook:
-        return Alphabet(capture.codebook.points, capture.codebook.probabilities, scatter=1e-5)
-    rest = np.concatenate([frame.sent[frame.sent != 0] for frame in _some_frames(capture)])
+def sent_alphabet(sent: ComplexArray) -> Alphabet | None:
+    """Return the constellation that some symbols repeat, if they form one."""
+    rest = sent[sent != 0]
     rest = rest[:: len(rest) // _ELEMENTS | 1]
     points: list[complex] = []
     total, counts = len(rest), []
@@ -49,16 +46,16 @@ def sent_alphabet(capture: Capture) -> Alphabet | None:
     return Alphabet(np.array(points), np.array(counts) / total, scatter=_SAME_POINT)
 
 
-def jammed_subcarriers(capture: Capture) -> BoolArray:
+def jammed_subcarriers(block: FrameBlock) -> BoolArray:
     """Return the few subcarriers, if any, whose interference is clearly above the others' noise.
 
     A spur or the leak at DC does this, and so does aliasing at the edges of a band that fills the
     sample rate. A fade does not: it lowers the signal, and leaves the noise alone.
     """
-    totals, counts = np.zeros((2, capture.waveform.subcarriers))
-    for frame in _some_frames(capture):
-        used, echo = frame.sent != 0, frame.sent * estimate_channel(frame.sent, frame.received)
-        left = power(frame.received - echo) + LEAST_NOISE * power(echo).mean()
+    totals, counts = np.zeros((2, block.sent.shape[-1]))
+    for sent, received in zip(block.sent, block.echo, strict=True):
+        used, echo = sent != 0, sent * estimate_channel(sent, received)
+        left = power(received - echo) + LEAST_NOISE * power(echo).mean()
         totals += (left * used).sum(axis=0)
         counts += used.sum(axis=0)
     if not totals.any():
@@ -71,6 +68,12 @@ def jammed_subcarriers(capture: Capture) -> BoolArray:
     return np.asarray(worst & (levels > typical * np.maximum(by_chance, 2)))
 
 
-def _some_frames(capture: Capture) -> Iterator[Frame]:
-    count = min(len(capture), math.ceil(_ELEMENTS / math.prod(capture.waveform.grid_shape)), 256)
-    return (capture[round(at)] for at in np.linspace(0, len(capture) - 1, count))
+def receive(
+    sent: ComplexArray, equalised: ComplexArray, snr: RealArray, alphabet: Alphabet
+) -> tuple[int, int, float]:
+    """Return the symbols decided, the errors, and the sum of log q(y|x) / Σ p(x′) q(y|x′)."""
+    points = alphabet.points
+    decisions, evidence = decide(equalised, snr, points, alphabet.priors)
+    wrong = np.abs(points[decisions] - sent) > alphabet.scatter
+    exact = np.where(wrong, sent, points[decisions])
+    return len(sent), int(wrong.sum()), float(-snr @ power(equalised - exact) - evidence.sum())

@@ -10,10 +10,10 @@ import math
 import numpy as np
 import scipy.fft
 
+from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
 from usrp_isac.ofdm.filters import wiener_weights
-from usrp_isac.support.arrays import ComplexArray, peak_position, power
+from usrp_isac.support.arrays import ComplexArray, power
 
-_OVERSAMPLING = 16
 _MAX_ROUNDS = 12
 # Weights between MF's and RF's, even enough for the rounds to converge on any constellation.
 _WEIGHTS_SNR = 3.0
@@ -54,19 +54,9 @@ def estimate_channel(sent: ComplexArray, received: ComplexArray) -> ComplexArray
 
 def _strongest_path(estimate: ComplexArray) -> ComplexArray:
     """Return the strongest path's phase over the grid, with its frequencies between the cells."""
-    spectrum = power(scipy.fft.fft2(estimate))
-    row = np.unravel_index(spectrum.argmax(), spectrum.shape)[0]
-    in_time = _tone(float(row), len(estimate))
+    (symbols, subcarriers), spectrum = estimate.shape, power(to_cells(to_cells(estimate), axis=0))
+    in_time = steering(float(spectrum.max(axis=1).argmax()), symbols)
     for _ in range(2):
-        in_band = _best_tone(in_time.conj() @ estimate)
-        in_time = _best_tone(estimate @ in_band.conj())
-    return np.outer(in_time, in_band)
-
-
-def _best_tone(series: ComplexArray) -> ComplexArray:
-    spectrum = power(scipy.fft.fft(series.astype(complex), _OVERSAMPLING * len(series)))
-    return _tone(peak_position(spectrum, int(spectrum.argmax())) / _OVERSAMPLING, len(series))
-
-
-def _tone(cells: float, size: int) -> ComplexArray:
-    return np.exp(2j * np.pi * cells * np.arange(size) / size).astype(np.complex64)
+        in_band = steering(strongest_tone(in_time @ estimate)[0], subcarriers)
+        in_time = steering(strongest_tone(estimate @ in_band)[0], symbols)
+    return np.outer(in_time, in_band).conj()

@@ -8,15 +8,13 @@ Dividing by H itself would erase the site's clutter, and plant its mirror image 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.polynomial import legendre
 
+from usrp_isac.estimation.tones import strongest_tone
 from usrp_isac.support.arrays import (
     BoolArray,
     ComplexArray,
-    RealArray,
     from_db,
-    peak_position,
     power,
 )
 
@@ -25,7 +23,6 @@ _DEGREE = 16
 _GATE_CELLS = 5.5
 _MOST_PATHS = 12
 _WEAKEST_PATH_DB = -45
-_OVERSAMPLING = 16
 _SWEEPS = 4
 
 
@@ -55,7 +52,7 @@ def separate(channel: ComplexArray, used: BoolArray, *, noise_power: float) -> S
         design = basis[used] * scene[used, None]
         return np.asarray(basis @ np.linalg.lstsq(design, channel[used], rcond=None)[0])
 
-    delay = _strongest(channel * used)
+    delay = strongest_tone(channel * used)[0]
     channel = channel * used * _path(-delay, size)
     scene = np.ones(size, complex)
     response = fit(scene)
@@ -77,7 +74,7 @@ def separate(channel: ComplexArray, used: BoolArray, *, noise_power: float) -> S
                 )
                 scene += amplitude * _path(cells, size)
     # The other paths' sidelobes had pulled the first estimate of the delay.
-    rest = _strongest(response * used)
+    rest = strongest_tone(response * used)[0]
     return Separation(
         delay + rest,
         response * _path(-rest, size),
@@ -91,15 +88,6 @@ def _path(cells: float, size: int) -> ComplexArray:
 
 def _match(residue: ComplexArray, response: ComplexArray) -> tuple[float, complex]:
     """Return the delay and the amplitude of the strongest path outside the gate."""
-    cells = _strongest(residue * response.conj(), gate_cells=_GATE_CELLS)
+    cells = strongest_tone(residue * response.conj(), beyond=_GATE_CELLS)[0]
     echo = response * _path(cells, len(response))
     return cells, complex(np.vdot(echo, residue) / np.vdot(echo, echo))
-
-
-def _strongest(channel: ComplexArray, *, gate_cells: float = 0.0) -> float:
-    """Return the delay, from −K/2 to K/2 cells, at which the channel has most power."""
-    size = len(channel)
-    profile: RealArray = power(scipy.fft.ifft(channel, _OVERSAMPLING * size))
-    cells = scipy.fft.fftfreq(len(profile), 1 / size)
-    best = int((profile * (np.abs(cells) >= gate_cells)).argmax())
-    return float(cells[best] + (peak_position(profile, best) - best) / _OVERSAMPLING)

@@ -16,8 +16,10 @@ from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, RadioError, require, require_between
 from usrp_isac.estimation.band_response import Separation, separate
+from usrp_isac.estimation.static_channel import fit_static_channel
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.receiver import capture_bytes, open_radio, record
 from usrp_isac.shaping.codebook import load_codebook
 from usrp_isac.support import files
@@ -140,21 +142,10 @@ def _coarse_delay(capture: Capture) -> int:
 
 def _mean_channel(capture: Capture) -> tuple[ComplexArray, float]:
     """Return the least-squares channel of all frames, and the noise power that is left in it."""
-    used = capture.waveform.used
-    cross, energy, heard = np.zeros(len(used), complex), np.zeros(len(used)), 0.0
-    for index in range(len(capture)):
-        frame = capture[index]
-        product = (frame.received * frame.sent.conj()).sum(axis=0, dtype=complex)
-        # The phase between the two LOs wanders from frame to frame.
-        cross += product * np.exp(-1j * np.angle(np.vdot(cross, product)))
-        energy += power(frame.sent).sum(axis=0, dtype=float)
-        heard += float(power(frame.received[:, used].astype(complex)).sum())
-    looks = len(capture) * capture.waveform.symbols
-    if looks < 2:
+    if len(capture) * capture.waveform.symbols < 2:
         raise RadioError("fewer than two symbols came back whole; record more observations")
-    channel = np.divide(cross, energy, out=np.zeros_like(cross), where=used)
-    unexplained = max(heard - float(power(channel) @ energy), 1e-9 * heard)
-    return channel, unexplained / ((looks - 1) * float(energy.sum()))
+    fit = fit_static_channel(FrameStream.of(capture).blocks(), align_phase=True)
+    return fit.response, fit.variance
 
 
 def _doubts(parts: Separation, waveform: Waveform, range_m: float) -> Iterator[str]:

@@ -113,16 +113,13 @@ def _measure(
     rng: np.random.Generator,
 ) -> tuple[float, float, float]:
     """Return the dynamic range, the MSE and the NMSE, each by its definition."""
-    transform, channel = (
-        RangeDoppler(waveform, window="none", max_range_m=None),
-        point_target(waveform),
-    )
+    transform, channel = RangeDoppler(waveform), point_target(waveform)
     estimates = channel_estimates(
         codebook, channel, filter_name=name, snr=snr, trials=trials, rng=rng
     )
     mse = gain = peak = energy = 0.0
     for estimate in estimates:
-        look = transform.power_map(estimate)
+        look = power(transform(estimate))
         peak += float(look[cell_at(transform, range_cells=0)])
         energy += float(look.sum(dtype=float))
         mse += float(power(estimate - channel).mean()) / trials
@@ -136,7 +133,7 @@ def _slices(trials: int, rng: np.random.Generator, progress: Progress) -> Chart:
     cells = np.arange(-_SHOWN_CELLS * fine, _SHOWN_CELLS * fine + 1) / fine
     panels = []
     for waveform in (plain_waveform(16, 16), plain_waveform(64, 32)):
-        transform, curves = RangeDoppler(waveform, window="none", max_range_m=None), []
+        transform, curves = RangeDoppler(waveform), []
         row, column = cell_at(transform, range_cells=0)
         for variant, codebook in enumerate([load_codebook("64qam-uniform"), _PSK]):
             theory = _expected(codebook, "mf", waveform, snr, np.zeros(1), cells)[0]
@@ -164,7 +161,7 @@ def _profiles(trials: int, rng: np.random.Generator, progress: Progress) -> dict
     waveform, levels_db = Waveform(), (-10, 4, 20)
     cells, centre = np.arange(-_SHOWN_CELLS, _SHOWN_CELLS + 1.0), _SHOWN_CELLS
     axes = cells * waveform.range_cell_m, cells * waveform.velocity_cell_mps
-    transform = RangeDoppler(waveform, window="none", max_range_m=2 * float(axes[0][-1]))
+    transform = RangeDoppler(waveform, max_range_m=2 * float(axes[0][-1]))
     shown = np.ix_(*(middle + cells.astype(int) for middle in cell_at(transform, range_cells=0)))
     curves: dict[tuple[int, int], list[Curve]] = {}
     cases = list(itertools.product(levels_db, FILTERS, enumerate(["uniform", "sensing"])))

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.shaping.codebook import Codebook
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 
 def plain_waveform(subcarriers: int, symbols: int) -> Waveform:
@@ -44,14 +44,14 @@ def channel_estimates(
         sent = rng.choice(points, channel.shape, p=probabilities)
         noise = rng.standard_normal(2 * channel.size, np.float32).view(np.complex64)
         received = channel * sent + noise.reshape(channel.shape) / math.sqrt(2 * snr)
-        yield received * FILTERS[filter_name](sent, snr=snr)
+        yield Symbols(sent).channel_estimate(received, filter_name, snr)
 
 
 def mean_map(transform: RangeDoppler, estimates: Iterator[ComplexArray]) -> RealArray:
     """Return the mean of the estimates' power maps."""
-    total, count = transform.power_map(next(estimates)).astype(float), 1
+    total, count = np.zeros(1), 0
     for estimate in estimates:
-        total, count = total + transform.power_map(estimate), count + 1
+        total, count = total + power(transform(estimate)), count + 1
     return np.asarray(total / count)
 
 

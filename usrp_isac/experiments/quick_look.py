@@ -13,7 +13,7 @@ def quick_look(capture: Capture) -> list[str]:
     A capture without one usable frame is an error.
     """
     waveform = capture.waveform
-    head = capture.head(max(_ELEMENTS // (waveform.symbols * waveform.subcarriers), 1))
+    head = capture[: max(_ELEMENTS // (waveform.symbols * waveform.subcarriers), 1)]
     try:
         result = process_capture(head, filters="wf")
     except CaptureError as error:

@@ -26,7 +26,7 @@ from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.design import COMM_SNR_DB, SNR_DB, design_codebook
 from usrp_isac.shaping.metrics import sensing_metrics
-from usrp_isac.support.arrays import from_db, to_db
+from usrp_isac.support.arrays import from_db, power, to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -194,7 +194,7 @@ def _training_cells(pfa: float) -> int:
     """Return how many cells the detector averages, which is how many thresholds one cell lifts."""
     impulse = np.zeros(_WAVEFORM.grid_shape)
     impulse[0, 0] = 1
-    thresholds = cfar_threshold(impulse, pfa=pfa, looks=1)
+    thresholds = cfar_threshold(impulse, pfa=pfa, method="ca")
     return int(np.count_nonzero(thresholds > thresholds.max() / 2))
 
 
@@ -202,7 +202,7 @@ def _detections(
     codebook: Codebook, name: str, *, snr: float, share: float, pfa: float, trials: int, seed: int
 ) -> int:
     """Return how often the weak target, with this share of the echo's power, is detected."""
-    transform = RangeDoppler(_WAVEFORM, window="none", max_range_m=None)
+    transform = RangeDoppler(_WAVEFORM)
     weak = point_target(_WAVEFORM, range_cells=_WEAK_CELLS)
     channel = math.sqrt(1 - share) * point_target(_WAVEFORM) + math.sqrt(share) * weak
     row, column = cell_at(transform, range_cells=_WEAK_CELLS)
@@ -212,8 +212,8 @@ def _detections(
         codebook, channel, filter_name=name, snr=snr, trials=trials, rng=rng
     )
     return sum(
-        bool(look[row, column] > cfar_threshold(look, pfa=pfa, looks=1, cells=cell)[0])
-        for look in map(transform.power_map, estimates)
+        bool(look[row, column] > cfar_threshold(look, pfa=pfa, method="ca", cells=cell)[0])
+        for look in map(power, map(transform, estimates))
     )
 
 

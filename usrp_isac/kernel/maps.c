@@ -2,7 +2,7 @@
  *
  * Eight symbols at once, one in each lane, go from samples to range profiles without leaving the
  * cache. The profiles are stored in strips of eight range cells, for the transform over time.
- * processor/chain.py makes every array; only what the files hold is checked here.
+ * maps.py makes every array; only what the files hold is checked here.
  */
 #include <errno.h>
 #include <stdbool.h>
@@ -24,12 +24,11 @@ typedef struct {
     Lanes *received;          /* [FFT size] */
     Lanes *channel;           /* [subcarriers] */
     Lanes *strips;            /* [filters][strips][symbols] */
-} Chain;
+} Job;
 
 typedef struct {
-    long position;    /* of its first sample in the file */
-    long number;      /* of its indices in theirs */
-    Complex *spectra; /* [filters][velocities][ranges], to keep its complex maps; or NULL */
+    long position; /* of its first sample in the file */
+    long number;   /* of its indices in theirs */
 } Frame;
 
 INLINE long index_at(const void *indices, long bytes, long n)
@@ -48,26 +47,26 @@ static bool read_whole(long file, void *out, long bytes, long offset)
 }
 
 /* Fails unless the frame is whole, and each of its indices names a point. */
-static bool read_frame(const Chain *chain, Frame frame)
+static bool read_frame(const Job *job, Frame frame)
 {
-    long samples = chain->time.size * (chain->prefix + chain->symbol.size);
-    long elements = chain->time.size * chain->band.size, bytes = elements * chain->index_bytes;
-    if (!read_whole(chain->samples_file, chain->samples, samples * sizeof(Sample),
+    long samples = job->time.size * (job->prefix + job->symbol.size);
+    long elements = job->time.size * job->band.size, bytes = elements * job->index_bytes;
+    if (!read_whole(job->samples_file, job->samples, samples * sizeof(Sample),
                     frame.position * sizeof(Sample)) ||
-        !read_whole(chain->indices_file, chain->indices, bytes, frame.number * bytes))
+        !read_whole(job->indices_file, job->indices, bytes, frame.number * bytes))
         return false;
     uint16_t highest = 0;
     for (long n = 0; n < elements; n++) {
-        uint16_t index = index_at(chain->indices, chain->index_bytes, n);
+        uint16_t index = index_at(job->indices, job->index_bytes, n);
         highest = index > highest ? index : highest;
     }
-    return highest < chain->points;
+    return highest < job->points;
 }
 
 /* Fill `channel` with the Y of the eight symbols from `top` on, times a filter's weights. */
-INLINE void weigh(const Chain *chain, long top, const Complex *weights, long index_bytes)
+INLINE void weigh(const Job *job, long top, const Complex *weights, long index_bytes)
 {
-    const Chain own = *chain; /* A vector's store may alias anything but a local. */
+    const Job own = *job; /* A vector's store may alias anything but a local. */
     for (long k = 0; k < own.band.size; k++) {
         long sent[LANES];
         for (long lane = 0; lane < LANES; lane++)
@@ -78,35 +77,32 @@ INLINE void weigh(const Chain *chain, long top, const Complex *weights, long ind
 }
 
 /* Write those symbols' range profiles under a filter into its strips. */
-static void filter_to_range(const Chain *chain, long top, const Complex *weights, Lanes *strips)
+static void filter_to_range(const Job *job, long top, const Complex *weights, Lanes *strips)
 {
-    if (chain->index_bytes == 1)
-        weigh(chain, top, weights, 1);
+    if (job->index_bytes == 1)
+        weigh(job, top, weights, 1);
     else
-        weigh(chain, top, weights, 2);
-    transform(&chain->band, chain->channel);
-    for (long left = 0; left < chain->band.kept; left += LANES, strips += chain->time.size)
-        to_rows(chain->channel, chain->band.places + left, strips + top);
+        weigh(job, top, weights, 2);
+    transform(&job->band, job->channel);
+    for (long left = 0; left < job->band.kept; left += LANES, strips += job->time.size)
+        to_rows(job->channel, job->band.places + left, strips + top);
 }
 
 /* Transform a filter's strips over time and add their power; return the strongest shown cell. */
-static float add_map(const Chain *chain, Lanes *strips, Reals *total, Complex *spectrum)
+static float add_map(const Job *job, Lanes *strips, Reals *total)
 {
-    const Plan time = chain->time;
-    long ranges = chain->band.kept;
+    const Plan time = job->time;
+    long ranges = job->band.kept;
     float best = 0;
     for (long left = 0; left < ranges; left += LANES, strips += time.size, total += time.size) {
         transform(&time, strips);
         Reals highest = {0};
         for (long row = 0; row < time.size; row++) {
-            Lanes cells = strips[time.places[row]];
-            Reals look = power(cells);
+            Reals look = power(strips[time.places[row]]);
             total[row] += look;
             highest = greater(highest, look);
-            if (spectrum)
-                store_row(spectrum + row * ranges + left, cells);
         }
-        for (long lane = 0; lane < LANES && left + lane < chain->shown; lane++)
+        for (long lane = 0; lane < LANES && left + lane < job->shown; lane++)
             best = highest[lane] > best ? highest[lane] : best;
     }
     return best;
@@ -115,25 +111,23 @@ static float add_map(const Chain *chain, Lanes *strips, Reals *total, Complex *s
 /* Add the frames' maps to totals[filters][strips][velocities], and raise best[filters] to the
  * strongest cell of any. Returns how many frames were done: all, or those before a damaged one.
  */
-long add_frames(const Chain *chain, const Frame *frames, long count, Reals *totals, float *best)
+long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, float *best)
 {
-    long symbols = chain->time.size, cells = symbols * chain->band.kept, vectors = cells / LANES;
-    long length = chain->prefix + chain->symbol.size;
+    long symbols = job->time.size, vectors = symbols * job->band.kept / LANES;
+    long length = job->prefix + job->symbol.size;
     for (long n = 0; n < count; n++) {
-        if (!read_frame(chain, frames[n]))
+        if (!read_frame(job, frames[n]))
             return n;
         for (long done = 0; done < symbols; done += LANES) {
             long top = within(done, LANES, symbols);
-            transform_symbols(&chain->symbol, chain->samples + top * length, chain->prefix,
-                              load_reals(chain->over_time + top), chain->received);
-            for (long f = 0; f < chain->filters; f++)
-                filter_to_range(chain, top, chain->weights + f * chain->points,
-                                chain->strips + f * vectors);
+            transform_symbols(&job->symbol, job->samples + top * length, job->prefix,
+                              load_reals(job->over_time + top), job->received);
+            for (long f = 0; f < job->filters; f++)
+                filter_to_range(job, top, job->weights + f * job->points,
+                                job->strips + f * vectors);
         }
-        for (long f = 0; f < chain->filters; f++) {
-            Complex *spectrum = frames[n].spectra ? frames[n].spectra + f * cells : NULL;
-            Lanes *strips = chain->strips + f * vectors;
-            float look = add_map(chain, strips, totals + f * vectors, spectrum);
+        for (long f = 0; f < job->filters; f++) {
+            float look = add_map(job, job->strips + f * vectors, totals + f * vectors);
             best[f] = look > best[f] ? look : best[f];
         }
     }

@@ -1,4 +1,4 @@
-/* Demodulating a single frame. ofdm/modem.py checks the arrays. */
+/* Demodulating symbols. modem.py checks the arrays. */
 #include "symbols.h"
 
 /* Fill grid[symbols][kept bins]; neither is less than LANES. `spectra` is room for a transform. */

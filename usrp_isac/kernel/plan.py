@@ -1,9 +1,11 @@
-"""What the kernel needs to know of a DFT."""
+"""The kernel's DFT plans, and its aligned arrays."""
 
 import ctypes
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from usrp_isac.kernel import library
 from usrp_isac.support.arrays import IntArray
@@ -17,6 +19,13 @@ def can_plan(*sizes: int) -> bool:
     return library.load() is not None and all(
         size >= LANES and math.prod(_radices(size)) == size for size in sizes
     )
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Return an unfilled array that begins on a cache line, as the kernel's vectors need."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 class Plan(ctypes.Structure):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.capture.reader import Frame
 from usrp_isac.capture.samples import count_clipped, to_complex
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.support.arrays import power, to_db
 
 
@@ -46,7 +46,7 @@ class Batch:
     """What a source gives at one time.
 
     Attributes:
-        frames: The newest observations that are known to be good; there may be none.
+        frames: The newest observations that are known to be good, if any are.
         observations: How many there were in all.
         lost: How many of those were incomplete or spoilt.
         faults: The kind of each fault of the stream.
@@ -54,7 +54,7 @@ class Batch:
         warnings: What must be known of the frames.
     """
 
-    frames: list[Frame]
+    frames: FrameBlock | None
     observations: int
     lost: int = 0
     faults: tuple[str, ...] = ()

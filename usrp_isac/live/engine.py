@@ -13,10 +13,8 @@ from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.sources import Source
 from usrp_isac.live.update import encode_update
-from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.pipeline import process_frames
 from usrp_isac.processor.result import Result
-from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -29,13 +27,11 @@ class Plan:
     """How batches become updates. It is checked before anything is sent.
 
     Attributes:
-        waveform: The numerology.
         settings: The processor's.
         rate_hz: The most batches in a second.
         max_velocity_mps: Where the published map ends, on both sides of zero.
     """
 
-    waveform: Waveform
     settings: Settings
     rate_hz: float
     max_velocity_mps: float | None = None
@@ -45,9 +41,6 @@ class Plan:
         require(
             self.max_velocity_mps is None or 0 < self.max_velocity_mps < math.inf,
             f"--max-velocity is {self.max_velocity_mps}; use more than 0 m/s",
-        )
-        RangeDoppler(
-            self.waveform, window=self.settings.window, max_range_m=self.settings.max_range_m
         )
 
 
@@ -127,7 +120,7 @@ def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:
     if not batch.frames:
         return None, warnings
     try:
-        result = process_frames(batch.frames, plan.waveform, plan.settings)
+        result = process_frames(batch.frames, plan.settings)
     except CaptureError as error:
         return None, [str(error), *warnings]
     return result, [*warnings, *result.warnings]

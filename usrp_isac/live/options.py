@@ -1,7 +1,7 @@
-"""From what a user asks of `live` to its source and its plan."""
+"""Checking the options of `live`, and choosing its source of frames."""
 
-from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from usrp_isac.capture.metadata import DATA_FILE, MAX_FRAMES, META_FILE
 from usrp_isac.capture.reader import open_capture
@@ -9,7 +9,6 @@ from usrp_isac.config import load_config
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.engine import Plan
 from usrp_isac.live.sources import Source, radio_batches, replayed_batches
-from usrp_isac.ofdm.filters import filter_names
 from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import load_codebook
 
@@ -24,18 +23,15 @@ def prepare_live(
     loop: bool,
     average: int,
     rate_hz: float,
-    filters: Iterable[str],
-    window: str,
     max_range_m: float | None,
     max_velocity_mps: float | None,
-    coherent: bool,
-    clutter: str,
     transmit: bool,
+    **options: Any,
 ) -> tuple[Source, Plan]:
     """Check the options of `live`, for a configuration or a capture. No radio is touched yet."""
     require_between("--average", average, 1, MAX_FRAMES)
     require(
-        average > 1 or not coherent,
+        average > 1 or not options.get("coherent"),
         "--coherent joins the frames of an update, which has one; add --average, such as 16",
     )
     if Path(origin, META_FILE).exists() or Path(origin).name in (META_FILE, DATA_FILE):
@@ -52,11 +48,5 @@ def prepare_live(
         source = radio_batches(config, symbols, average=average, transmit=transmit, record=record)
     if max_range_m is None:
         max_range_m = DEFAULT_RANGE_CELLS * waveform.range_cell_m
-    settings = Settings(
-        filters=filter_names(filters),
-        window=window.lower(),
-        max_range_m=max_range_m,
-        coherent=coherent,
-        clutter=clutter.lower(),
-    )
-    return source, Plan(waveform, settings, rate_hz, max_velocity_mps)
+    settings = Settings(max_range_m=max_range_m, **options)
+    return source, Plan(settings, rate_hz, max_velocity_mps)

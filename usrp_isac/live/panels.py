@@ -14,15 +14,20 @@ from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from usrp_isac.live.batch import Level
 from usrp_isac.live.update import Reading, Update
-from usrp_isac.report.style import FILTER_COLOURS
+from usrp_isac.plot.style import (
+    DETECTED,
+    FILTER_COLOURS,
+    RANGE_LABEL,
+    VELOCITY_LABEL,
+    edges,
+    heat_map,
+)
 from usrp_isac.support.arrays import RealArray
 
 ALARM = "#C1121F"
 FLOOR_DB = -10.0
 HISTORY_S, _ROWS = 20.0, 200
 LEVEL_LABEL = "Power over the pedestal (dB)"
-_RANGE_LABEL = "Range (m)"
-_DETECTED = "#FF3B6B"
 _METER_FLOOR_DB = -80.0
 _HOLD_S = 2.0
 
@@ -57,10 +62,10 @@ class Map:
     """The range-Doppler map, with its detections."""
 
     def __init__(self, axes: Axes, first: Update, top_db: float) -> None:
-        span = _edges(first.arrays["velocity_mps"])
+        span = edges(first.arrays["velocity_mps"])
         self.image = _image(axes, first, first.arrays["map_db"], span, top_db)
-        self._marks = axes.plot([], [], "o", color=_DETECTED, mfc="none", ms=9)[0]
-        axes.set(ylim=span, ylabel="Velocity (m/s), positive away")
+        self._marks = axes.plot([], [], "o", color=DETECTED, mfc="none", ms=9)[0]
+        axes.set(ylim=span, ylabel=VELOCITY_LABEL)
         axes.yaxis.set_major_formatter(EngFormatter(sep="") if span[1] > 3e3 else ScalarFormatter())
         _range_axis(axes, first, f"Map and detections, {first.header.map_filter.upper()}")
         self.artists: list[Artist] = [self.image, *axes.patches, self._marks]
@@ -142,22 +147,13 @@ def _profile_db(update: Update, name: str) -> RealArray:
     return update.arrays[f"{name}_range_profile_db"] + readings(update)[name].dynamic_range_db
 
 
-def _edges(axis: RealArray) -> tuple[float, float]:
-    first, last = float(axis[0]), float(axis[-1])
-    half = (last - first) / (2 * len(axis) - 2) if last > first else 0.5
-    return first - half, last + half
-
-
 def _image(
     axes: Axes, first: Update, values: RealArray, span: tuple[float, float], top_db: float
 ) -> AxesImage:
-    axes.grid(visible=False)
-    return axes.imshow(
+    return heat_map(
+        axes,
         values,
-        extent=(*_edges(first.arrays["range_m"]), *span),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
+        (*edges(first.arrays["range_m"]), *span),
         # Colouring the few cells and then enlarging them is the quicker order.
         interpolation_stage="rgba",
         # An opaque blank, or a picture drawn earlier would show through it.
@@ -168,8 +164,8 @@ def _image(
 
 
 def _range_axis(axes: Axes, first: Update, title: str) -> None:
-    low, high = _edges(first.arrays["range_m"])
-    prefix_m, label = first.header.prefix_range_m, _RANGE_LABEL
+    low, high = edges(first.arrays["range_m"])
+    prefix_m, label = first.header.prefix_range_m, RANGE_LABEL
     if prefix_m < high:
         axes.axvspan(prefix_m, high, color="0.85", alpha=0.35, lw=0)
         label += f"; the prefix covers {prefix_m:.0f} m"

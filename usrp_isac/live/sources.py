@@ -13,7 +13,7 @@ from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, PacedWriter
-from usrp_isac.processor.stream import Observations
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.receiver import (
     Recorder,
     burst_blocks,
@@ -95,7 +95,7 @@ def _bursts(
 
 def replayed_batches(capture: Capture, *, average: int, loop: bool) -> Source:
     """Yield a capture's frames, `average` at a time. Its faults come with the first batch."""
-    runs, length = Observations.of_capture(capture).runs, capture.waveform.frame_samples
+    runs, length = FrameStream.of(capture).timing.runs, capture.waveform.frame_samples
     lost = capture.metadata.frames - len(capture)
     faults: tuple[str, ...] = tuple(fault.kind for fault in capture.metadata.faults)
     warnings = capture.warnings
@@ -105,7 +105,7 @@ def replayed_batches(capture: Capture, *, average: int, loop: bool) -> Source:
         ):
             places = map(capture.location, numbers)
             level = measure_level(file.pairs(position, length) for file, position in places)
-            frames = [capture[number] for number in numbers]
+            frames = capture.read(numbers)
             yield Batch(frames, len(frames) + lost, lost, faults, level, warnings)
             lost, faults = 0, ()
         if not loop:

@@ -10,6 +10,7 @@ import numpy as np
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.batch import Counts, Level
 from usrp_isac.processor.result import Result
+from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.arrays import RealArray
 from usrp_isac.wire.messages import Message, decode, encode
 
@@ -21,20 +22,12 @@ _MOST_WARNINGS = 12
 
 
 @dataclass(frozen=True)
-class Spot:
-    """A peak or a detection."""
-
-    range_m: float
-    velocity_mps: float
-
-
-@dataclass(frozen=True)
 class Reading:
     """What a viewer needs of one filter's part in a result."""
 
     dynamic_range_db: float
-    peak: Spot
-    detections: tuple[Spot, ...]
+    peak: Detection
+    detections: tuple[Detection, ...]
 
     def __post_init__(self) -> None:
         require_between("dynamic_range_db", self.dynamic_range_db, -400, 4000)

@@ -14,7 +14,7 @@ from usrp_isac.errors import ConfigError, require_between
 from usrp_isac.live.channel import Subscriber
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
 from usrp_isac.live.painter import Painter
-from usrp_isac.report.style import STYLE
+from usrp_isac.plot.style import STYLE
 from usrp_isac.support.files import replacing
 
 _IDLE_S = 0.5

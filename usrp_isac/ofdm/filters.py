@@ -27,7 +27,7 @@ def matched_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
 
 
 def reciprocal_weights(symbols: ComplexArray, *, snr: float) -> ComplexArray:
-    """Return the reciprocal filter G = 1 / X: no floor from data, but weak symbols lift noise."""
+    """Return the reciprocal filter (zero forcing) G = 1 / X: no data floor, but more noise."""
     powers = power(symbols)
     return np.asarray(symbols.conj() * (1 / np.maximum(powers, np.finfo(powers.dtype).tiny)))
 
@@ -49,15 +49,16 @@ _WORDS = {"matched": "mf", "reciprocal": "rf", "wiener": "wf"}
 
 
 def filter_key(spelling: str) -> str:
-    """Return `mf`, `rf` or `wf`, from such as `WF` or `Wiener filter`."""
-    word = name_key(spelling).removesuffix("filter")
-    name = _WORDS.get(word, word)
+    """Return a filter's key in `FILTERS`, from such as `WF` or `Wiener filter`."""
+    keys, word = _WORDS | {name_key(name): name for name in FILTERS}, name_key(str(spelling))
+    name = keys.get(word) or keys.get(word.removesuffix("filter"), "")
     require(name in FILTERS, f"there is no filter {spelling!r}; use any of {', '.join(FILTERS)}")
     return name
 
 
 def filter_names(names: str | Iterable[str]) -> tuple[str, ...]:
     """Return the named filters' keys, each once."""
-    chosen = tuple(dict.fromkeys(map(filter_key, [names] if isinstance(names, str) else names)))
+    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    chosen = tuple(dict.fromkeys(map(filter_key, listed)))
     require(bool(chosen), f"no filter is chosen; use any of {', '.join(FILTERS)}")
     return chosen

@@ -1,35 +1,65 @@
-"""Resource grids to time samples and back.
+"""The OFDM modulator and demodulator.
 
 Both transforms are unitary, so white noise has the same power in a sample as in a resource element.
 """
 
-import ctypes
 import math
-import threading
 from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from usrp_isac.kernel import library
-from usrp_isac.kernel.plan import LANES, Plan, can_plan
-from usrp_isac.ofdm.fft import Fft, buffer
+from usrp_isac import kernel
+from usrp_isac.errors import require
+from usrp_isac.ofdm.frames import as_frames, require_waveform
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, aligned
-
-_this_thread = threading.local()
+from usrp_isac.support.arrays import ComplexArray, as_numbers
 
 
-def modulate(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
-    """Return the samples of one frame, from its grid of shape (symbols, subcarriers)."""
-    prefix = waveform.cyclic_prefix
+def modulate(symbols: ArrayLike, waveform: Waveform) -> ComplexArray:
+    """Return the samples s[n] = Σ X[k]·exp(j2πkn/N) / √N of each symbol, after its cyclic prefix.
+
+    Args:
+        symbols: X, shape ([frames,] symbols, subcarriers). Null subcarriers are not sent.
+        waveform: The numerology, with N = `fft_size`.
+
+    >>> waveform = isac.Waveform(fft_size=4, subcarriers=4, cyclic_prefix=1, symbols=1)
+    >>> isac.modulate([[1, 1, 1, 1]], waveform).real.tolist()
+    [0.0, 2.0, 0.0, 0.0, 0.0]
+    """
+    grids = as_frames("symbols", symbols, waveform)
+    return modulate_grid(grids * waveform.used if waveform.null_subcarriers else grids, waveform)
+
+
+def demodulate(samples: ArrayLike, waveform: Waveform) -> ComplexArray:
+    """Return Y[k] = Σ s[n]·exp(−j2πkn/N) / √N of each symbol, shape (frames, symbols, subcarriers).
+
+    Args:
+        samples: Whole frames of complex samples, from the start of the first cyclic prefix.
+        waveform: The numerology, with N = `fft_size`.
+
+    >>> waveform = isac.Waveform(fft_size=4, subcarriers=4, cyclic_prefix=1, symbols=1)
+    >>> isac.demodulate([0, 2j, 0, 0, 0], waveform).imag.tolist()
+    [[[1.0, 1.0, 1.0, 1.0]]]
+    """
+    require_waveform(waveform)
+    array, length = as_numbers("samples", samples, kinds="c"), waveform.frame_samples
+    require(
+        array.shape[-1] % length == 0 and (array.ndim == 1 or array.shape[1:] == (length,)),
+        f"samples has the shape {array.shape}; give whole frames of {length} samples, in one row",
+    )
+    return demodulate_pairs(np.ascontiguousarray(array, np.complex64).view(np.float32), waveform)
+
+
+def modulate_grid(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
+    """Do as `modulate` does, without its checks, for a transmitter that must keep pace."""
+    prefix, grid = waveform.cyclic_prefix, grid.reshape(-1, waveform.subcarriers)
     allocate = np.empty if waveform.subcarriers == waveform.fft_size else np.zeros
-    symbols = allocate((waveform.symbols, waveform.symbol_samples), np.complex64)
+    symbols = allocate((len(grid), waveform.symbol_samples), np.complex64)
     spectrum = symbols[:, prefix:]
     for in_band, in_fft in _sidebands(waveform):
         spectrum[:, in_fft] = grid[:, in_band]
-    # Always scipy's, so that a seed gives the same capture with the extra `fast` and without.
     body = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
     if not np.may_share_memory(body, symbols):
         spectrum[...] = body
@@ -37,79 +67,25 @@ def modulate(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     return symbols.ravel()
 
 
-def demodulate(samples: ComplexArray, waveform: Waveform) -> ComplexArray:
-    """Return the grid of shape (symbols, subcarriers), from the samples of one frame."""
-    grid = np.empty(waveform.grid_shape, np.complex64)
-    demodulate_into(grid, np.ascontiguousarray(samples, np.complex64).view(np.float32), waveform)
-    return grid
-
-
-def demodulate_into(
-    grid: ComplexArray, pairs: NDArray[Any], waveform: Waveform, *, full_scale: float = 1
-) -> None:
-    """Fill a grid from one frame's interleaved I and Q, of any real type."""
-    kind = _Compiled if _Compiled.takes(grid, pairs, waveform) else _Demodulator
-    if getattr(_this_thread, "planned", None) != (kind, waveform):
-        _this_thread.demodulator, _this_thread.planned = kind(waveform), (kind, waveform)
-    _this_thread.demodulator(grid, pairs, 1 / (full_scale * math.sqrt(waveform.fft_size)))
-
-
-class _Compiled:
-    """The kernel's demodulator, for 16-bit samples."""
-
-    def __init__(self, waveform: Waveform) -> None:
-        self._plan, self._prefix = Plan(waveform.fft_size, waveform.band), waveform.cyclic_prefix
-        self._spectra = aligned((waveform.fft_size, LANES), np.complex64)
-
-    @staticmethod
-    def takes(grid: ComplexArray, pairs: NDArray[Any], waveform: Waveform) -> bool:
-        """Return whether these are just the arrays that modem.c expects."""
-        return (
-            (pairs.dtype, grid.dtype) == (np.dtype(np.int16), np.dtype(np.complex64))
-            and (pairs.size, grid.shape) == (2 * waveform.frame_samples, waveform.grid_shape)
-            and pairs.flags.c_contiguous
-            and grid.flags.carray
-            and min(grid.shape) >= LANES
-            and can_plan(waveform.fft_size)
-        )
-
-    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], scale: float) -> None:
-        kernel: Any = library.load()
-        kernel.demodulate(
-            ctypes.addressof(self._plan),
-            pairs.ctypes.data,
-            len(grid),
-            self._prefix,
-            scale,
-            self._spectra.ctypes.data,
-            grid.ctypes.data,
-        )
-
-
-class _Demodulator:
-    """A planned transform and its arrays, which a thread keeps from frame to frame."""
-
-    def __init__(self, waveform: Waveform) -> None:
-        shape = waveform.symbols, waveform.fft_size
-        self._body, self._spectrum = buffer(*shape, scratch=0), buffer(*shape, scratch=1)
-        self._fft = Fft(self._body, self._spectrum, axis=1, inverse=False)
-        self._prefix, self._sidebands = waveform.cyclic_prefix, _sidebands(waveform)
-
-    def __call__(self, grid: ComplexArray, pairs: NDArray[Any], scale: float) -> None:
-        body = self._body.view(np.float32)
-        body[...] = pairs.reshape(len(body), -1)[:, 2 * self._prefix :]
-        body *= scale
-        self._fft()
-        for in_band, in_fft in self._sidebands:
-            grid[:, in_band] = self._spectrum[:, in_fft]
+def demodulate_pairs(pairs: NDArray[Any], waveform: Waveform, full_scale: int = 1) -> ComplexArray:
+    """Do as `demodulate` does, for interleaved I and Q as a file or a radio holds them."""
+    size, band = waveform.fft_size, range(waveform.band[0], waveform.band[-1] + 1)
+    pairs, scale = pairs.reshape(-1, waveform.symbol_samples, 2), 1 / (full_scale * math.sqrt(size))
+    if kernel.can_demodulate(pairs, size, band):
+        grid = kernel.demodulate(pairs, size, band, scale)
+    else:
+        body = np.multiply(pairs[:, -size:], scale, dtype=np.float32).view(np.complex64)[..., 0]
+        spectrum = scipy.fft.fft(body, overwrite_x=True)
+        grid = np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)])
+    return grid.reshape(-1, *waveform.grid_shape)
 
 
 def _sidebands(waveform: Waveform) -> list[tuple[slice, slice]]:
-    """Return where the subcarriers below the carrier, then the rest, lie in band and in FFT."""
+    """Return the band's and the FFT's slices for the subcarriers below the carrier, then above."""
     first, size = int(waveform.band[0]), waveform.fft_size
     end = first + waveform.subcarriers
     split = min(max(0, first), end)
     return [
         (slice(0, split - first), slice(size + first, size + split)),
-        (slice(split - first, end - first), slice(split, end)),
+        (slice(split - first, end - first), slice(max(split, 0), max(end, 0))),
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.errors import require, require_between
-from usrp_isac.support.arrays import BoolArray, IntArray
+from usrp_isac.support.arrays import BoolArray, IntArray, RealArray
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 
@@ -100,6 +100,11 @@ class Waveform:
     def frame_duration_s(self) -> float:
         """The length of a frame."""
         return self.frame_samples / self.sample_rate_hz
+
+    @property
+    def symbol_times_s(self) -> RealArray:
+        """When each symbol begins, from the start of its frame."""
+        return np.arange(self.symbols) * (self.symbol_samples / self.sample_rate_hz)
 
     @property
     def subcarrier_spacing_hz(self) -> float:

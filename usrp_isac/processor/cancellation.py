@@ -1,17 +1,27 @@
-"""What is done to frames before any filter: checking their phase, and cancelling clutter."""
+"""What is done to frames before any filter: checking their phase, and cancelling clutter.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+A static path adds H[k]·X to every symbol. Taking that from Y removes its peak, and with it the
+floor that random data spreads from it under the matched and Wiener filters.
+"""
 
-from usrp_isac.errors import require
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from usrp_isac.errors import CaptureError, require
 from usrp_isac.estimation.snr import Powers
-from usrp_isac.estimation.static_channel import cancel, static_channel
+from usrp_isac.estimation.static_channel import StaticChannel, fit_static_channel
+from usrp_isac.estimation.tones import to_cells
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
-from usrp_isac.processor.integration import dwell_weights
-from usrp_isac.processor.sample import Survey
-from usrp_isac.processor.stream import Observations
-from usrp_isac.radar.background import Alignment, align, read_background
+from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.background import CLEAR, Alignment, align
+from usrp_isac.radar.range_doppler import dwell_weights
 from usrp_isac.radar.settings import Settings
+from usrp_isac.support.arrays import ComplexArray, from_db, power
 
 _LEAST_COHERENCE = 0.3
 _USUAL_DRIFT_CELLS = 1.5
@@ -22,15 +32,17 @@ class Prepared:
     """Frames that are ready to be filtered.
 
     Attributes:
-        observations: The frames, less what was cancelled.
-        survey: A few of them.
+        stream: The frames, less what was cancelled.
+        sample: A few of them.
+        settings: The options.
         before: Their powers before clutter or a background was taken away, if it was.
         static_noise: The error in a subcarrier of the subtracted channel.
         warnings: What must be known of all this.
     """
 
-    observations: Observations
-    survey: Survey
+    stream: FrameStream
+    sample: Sample
+    settings: Settings
     before: Powers | None = None
     static_noise: float = 0.0
     warnings: tuple[str, ...] = ()
@@ -41,25 +53,31 @@ class Prepared:
         return self.before is not None
 
     @property
+    def snr(self) -> float:
+        """The linear SNR that the filters are given: the user's, or that which remains."""
+        given_db = self.settings.snr_db
+        return self.sample.powers.additive_snr if given_db is None else from_db(given_db)
+
+    @property
     def snr_in(self) -> float:
         """The linear SNR_in, from before any cancelling."""
-        return (self.before or self.survey.powers).snr
+        return (self.before or self.sample.powers).snr
 
 
-def prepare(observations: Observations, settings: Settings, empty: Observations | None) -> Prepared:
+def prepare(stream: FrameStream, settings: Settings, empty: FrameStream | None) -> Prepared:
     """Refuse frames that do not suit the settings, and cancel static clutter or a background."""
     continuous = settings.coherent or settings.spectrogram_range_m is not None
     option = "--coherent" if settings.coherent else "--spectrogram"
     if continuous:
-        require_back_to_back(observations, option)
-    background = None if empty is None else read_background(empty, observations.waveform)
-    survey, static = Survey.of(observations), settings.clutter == "static"
+        require_back_to_back(stream, option)
+    background = None if empty is None else _read_background(empty, stream.timing.waveform)
+    sample, static = Sample(stream), settings.clutter == "static"
     if not (continuous or static or background):
-        return Prepared(observations, survey)
+        return Prepared(stream, sample, settings)
 
-    continuity, warnings = follow_phase(observations, survey), []
+    continuity, warnings = follow_phase(stream, sample), []
     if continuous:
-        require_no_jump(observations, continuity, option)
+        require_no_jump(stream, continuity, option)
     if continuity.coherence < _LEAST_COHERENCE and not continuity.jumps:
         warnings.append(
             f"only {continuity.coherence:.0%} of the strongest echo's power keeps one velocity "
@@ -67,16 +85,17 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
             "target and leaves clutter uncancelled: give both radios one reference"
         )
     if not (static or background):
-        return Prepared(observations, survey, warnings=tuple(warnings))
+        return Prepared(stream, sample, settings, warnings=tuple(warnings))
 
-    observations = observations.restarting(continuity.jumps)
-    runs = observations.runs
-    weights = dwell_weights(observations, settings.window) if settings.coherent else None
-    channels = [static_channel(observations, run, weights) for run in runs]
+    stream = replace(stream, timing=stream.timing.restarting(continuity.jumps))
+    runs, weights = stream.timing.runs, None
+    if settings.coherent:
+        weights = dwell_weights(stream.timing, settings.window)[stream.timing.slots]
+    channels = [fit_static_channel(stream.blocks("static channel", run), weights) for run in runs]
     if static:
         require(
-            min(map(len, runs)) * observations.waveform.symbols > 1,
-            f"{observations.name}: one symbol cannot tell what is static; leave out --clutter",
+            min(map(len, runs)) * stream.timing.waveform.symbols > 1,
+            f"{stream.name}: one symbol cannot tell what is static; leave out --clutter",
         )
         if len(runs) > 1:
             warnings.append(
@@ -88,16 +107,54 @@ def prepare(observations: Observations, settings: Settings, empty: Observations 
     elif background:
         fits = [align(background, channel) for channel in channels]
         channels = [fit.channel for fit in fits]
-        warnings += _misfits(fits, observations.waveform.range_cell_m)
-    residual = cancel(observations, [channel.response for channel in channels])
+        warnings += _misfits(fits, stream.timing.waveform.range_cell_m)
+    residual = _subtract(stream, np.array([channel.response for channel in channels], np.complex64))
     return Prepared(
         residual,
-        Survey.of(residual),
-        before=survey.powers,
+        Sample(residual),
+        settings,
+        before=sample.powers,
         # A dwell cancels its own error exactly; each of many looks is left with the same one.
         static_noise=0.0 if static and settings.coherent else max(c.variance for c in channels),
         warnings=tuple(warnings),
     )
+
+
+def _subtract(stream: FrameStream, responses: ComplexArray) -> FrameStream:
+    """Return the frames as Y − H ⊙ X, given a response H for each of their runs."""
+
+    def step(block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
+        runs = np.searchsorted(stream.timing.restarts, frames, side="right")
+        echo = (responses[runs, None] * block.sent)[:, None]
+        return replace(block, received=np.subtract(block.received, echo, out=echo))
+
+    return stream.then(step)
+
+
+def _read_background(empty: FrameStream, waveform: Waveform) -> StaticChannel:
+    """Return the empty site's channel, from its longest stretch of continuous phase."""
+    ours, theirs = _band(waveform), _band(empty.timing.waveform)
+    for key, value in ours.items():
+        if theirs[key] != value:
+            raise CaptureError(
+                f"{empty.name}: the background's {key} is {theirs[key]}, but the capture's is "
+                f"{value}; record both with the same waveform"
+            )
+    runs = empty.timing.restarting(follow_phase(empty, Sample(empty)).jumps).runs
+    channel = fit_static_channel(empty.blocks("static channel", max(runs, key=len)))
+    if power(to_cells(channel.response)).max() < CLEAR * channel.variance * waveform.subcarriers:
+        raise CaptureError(
+            f"{empty.name}: the background shows no static echo to subtract; "
+            "check that recording, or process without --background"
+        )
+    return channel
+
+
+def _band(waveform: Waveform) -> dict[str, object]:
+    """Return what must be equal for two channels to be compared subcarrier by subcarrier."""
+    fields = asdict(waveform) | {"first_subcarrier": int(waveform.band[0])}
+    fields["null_subcarriers"] = sorted(set(waveform.null_subcarriers))
+    return {key: fields[key] for key in fields if key not in ("symbols", "cyclic_prefix")}
 
 
 def _misfits(fits: list[Alignment], range_cell_m: float) -> Iterator[str]:

@@ -9,13 +9,12 @@ two frames is then like a step within one.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from usrp_isac.errors import CaptureError
-from usrp_isac.processor.sample import Survey
-from usrp_isac.processor.stream import Observations
-from usrp_isac.radar.peak import steering
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
+from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.support.arrays import ComplexArray, power
 
 # A jump is this many times the usual step's power, and as large as a turn of 18°.
 _UNUSUAL, _LARGE = 30, 0.1
@@ -35,75 +34,69 @@ class Continuity:
     coherence: float = 1.0
 
 
-def follow_phase(observations: Observations, survey: Survey) -> Continuity:
+def follow_phase(stream: FrameStream, sample: Sample) -> Continuity:
     """Follow the strongest echo through the frames. One too weak to follow passes."""
-    halves, noise = _strongest_echo(observations, survey)
+    halves, noise = _strongest_echo(stream, sample)
     levels = power(halves)
-    if len(observations) == 1 or levels.mean() < 10 * noise:
+    if len(stream) == 1 or levels.mean() < 10 * noise:
         return Continuity()
     within = power(halves[:, 1] - halves[:, 0])
-    between = power(halves[1:, 0] - halves[:-1, 1]) * observations.adjacent
+    between = power(halves[1:, 0] - halves[:-1, 1]) * stream.timing.adjacent
     # A frame of one symbol has no halves to compare.
-    usual = np.median(within if observations.waveform.symbols > 1 else between)
+    usual = np.median(within if stream.timing.waveform.symbols > 1 else between)
     limit = max(_UNUSUAL * max(float(usual), 2 * noise), _LARGE * float(levels.max()))
     jumps = np.flatnonzero(np.maximum(within[1:], between) > limit) + 1
-    if observations.restarts:
+    if stream.timing.restarts:
         return Continuity(tuple(jumps.tolist()))
-    series = np.zeros((observations.slots[-1] + 1, 2), complex)
-    series[observations.slots] = halves
-    peak = power(scipy.fft.fft(series.ravel(), _PADDING * series.size)).max()
+    series = np.zeros((stream.timing.slots[-1] + 1, 2), complex)
+    series[stream.timing.slots] = halves
+    peak = power(to_cells(series.ravel(), _PADDING * series.size)).max()
     return Continuity(tuple(jumps.tolist()), float(peak / np.abs(halves).sum() ** 2))
 
 
-def require_back_to_back(observations: Observations, option: str) -> None:
+def require_back_to_back(stream: FrameStream, option: str) -> None:
     """Refuse frames that are known not to be of one burst."""
-    late_s = np.diff(observations.times_s) - (
-        np.diff(observations.slots) * observations.waveform.frame_duration_s
-    )
-    if observations.restarts:
+    timing, steps = stream.timing, np.diff(stream.timing.slots)
+    late_s = np.diff(timing.starts_s) - steps * timing.waveform.frame_duration_s
+    if timing.restarts:
         reason = "its frames come from separate bursts"
-    elif np.any(np.abs(late_s) * observations.waveform.sample_rate_hz > 0.5) or np.any(
-        np.diff(observations.slots) < 1
-    ):
+    elif np.any(np.abs(late_s) * timing.waveform.sample_rate_hz > 0.5) or np.any(steps < 1):
         reason = "its frames were not sent back to back"
     else:
         return
-    raise _refusal(observations, reason, option)
+    raise _refusal(stream, reason, option)
 
 
-def require_no_jump(observations: Observations, continuity: Continuity, option: str) -> None:
+def require_no_jump(stream: FrameStream, continuity: Continuity, option: str) -> None:
     """Refuse frames whose strongest echo jumps."""
     if continuity.jumps:
         reason = (
             f"the strongest echo jumps in phase or level at frame {continuity.jumps[0]}, as after "
             "a retune, unmarked lost samples or recordings joined together"
         )
-        raise _refusal(observations, reason, option)
+        raise _refusal(stream, reason, option)
 
 
-def _refusal(observations: Observations, reason: str, option: str) -> CaptureError:
+def _refusal(stream: FrameStream, reason: str, option: str) -> CaptureError:
     return CaptureError(
-        f"{observations.name}: is not phase-continuous: {reason}; "
+        f"{stream.name}: is not phase-continuous: {reason}; "
         f"process it without {option}, or record one unbroken burst, without frames_per_burst"
     )
 
 
-def _strongest_echo(observations: Observations, survey: Survey) -> tuple[ComplexArray, float]:
+def _strongest_echo(stream: FrameStream, sample: Sample) -> tuple[ComplexArray, float]:
     """Return its gain in each half of each frame, without its Doppler, and such a gain's noise."""
-    waveform = observations.waveform
+    waveform = stream.timing.waveform
     symbols, subcarriers = waveform.grid_shape
-    lines = scipy.fft.ifft(survey.channels("mf", 1.0))
+    lines = to_cells(sample.block.channel_estimate("mf", 1.0))
     cell = int(power(lines).sum(axis=(0, 1)).argmax())
-    spectrum = power(scipy.fft.ifft(lines[..., cell], 4 * _PADDING * symbols)).sum(axis=0)
-    cycles = symbols * float(np.fft.fftfreq(len(spectrum))[spectrum.argmax()])
+    doppler_hz = strongest_tone(lines[..., cell])[0] / waveform.frame_duration_s
 
-    order = np.arange(symbols)
-    parts: RealArray = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32)
-    over_time, over_band = steering(cycles, symbols), steering(cell, subcarriers)
-    gains = np.empty((len(observations), 2), complex)
-    for index, frame in observations.read("follow the phase"):
-        matched = (frame.received * frame.sent.conj()) @ over_band * over_time
-        gains[index] = parts @ matched / np.maximum(parts @ power(frame.sent).sum(axis=1), 1e-30)
-    gains *= np.exp(2j * np.pi * cycles * observations.times_s / waveform.frame_duration_s)[:, None]
-    elements = len(survey.symbols) / len(survey.sent) / 2
-    return gains, survey.powers.noise / elements
+    order, beam = np.arange(symbols), steering(cell, subcarriers)
+    halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
+    gains = []
+    for block in stream.blocks("follow the phase"):
+        steady = np.exp(2j * np.pi * doppler_hz * block.timing.symbol_times_s)
+        matched = block.channel_estimate("mf", 1.0) @ beam * steady
+        gains.append(matched @ halves / np.maximum(power(block.sent).sum(axis=2) @ halves, 1e-30))
+    return np.concatenate(gains), sample.powers.noise * 2 * len(sample.block) / len(sample.symbols)

@@ -2,17 +2,24 @@
 
 import math
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from usrp_isac.capture.reader import Capture, open_capture
-from usrp_isac.comm.alphabet import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
+from usrp_isac.comm.alphabet import (
+    LEAST_NOISE,
+    Alphabet,
+    jammed_subcarriers,
+    receive,
+    sent_alphabet,
+)
 from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.errors import CaptureError
-from usrp_isac.shaping.rate import air_bits, decide
-from usrp_isac.support.arrays import ComplexArray, RealArray, power, to_db
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.shaping.rate import air_bits
+from usrp_isac.support.arrays import ComplexArray, power, to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -20,7 +27,7 @@ FORMAT = "usrp-isac.link/1"
 
 # Deciding costs symbols × points. Past this, an even share of each frame is decided.
 _MAX_METRICS = 2**29
-_SHOWN_SYMBOLS = 2**16
+_SHOWN_SYMBOLS, _SAMPLED_ELEMENTS = 2**16, 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +56,10 @@ class Link:
     symbol_error_rate: float | None
     air_bits: float | None
     theory_air_bits: float | None
-    alphabet: Alphabet | None
+    alphabet: Alphabet | None = field(repr=False)
     codebook: str | None
     left_out_subcarriers: tuple[int, ...]
-    equalised: ComplexArray
+    equalised: ComplexArray = field(repr=False)
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -79,33 +86,32 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
     """
     if not isinstance(capture, Capture):
         capture = open_capture(capture)
-    if len(capture) == 0:
-        raise CaptureError(f"{capture.path}: has no whole frame to receive; record it again")
-    alphabet, warnings = sent_alphabet(capture), list(capture.warnings)
+    stream, warnings = FrameStream.of(capture, progress), list(capture.warnings)
     elements = len(capture) * math.prod(capture.waveform.grid_shape)
+    count = min(len(capture), math.ceil(_SAMPLED_ELEMENTS * len(capture) / elements), 256)
+    some = stream.read([round(at) for at in np.linspace(0, len(capture) - 1, count)])
+    book, jammed = capture.codebook, jammed_subcarriers(some)
+    alphabet = Alphabet(book.points, book.probabilities, 1e-5) if book else sent_alphabet(some.sent)
     stride = 1 + elements * (len(alphabet.points) if alphabet else 0) // _MAX_METRICS
 
-    jammed = jammed_subcarriers(capture)
-
     energies, tallies, shown, frames = np.zeros(6), np.zeros(3), [], 0
-    for index in range(len(capture)):
-        frame = capture[index]
-        channel = estimate_channel(frame.sent, frame.received).astype(complex)
-        used = (frame.sent != 0) & (channel != 0)
+    blocks = stream.blocks(f"receive {capture.path.name}")
+    for index, (x, y) in enumerate(f for b in blocks for f in zip(b.sent, b.echo, strict=True)):
+        channel = estimate_channel(x, y).astype(complex)
+        used = (x != 0) & (channel != 0)
         if (clean := used & ~jammed).any():
-            every = np.divide(frame.received, channel, out=np.zeros_like(channel), where=used)
-            sent, equalised, gain = frame.sent[clean], every[clean], power(channel[clean])
+            every = np.divide(y, channel, out=np.zeros_like(channel), where=used)
+            sent, equalised, gain = x[clean], every[clean], power(channel[clean])
             energy, error = power(sent).astype(float), power(equalised - sent)
             noise = max(float(gain @ error), LEAST_NOISE * float(gain.sum()))
-            whole = power(frame.sent).sum(dtype=float), power(every - frame.sent).sum()
+            whole = power(x).sum(dtype=float), power(every - x).sum()
             energies += np.array([gain @ energy, noise, energy.sum(), error.sum(), *whole])
             if alphabet:
-                some = slice(index % stride, None, stride)
-                snr = gain[some] * len(gain) / noise
-                tallies += _receive(sent[some], equalised[some], snr, alphabet)
+                part = slice(index % stride, None, stride)
+                snr = gain[part] * len(gain) / noise
+                tallies += receive(sent[part], equalised[part], snr, alphabet)
             shown.append(equalised[index % 7 :: elements // _SHOWN_SYMBOLS | 1].copy())
             frames += 1
-        progress(f"receive {capture.path.name}", index + 1, len(capture))
     if frames == 0:
         raise CaptureError(f"{capture.path}: holds no signal; check the receiver and the datatype")
 
@@ -140,14 +146,3 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
         equalised=np.concatenate(shown),
         warnings=tuple(warnings),
     )
-
-
-def _receive(
-    sent: ComplexArray, equalised: ComplexArray, snr: RealArray, alphabet: Alphabet
-) -> tuple[int, int, float]:
-    """Return the symbols decided, the errors, and the sum of log q(y|x) / Σ p(x′) q(y|x′)."""
-    points = alphabet.points
-    decisions, evidence = decide(equalised, snr, points, alphabet.priors)
-    wrong = np.abs(points[decisions] - sent) > alphabet.scatter
-    exact = np.where(wrong, sent, points[decisions])
-    return len(sent), int(wrong.sum()), float(-snr @ power(equalised - exact) - evidence.sum())

@@ -1,126 +1,105 @@
-"""Reading a filter's pedestal, peak and targets from its map."""
+"""Reading a filter's noise floor, peak and detections from its map."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.diagnostics import ambiguities, doubts
 from usrp_isac.processor.integration import Integral
-from usrp_isac.processor.preview import Preview
 from usrp_isac.processor.result import FilterResult
-from usrp_isac.radar.detection import Detection, detect
-from usrp_isac.radar.map import Chart, Point
-from usrp_isac.radar.peak import Peak, place_peak
-from usrp_isac.radar.range_doppler import RangeDoppler, pedestal
-from usrp_isac.radar.settings import Settings
-from usrp_isac.support.arrays import to_db
-
-# Single precision's rounding, the only floor that a noiseless recording has.
-_LOWEST_PEDESTAL = 1e-18
-# That rounding is not white: it leaves spurs up to here.
-_LOWEST_TARGET = 1e-12
+from usrp_isac.radar.detection import detect_peaks
+from usrp_isac.radar.geometry import Geometry
+from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of
+from usrp_isac.radar.peak import place_peak
+from usrp_isac.radar.point_spread import PointSpread
+from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
+from usrp_isac.support.arrays import ComplexArray
 
 
-@dataclass(frozen=True, eq=False)
-class _Axes:
-    """Turns a chart's positions into metres and metres a second."""
+class Measurement:
+    """One filter's map, read with the help of the sampled frames.
 
-    chart: Chart
-    first_cell: int
-    range_cell_m: float
-    velocity_cell_mps: float
+    Attributes:
+        map: The map.
+        result: What it shows.
+        warnings: The reasons to doubt that.
+    """
 
-    def nearest_alias(self, peak: Peak) -> Peak:
-        velocity, distance = self.chart.spreads
-        lowest = max(self.first_cell, -distance.period / 8)
-        column = distance.fold(peak.range_m / self.range_cell_m, lowest=lowest)
-        row = velocity.fold(peak.velocity_mps / self.velocity_cell_mps, lowest=-velocity.period / 2)
-        return Peak(column * self.range_cell_m, row * self.velocity_cell_mps)
-
-    def place(self, point: Point) -> Peak:
-        range_m = (point.column + self.first_cell) * self.range_cell_m
-        velocity_mps = (point.row - self.chart.still_row) * self.velocity_cell_mps
-        return self.nearest_alias(Peak(range_m, velocity_mps))
-
-
-def measure(
-    integral: Integral,
-    preview: Preview,
-    prepared: Prepared,
-    transform: RangeDoppler,
-    settings: Settings,
-) -> tuple[FilterResult, list[str]]:
-    """Return a filter's result, and the reasons to doubt it."""
-    observations, survey = prepared.observations, prepared.survey
-    waveform, power = observations.waveform, integral.power[:, : transform.shown]
-    row, column = map(int, np.unravel_index(power.argmax(), power.shape))
-    strongest = float(power[row, column])
-    level = max(pedestal(power, looks=integral.looks), _LOWEST_PEDESTAL * strongest, 1e-300)
-    velocity_cell_mps = waveform.velocity_cell_mps * waveform.symbols / len(power)
-    chart = _chart(integral, preview, prepared, settings, level, velocity_cell_mps)
-    axes = _Axes(chart, int(transform.range_cells[0]), waveform.range_cell_m, velocity_cell_mps)
-
-    if settings.coherent:
-        peak = axes.place(*chart.points(np.array([row]), np.array([column])))
-    else:
-        windows = transform.over_time, transform.over_band
-        cell = row - chart.still_row, column + axes.first_cell
-        peak = place_peak(preview.channels, survey.times_s, waveform, windows=windows, cell=cell)
-        peak = axes.nearest_alias(peak)
-
-    detections = []
-    for point in detect(chart, method=settings.cfar, pfa=settings.pfa_for(power.size)):
-        if point.cell[1] < transform.shown and point.power > _LOWEST_TARGET * strongest:
-            at = peak if point.cell == (row, column) else axes.place(point)
-            snr_db = float(to_db(point.power / level))
-            detections.append(Detection(at.range_m, at.velocity_mps, snr_db))
-    result = FilterResult(
-        power=power,
-        peak=peak,
-        pedestal=level,
-        theory_pedestal=preview.floor * transform.noise_share(survey.usage),
-        detections=tuple(sorted(detections, key=lambda found: -found.snr_db)),
-    )
-    reasons = doubts(
-        result,
-        observations,
-        looks=chart.looks,
+    def __init__(
+        self, name: str, integral: Integral, prepared: Prepared, transform: RangeDoppler
+    ) -> None:
+        self._prepared, self._transform = prepared, transform
+        sample, settings = prepared.sample, prepared.settings
+        channels = sample.block.channel_estimate(name, prepared.snr)
+        moments, powers = sample.moments(name, prepared.snr), sample.powers
+        floor = moments.pedestal(echo_power=powers.echo, noise_power=powers.noise)
+        self.map = rd_map = self._describe(name, integral, channels, floor)
+        peak = self._strongest(channels)
+        found = [peak if at.cell == peak.cell else at for at in detect_peaks(rd_map, settings)]
+        used_share = transform.over_time**2 @ sample.usage @ transform.over_band**2
+        self.result = FilterResult(
+            power=rd_map.power,
+            peak=rd_map.describe(peak),
+            pedestal=rd_map.noise_floor,
+            theory_pedestal=floor * float(used_share),
+            detections=tuple(sorted(map(rd_map.describe, found), key=lambda at: -at.snr_db)),
+        )
         # What remains of a slow target once its mean is cancelled is never steady.
-        best_look=0.0 if settings.clutter == "static" else integral.best_look,
-        coherent=settings.coherent,
-        cancelled=prepared.cancelled,
-    )
-    return result, [*reasons, *ambiguities(chart, waveform.range_cell_m, velocity_cell_mps)]
+        best_look = 0.0 if settings.clutter == "static" else integral.best_look
+        reasons = doubts(self.result, rd_map, best_look=best_look, cancelled=prepared.cancelled)
+        self.warnings = [*reasons, *ambiguities(rd_map)]
 
+    def _describe(
+        self, name: str, integral: Integral, channels: ComplexArray, floor: float
+    ) -> RangeDopplerMap:
+        """Return the map with its statistics, given the noise floor that theory expects."""
+        prepared, transform, settings = self._prepared, self._transform, self._prepared.settings
+        sample, timing = prepared.sample, prepared.stream.timing
+        moments = sample.moments(name, prepared.snr)
+        in_time, in_band = sample.gains(name, prepared.snr)
+        averaged, window = len(timing), transform.over_time
+        if settings.coherent:
+            averaged, window = 1, dwell_weights(timing, transform.window)
+        spreads = (
+            PointSpread(np.ravel(window * in_time)),
+            PointSpread(transform.over_band * in_band),
+        )
+        data_floor = sample.powers.echo * moments.variance
+        looks: float = averaged
+        if 0 < timing.repeat_frames < looks:
+            # Frames that repeat their symbols repeat the data's floor, which no averaging smooths.
+            shared = data_floor / floor
+            looks = max(1 / (shared / timing.repeat_frames + (1 - shared) / looks), 1)
+        repeats = len(timing) / (timing.repeat_frames or len(timing))
+        first_cell = int(transform.range_cells[0])
+        return RangeDopplerMap(
+            integral.power,
+            transform(channels) if integral.spectrum is None else integral.spectrum[None],
+            Geometry(timing.waveform, len(integral.power), first_cell, transform.shown),
+            noise_floor=floor_of(integral.power[:, : transform.shown], averaged),
+            looks=looks,
+            window=settings.window,
+            point_spread=spreads,
+            duration_s=timing.duration_s,
+            coherent=settings.coherent,
+            notched=settings.coherent and settings.clutter == "static",
+            static_noise=prepared.static_noise * moments.mean**2,
+            repeated_floor=data_floor * repeats if settings.coherent and repeats > 1 else 0.0,
+        )
 
-def _chart(
-    integral: Integral,
-    preview: Preview,
-    prepared: Prepared,
-    settings: Settings,
-    level: float,
-    velocity_cell_mps: float,
-) -> Chart:
-    """Describe a map whose pedestal is at this level."""
-    observations, moments = prepared.observations, preview.moments
-    data_floor = prepared.survey.powers.echo * moments.variance
-    looks: float = integral.looks
-    if 0 < observations.repeat_frames < looks:
-        # Frames that repeat their symbols repeat the data's floor, which no averaging smooths.
-        shared = data_floor / preview.floor
-        looks = max(1 / (shared / observations.repeat_frames + (1 - shared) / looks), 1)
-    repeats = len(observations) / (observations.repeat_frames or len(observations))
-    return Chart(
-        power=integral.power,
-        spectra=integral.spectra,
-        pedestal=level,
-        looks=looks,
-        window=settings.window,
-        spreads=preview.spreads,
-        walk=velocity_cell_mps * observations.duration_s / observations.waveform.range_cell_m,
-        coherent=settings.coherent,
-        notched=settings.coherent and settings.clutter == "static",
-        static_noise=prepared.static_noise * moments.mean**2,
-        repeated_floor=data_floor * repeats if settings.coherent and repeats > 1 else 0.0,
-    )
+    def _strongest(self, channels: ComplexArray) -> MapPeak:
+        """Return the strongest cell, which in an average is placed from the channel estimates."""
+        rd_map, prepared, transform = self.map, self._prepared, self._transform
+        row, column = map(int, np.unravel_index(rd_map.power.argmax(), rd_map.power.shape))
+        (peak,) = rd_map.peaks(np.array([row]), np.array([column]))
+        if rd_map.coherent:
+            return peak
+        still, first = rd_map.still_row, rd_map.geometry.first_cell
+        velocity, distance = place_peak(
+            channels,
+            rd_map.geometry.migration(prepared.stream.timing.centred_s[prepared.sample.frames]),
+            (transform.over_time, transform.over_band),
+            (row - still, column + first),
+        )
+        return replace(peak, row=velocity + still, column=distance - first)

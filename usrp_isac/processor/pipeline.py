@@ -1,31 +1,30 @@
-"""From a capture, or from frames in memory, to a result."""
+"""From a capture, arrays or a block of frames to a result."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
+from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from usrp_isac.capture.reader import Capture, Frame, open_capture
+from usrp_isac.capture.reader import Capture, open_capture
 from usrp_isac.errors import require_between
-from usrp_isac.ofdm.filters import FILTERS, filter_names
+from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor import compiled
-from usrp_isac.processor.cancellation import Prepared, prepare
-from usrp_isac.processor.integration import Average, Dwell, Integral, integrate, require_dwell_fits
-from usrp_isac.processor.measurement import measure
-from usrp_isac.processor.preview import Preview
-from usrp_isac.processor.result import FilterResult, Result
-from usrp_isac.processor.stream import Observations
+from usrp_isac.processor.cancellation import prepare
+from usrp_isac.processor.integration import average, dwell, require_dwell_fits
+from usrp_isac.processor.measurement import Measurement
+from usrp_isac.processor.result import Result
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.time_views import range_time, spectrogram
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
-from usrp_isac.support.arrays import from_db, keep_freed_memory, to_db
+from usrp_isac.support.arrays import to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import serial_blas
 
 _SHOWN_SYMBOLS = 4096
-_MARGIN_CELLS = 16
 
 
 def process_capture(
@@ -42,6 +41,8 @@ def process_capture(
     background: Capture | PathLike | None = None,
     range_time: bool = False,
     spectrogram_range_m: float | None = None,
+    guard: int = 2,
+    train: int | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Turn a capture's frames into a range-Doppler map and detections for each filter.
@@ -61,137 +62,109 @@ def process_capture(
         background: A capture of the empty site, to subtract.
         range_time: Add a view of range against time.
         spectrogram_range_m: Add a micro-Doppler spectrogram at this range.
+        guard: The detector's guard cells on each side; see `cfar_threshold`.
+        train: Its training cells on each side.
         progress: Told of the frames processed.
     """
-    settings = Settings(
-        filters=filter_names(filters),
-        snr_db=snr_db,
-        window=window.lower(),
-        max_range_m=max_range_m,
-        cfar=cfar.lower(),
-        pfa=pfa,
-        coherent=coherent,
-        clutter=clutter.lower(),
-        range_time=range_time,
-        spectrogram_range_m=spectrogram_range_m,
-    )
-    capture, empty = _opened(capture), None
+    given = locals()
+    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    capture = _opened(capture)
     warnings = [*capture.warnings, *_caveats(capture, settings)]
-    if background is not None:
-        background = _opened(background)
-        empty = Observations.of_capture(background, progress)
-        warnings += [f"the background: {warning}" for warning in background.warnings]
-    result = _process(Observations.of_capture(capture, progress), settings, empty)
+    result = process_frames(capture, settings, background, progress)
     return replace(result, codebook=capture.codebook, warnings=(*warnings, *result.warnings))
 
 
-def process_frames(
-    frames: Sequence[Frame], waveform: Waveform, settings: Settings | None = None
+def process_symbols(
+    received: ArrayLike,
+    sent: ArrayLike,
+    waveform: Waveform,
+    *,
+    background: tuple[ArrayLike, ArrayLike] | Capture | PathLike | None = None,
+    progress: Progress = silent,
+    **options: Any,
 ) -> Result:
-    """Process frames held in memory, in order of time, just as a capture's would be."""
-    return _process(Observations.of_frames(frames, waveform), settings or Settings(), None)
+    """Do as `process_capture` does, for back-to-back frames Y = H ⊙ X + Z in arrays of any scale.
+
+    Args:
+        received: Y, shape ([frames,] symbols, subcarriers).
+        sent: X, in that shape or as one frame for all. Zero marks an unused element.
+        waveform: The numerology.
+        background: The empty site to subtract: its (received, sent), or a capture.
+        progress: Told of the frames processed.
+        options: Those of `process_capture`.
+
+    >>> rng, waveform = np.random.default_rng(1), isac.Waveform()
+    >>> x = rng.choice([5, 5j, -5, -5j], (100, 1024))
+    >>> z = rng.normal(size=(100, 2048)).view(complex) * np.sqrt(25 / 10 / 2)
+    >>> result = isac.process_symbols(x + z, x, waveform, filters="mf")
+    >>> round(result.snr_in_db), round(result.filters["mf"].dynamic_range_db)
+    (10, 60)
+    """
+    block = FrameBlock.of_arrays(received, sent, waveform)
+    if isinstance(background, tuple):
+        empty = FrameBlock.of_arrays(*background, waveform)
+        return process_frames(block, Settings(**options), empty, progress)
+    return process_frames(block, Settings(**options), background, progress)
 
 
 @serial_blas()
-def _process(observations: Observations, settings: Settings, empty: Observations | None) -> Result:
-    keep_freed_memory()
-    waveform, names = observations.waveform, settings.filters
-    transform = RangeDoppler(
-        waveform,
-        window=settings.window,
-        max_range_m=settings.max_range_m,
-        margin=_MARGIN_CELLS,
-        advance_samples=observations.advance_samples,
-    )
+def process_frames(
+    source: Capture | FrameBlock,
+    settings: Settings,
+    background: Capture | FrameBlock | PathLike | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Cancel, filter, integrate and measure: the one path that all frames take."""
+    stream, names, warnings, empty = FrameStream.of(source, progress), settings.filters, [], None
+    waveform = stream.timing.waveform
+    if background is not None:
+        site = background if isinstance(background, FrameBlock) else _opened(background)
+        empty = FrameStream.of(site, progress)
+        warnings += [f"the background: {text}" for text in getattr(site, "warnings", ())]
+    advance = stream.timing.advance_samples
+    transform = RangeDoppler(waveform, settings.window, settings.max_range_m, advance)
     if settings.spectrogram_range_m is not None:
         farthest_m = waveform.subcarriers * waveform.range_cell_m
         require_between("the spectrogram's range in m", settings.spectrogram_range_m, 0, farthest_m)
-    if settings.coherent and not observations.restarts:
-        require_dwell_fits(observations, columns=len(transform.range_cells), filters=len(names))
-    prepared = prepare(observations, settings, empty)
-    observations, survey = prepared.observations, prepared.survey
-    # Only the Wiener filter needs the SNR, so the others need not wait for the estimate.
-    snr = from_db(settings.snr_db or 0)
-    if settings.snr_db is None and "wf" in names:
-        snr = survey.powers.additive_snr
-    results, doubts = _filter(prepared, transform, settings, snr=snr)
+    if settings.coherent and not stream.timing.restarts:
+        require_dwell_fits(stream, columns=len(transform.range_cells), filters=len(names))
+
+    prepared = prepare(stream, settings, empty)
+    stream, sample, snr = prepared.stream, prepared.sample, prepared.snr
+    integrals = (dwell if settings.coherent else average)(stream, transform, names, snr)
+    results, doubts = {}, {}
+    for name in names:
+        measured = Measurement(name, next(integrals), prepared, transform)
+        results[name], doubts[name] = measured.result, measured.warnings
+        axes = measured.map.geometry
+        del measured  # A dwell's complex map is large.
 
     best = max(names, key=lambda name: results[name].dynamic_range_db)
-    warnings = [*prepared.warnings, *doubts[best]]
-    if settings.snr_db is None and not survey.powers.measurable and not prepared.cancelled:
-        bound_db = to_db(survey.powers.additive_snr)
-        warnings.append(f"SNR_in is too low to estimate: it is about {bound_db:.0f} dB or less")
+    warnings += [*prepared.warnings, *doubts[best]]
+    if settings.snr_db is None and not sample.powers.measurable and not prepared.cancelled:
+        warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
     views = {}
     if settings.range_time:
-        views["range_time"] = range_time(observations, transform, filter_name=best, snr=snr)
+        views["range_time"] = range_time(stream, transform, best, snr)
     if (range_m := settings.spectrogram_range_m) is not None:
-        views["spectrogram"] = spectrogram(
-            observations, range_m, window=settings.window, filter_name=best, snr=snr
-        )
-    rows = len(results[best].power)
+        views["spectrogram"] = spectrogram(stream, transform, best, snr, range_m)
     return Result(
-        observations=len(observations),
+        observations=len(stream),
         snr_in_db=float(to_db(prepared.snr_in) if settings.snr_db is None else settings.snr_db),
         filters=results,
-        range_m=transform.range_cells[: transform.shown] * waveform.range_cell_m,
-        velocity_mps=(np.arange(rows) - rows // 2)
-        * (waveform.velocity_cell_mps * waveform.symbols / rows),
+        range_m=axes.range_m,
+        velocity_mps=axes.velocity_mps,
         warnings=tuple(warnings),
         waveform=waveform,
         window=settings.window,
         codebook=None,
-        sent_symbols=survey.symbols[:: len(survey.symbols) // _SHOWN_SYMBOLS | 1].copy(),
+        sent_symbols=sample.symbols[:: len(sample.symbols) // _SHOWN_SYMBOLS | 1].copy(),
         settings=settings,
         pfa=settings.pfa_for(results[best].power.size),
         background=None if empty is None else empty.name,
-        residual_snr_db=float(to_db(survey.powers.snr)) if prepared.cancelled else None,
+        residual_snr_db=float(to_db(sample.powers.snr)) if prepared.cancelled else None,
         views=views,
     )
-
-
-def _filter(
-    prepared: Prepared, transform: RangeDoppler, settings: Settings, *, snr: float
-) -> tuple[dict[str, FilterResult], dict[str, list[str]]]:
-    """Return each filter's result, and the reasons to doubt it."""
-    survey, previews = prepared.survey, {}
-
-    def look_ahead() -> None:
-        for name in settings.filters:
-            previews[name] = Preview.of(
-                name, survey, transform, snr=snr, coherent=settings.coherent
-            )
-
-    integrals = _integrate(prepared, transform, settings, snr=snr, chore=look_ahead)
-    results, doubts = {}, {}
-    for name in settings.filters:
-        results[name], doubts[name] = measure(
-            next(integrals), previews.pop(name), prepared, transform, settings
-        )
-    return results, doubts
-
-
-def _integrate(
-    prepared: Prepared,
-    transform: RangeDoppler,
-    settings: Settings,
-    *,
-    snr: float,
-    chore: Callable[[], None],
-) -> Iterator[Integral]:
-    """Pass over the frames, and return the filters' maps. Each is finished as it is asked for."""
-    observations, names, kept = prepared.observations, settings.filters, prepared.survey.chosen
-    if not settings.coherent and (stored := compiled.stored_frames(observations)):
-        return compiled.average(
-            observations, stored, transform, names, snr=snr, kept=kept, chore=chore
-        )
-    maps: dict[str, Average | Dwell] = {
-        name: Dwell(observations, transform)
-        if settings.coherent
-        else Average(observations, transform, kept)
-        for name in names
-    }
-    integrate(observations, transform, maps, snr=snr, chore=chore)
-    return (maps.pop(name).finish() for name in names)
 
 
 def _opened(capture: Capture | PathLike) -> Capture:

@@ -1,12 +1,11 @@
 """What processing a capture gives."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.time_views import TimeView
-from usrp_isac.radar.detection import Detection
-from usrp_isac.radar.peak import Peak
+from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
@@ -14,23 +13,27 @@ from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
 FORMAT = "usrp-isac.result/1"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FilterResult:
     """One filter's map. Powers are linear; levels in dB are from the strongest cell.
 
     Attributes:
         power: The map, shape (velocities, ranges).
         peak: The strongest cell, placed between cells.
-        pedestal: The mean power of the map's floor.
+        pedestal: The map's noise floor: its mean power where there is no target.
         theory_pedestal: What the closed form gives for it, from the measured echo and noise.
         detections: One for each target, the strongest first.
     """
 
     power: RealArray
-    peak: Peak
+    peak: Detection
     pedestal: float
     theory_pedestal: float
     detections: tuple[Detection, ...] = ()
+
+    def __repr__(self) -> str:
+        place = f"{self.peak.range_m:.2f} m and {round(self.peak.velocity_mps, 2) + 0:.2f} m/s"
+        return f"<{self.dynamic_range_db:.1f} dB at {place}, {len(self.detections)} detected>"
 
     @property
     def dynamic_range_db(self) -> float:
@@ -58,7 +61,7 @@ class FilterResult:
         return to_db(self.power[:, self.power.max(axis=0).argmax()] / self.power.max())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A processed capture.
 
@@ -96,6 +99,11 @@ class Result:
     residual_snr_db: float | None = None
     views: dict[str, TimeView] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        head = f"Result of {self.observations} frames, SNR_in {self.snr_in_db:.1f} dB"
+        lines = [f"{name.upper()} {each!r}" for name, each in self.filters.items()]
+        return "\n  ".join([head, *lines, *(f"warning: {text}" for text in self.warnings)])
+
     @property
     def looks(self) -> int:
         """How many maps were averaged."""
@@ -124,7 +132,7 @@ class Result:
                 name: {
                     "dynamic_range_db": round(result.dynamic_range_db, 4),
                     "theory_dynamic_range_db": round(result.theory_dynamic_range_db, 4),
-                    "peak": _rounded(result.peak),
+                    "peak": _rounded(result.peak, "range_m", "velocity_mps"),
                     "detections": [_rounded(found) for found in result.detections],
                 }
                 for name, result in self.filters.items()
@@ -133,6 +141,6 @@ class Result:
         }
 
 
-def _rounded(place: Peak | Detection) -> dict[str, float]:
+def _rounded(place: Detection, *keys: str) -> dict[str, float]:
     # Adding zero turns −0.0 into 0.0.
-    return {key: round(value, 4) + 0 for key, value in asdict(place).items()}
+    return {key: round(getattr(place, key), 4) + 0 for key in keys or vars(place)}

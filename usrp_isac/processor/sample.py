@@ -1,15 +1,17 @@
-"""A first look at a few frames."""
+"""A few frames, spread over the capture, for what the one pass over all of them cannot give.
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
+"""
+
+import math
+from functools import cached_property
 
 import numpy as np
 
-from usrp_isac.capture.reference import Symbols
 from usrp_isac.errors import CaptureError
-from usrp_isac.estimation.snr import Powers, estimate_powers
+from usrp_isac.estimation.snr import estimate_powers
 from usrp_isac.ofdm.filters import FILTERS
-from usrp_isac.processor.stream import Observations
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
@@ -18,118 +20,59 @@ _ELEMENTS = 2**19
 _MAX_FRAMES = 512  # `usage` counts them in 16 bits.
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """A few frames spread over the capture, kept for what the one pass over all cannot give.
-
-    The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
-
-    They are read when they are first needed, which may be on another thread during that pass.
+class Sample:
+    """Evenly spaced frames of a stream.
 
     Attributes:
-        observations: All the frames.
-        chosen: The numbers of the few.
+        frames: Their indices.
+        block: The frames themselves.
+        powers: The echo's and the noise's power in them.
+        usage: The share of them that use each element, shape (symbols, subcarriers).
     """
 
-    observations: Observations
-    chosen: tuple[int, ...]
-
-    @classmethod
-    def of(cls, observations: Observations) -> "Survey":
-        """Choose the frames."""
-        elements = observations.waveform.symbols * observations.waveform.subcarriers
-        count = min(len(observations), _MAX_FRAMES, max(2, _ELEMENTS // elements))
-        chosen = tuple(round(at) for at in np.linspace(0, len(observations) - 1, count))
-        return cls(observations, chosen)
-
-    @cached_property
-    def _frames(self) -> tuple[tuple[Symbols, ...], ComplexArray, ComplexArray]:
-        shape = len(self.chosen), *self.observations.waveform.grid_shape
-        sent, received = np.empty((2, *shape), np.complex64)
-        drawn = tuple(map(self.observations.frames.load, self.chosen, received))
-        for symbols, grid in zip(drawn, sent, strict=True):
-            symbols.grid(out=grid)
-        return drawn, sent, received
-
-    @property
-    def drawn(self) -> tuple[Symbols, ...]:
-        """The frames' symbols X."""
-        return self._frames[0]
-
-    @property
-    def sent(self) -> ComplexArray:
-        """The same as grids, shape (frames, symbols, subcarriers)."""
-        return self._frames[1]
-
-    @property
-    def received(self) -> ComplexArray:
-        """Their Y, in that shape."""
-        return self._frames[2]
-
-    @property
-    def times_s(self) -> RealArray:
-        """Each frame's time from the middle of the capture."""
-        return self.observations.times_s[list(self.chosen)]
-
-    @cached_property
-    def powers(self) -> Powers:
-        """The echo's and the noise's power."""
-        # Reading comes first, since its errors have their file's name already.
-        sent, received = self.sent, self.received
+    def __init__(self, stream: FrameStream) -> None:
+        elements = math.prod(stream.timing.waveform.grid_shape)
+        count = min(len(stream), _MAX_FRAMES, max(2, _ELEMENTS // elements))
+        self.frames = [round(at) for at in np.linspace(0, len(stream) - 1, count)]
+        self.block = stream.read(self.frames)
+        self.usage: RealArray = (self.block.sent != 0).sum(axis=0, dtype=np.uint16) / count
         try:
-            return estimate_powers(sent, received)
+            self.powers = estimate_powers(self.block.sent, self.block.echo)
         except CaptureError as error:
-            raise CaptureError(f"{self.observations.name}: {error}") from None
-
-    @cached_property
-    def usage(self) -> RealArray:
-        """The share of the frames that use each element, shape (symbols, subcarriers)."""
-        return np.asarray(self.sent.astype(bool).sum(axis=0, dtype=np.uint16) / len(self.sent))
+            raise CaptureError(f"{stream.name}: {error}") from None
 
     @cached_property
     def symbols(self) -> ComplexArray:
         """The sent symbols of the used elements, in one row."""
-        return np.asarray(self.sent.ravel() if self.usage.min() == 1 else self.sent[self.sent != 0])
+        sent = self.block.sent
+        return np.asarray(sent.ravel() if self.usage.min() == 1 else sent[sent != 0])
 
-    def moments(self, filter_name: str, snr: float) -> FilterMoments:
-        """Return what a filter does to the symbols that were sent."""
-        return filter_moments(*self._distribution, filter_name=filter_name, snr=snr)
+    def moments(self, name: str, snr: float) -> FilterMoments:
+        """Return a filter's moments over the symbols that were sent."""
+        return filter_moments(*self._distribution, filter_name=name, snr=snr)
 
-    def channels(self, filter_name: str, snr: float) -> ComplexArray:
-        """Return a filter's channel estimates, shape (frames, symbols, subcarriers)."""
-        channels = np.empty_like(self.received)
-        for symbols, received, channel in zip(self.drawn, self.received, channels, strict=True):
-            symbols.apply(partial(FILTERS[filter_name], snr=snr), out=channel)
-            channel *= received
-        return channels
+    def gains(self, name: str, snr: float) -> tuple[RealArray, RealArray]:
+        """Return Σ X·G for each symbol and for each subcarrier, which shapes a target's response.
 
-    def patterns(
-        self, filter_name: str, snr: float, moments: FilterMoments
-    ) -> tuple[RealArray, RealArray]:
-        """Return how much each symbol, and each subcarrier, adds to a target's peak.
-
-        Nulls and boosted pilots show in these. What random data would explain is left out.
+        Nulls and boosted pilots show in these. The scatter of random data is smoothed away.
         """
-        gains = np.zeros(self.usage.shape, np.float32)
-        for symbols in self.drawn:
-            gains += symbols.apply(lambda x: (x * FILTERS[filter_name](x, snr=snr)).real)
+        gains = self.block.reference.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real).sum(0)
+        moments = self.moments(name, snr)
 
-        def pattern(axis: int) -> RealArray:
-            total, counts = gains.sum(axis, float), self.usage.sum(axis) * len(self.drawn)
+        def along(axis: int) -> RealArray:
+            total, counts = gains.sum(axis, float), self.usage.sum(axis) * len(self.block)
             means = total / np.maximum(counts, 1)
             usual = np.median(means[counts > 0]) * counts
             scatter = moments.variance + moments.mean**2 - means @ total / counts.sum()
             systematic = np.square(total - usual) > 25 * scatter * counts
             return np.asarray(np.where(systematic, total, usual))
 
-        return pattern(1), pattern(0)
+        return along(1), along(0)
 
     @cached_property
     def _distribution(self) -> tuple[ComplexArray, RealArray | None]:
         """The points that were sent and how often, or without a codebook the symbols themselves."""
-        indices = [symbols.indices for symbols in self.drawn if symbols.indices is not None]
-        if not indices:
+        points, indices = self.block.reference.points, self.block.reference.indices
+        if indices is None:
             return self.symbols, None
-        points = self.drawn[0].points
-        counts = sum(np.bincount(each.ravel(), minlength=len(points)) for each in indices)
-        return points, np.where(points != 0, counts, 0.0)
+        return points, np.where(points != 0, np.bincount(indices.ravel(), None, len(points)), 0.0)

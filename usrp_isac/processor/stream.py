@@ -1,135 +1,84 @@
-"""What the processor takes: frames from a capture or from memory, and what is known of them."""
+"""Frames as the processor reads them: a few at a time, so that its memory stays flat."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import TypeVar
 
-import numpy as np
-
-from usrp_isac.capture.reader import Capture, Frame
-from usrp_isac.capture.reference import Symbols
+from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError
-from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.support.threads import thread_count
+from usrp_isac.support.threads import in_order, thread_count
 
+_Outcome = TypeVar("_Outcome")
 
-class Frames(Protocol):
-    """Frames in order of time, each read as it is asked for."""
-
-    def load(self, index: int, received: ComplexArray, /) -> Symbols:
-        """Fill `received` with a frame's Y, and return its X. Threads may call this at once."""
-
-
-@dataclass(frozen=True, eq=False)
-class _InMemory:
-    frames: Sequence[Frame]
-
-    def load(self, index: int, received: ComplexArray) -> Symbols:
-        frame = self.frames[index]
-        received[...] = frame.received
-        return Symbols(np.asarray(frame.sent, np.complex64))
+# A block stays in the cache, and a batch of them is worth a thread's turn.
+_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**17, 64, 16
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
-    """Frames, and how they relate to each other.
+class FrameStream:
+    """A source of `FrameBlock`s.
 
     Attributes:
-        frames: At least one.
-        waveform: The numerology.
-        times_s: The time of each frame's middle, from the middle of them all.
+        read: Returns frames by their indices. Threads may call it at once.
+        timing: That of all the frames, of which there is at least one.
         name: What messages call them.
-        restarts: The frames at which the phase may start anew.
-        repeat_frames: After how many frames the sent symbols repeat; 0 if they never do.
-        advance_samples: How early symbols were read, for paths before the one at zero range.
         progress: Told of each pass over the frames.
+        capture: The capture that holds them, as long as nothing has been done to them.
     """
 
-    frames: Frames
-    waveform: Waveform
-    times_s: RealArray
+    read: Callable[[Sequence[int]], FrameBlock]
+    timing: Timing
     name: str
-    restarts: tuple[int, ...] = ()
-    repeat_frames: int = 0
-    advance_samples: int = 0
     progress: Progress = silent
+    capture: Capture | None = None
 
     @classmethod
-    def of_frames(cls, frames: Sequence[Frame], waveform: Waveform) -> "Observations":
-        """Describe frames held in memory, whose times may have any origin."""
-        if not frames:
-            raise CaptureError("there is no frame to process; give at least one")
-        times_s = np.array([frame.time_s for frame in frames])
-        middle_s = (times_s[0] + times_s[-1]) / 2
-        return cls(_InMemory(frames), waveform, times_s - middle_s, "the frames")
-
-    @classmethod
-    def of_capture(cls, capture: Capture, progress: Progress = silent) -> "Observations":
-        """Describe a capture's frames."""
-        if len(capture) == 0:
-            reasons = "; ".join(capture.warnings)
-            raise CaptureError(f"{capture.path}: holds no whole frame ({reasons}); record it again")
-        metadata, waveform = capture.metadata, capture.waveform
-        observations = cls(
-            capture,
-            waveform,
-            capture.times_s,
-            str(capture.path),
-            repeat_frames=metadata.repeat_frames,
-            advance_samples=metadata.advance_samples,
-            progress=progress,
-        )
-        if len(metadata.bursts) == 1:
-            return observations
-        ends = np.flatnonzero(~observations.adjacent) + 1
-        if len(capture) == metadata.frames or len(ends) == 0:
-            # An import's bursts may touch, where the recording does not say how long a gap was.
-            ends = np.cumsum([burst.frames for burst in metadata.bursts[:-1]])
-        return observations.restarting(
-            np.minimum(ends, len(capture) - 1) if len(capture) > 1 else ()
-        )
+    def of(cls, source: Capture | FrameBlock, progress: Progress = silent) -> "FrameStream":
+        """Return the stream of a capture, or of frames in memory."""
+        if isinstance(source, FrameBlock):
+            return cls(source.read, source.timing, "the frames", progress)
+        if len(source) == 0:
+            reasons = "; ".join(source.warnings) or "its slice is empty"
+            raise CaptureError(f"{source.path}: holds no whole frame ({reasons}); record it again")
+        return cls(source.read, source.timing, str(source.path), progress, source)
 
     def __len__(self) -> int:
-        return len(self.times_s)
+        return len(self.timing)
+
+    def then(self, step: Callable[[FrameBlock, Sequence[int]], FrameBlock]) -> "FrameStream":
+        """Return the stream with a step applied to each block, which is told its frames."""
+        return replace(self, read=lambda frames: step(self.read(frames), frames), capture=None)
+
+    def cut(self, frames: range) -> list[range]:
+        """Return the frames of each block."""
+        return [frames[at : at + self._block] for at in range(0, len(frames), self._block)]
+
+    def blocks(self, stage: str = "read", run: range | None = None) -> Iterator[FrameBlock]:
+        """Yield all frames, or a run of them, in order."""
+        for frames in self.cut(run or range(len(self))):
+            yield self.read(frames)
+            self.progress(stage, frames.stop, len(self))
+
+    def each_batch(
+        self, stage: str, work: Callable[[range], _Outcome], collect: Callable[[_Outcome], object]
+    ) -> None:
+        """Have threads `work` on batches of frames, and `collect` the outcomes in order.
+
+        The batches do not depend on the number of threads, so neither does the rounding of sums.
+        """
+        size = min(math.ceil(len(self) / 8), _BATCH_BLOCKS * self._block)
+        batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
+        threads = min(thread_count(math.prod(self.timing.waveform.grid_shape)), len(batches))
+        with closing(in_order(work, batches, threads=threads)) as outcomes:
+            for batch, outcome in zip(batches, outcomes, strict=True):
+                collect(outcome)
+                self.progress(stage, batch.stop, len(self))
 
     @property
-    def slots(self) -> IntArray:
-        """Each frame's place among back-to-back frames, counting those that were lost."""
-        elapsed = (self.times_s - self.times_s[0]) / self.waveform.frame_duration_s
-        return np.asarray(np.rint(elapsed), int)
-
-    @property
-    def adjacent(self) -> BoolArray:
-        """Whether the next frame follows without a gap, for each frame but the last."""
-        excess_s = np.diff(self.times_s) - self.waveform.frame_duration_s
-        return np.asarray(np.abs(excess_s) * self.waveform.sample_rate_hz < 0.5)
-
-    @property
-    def duration_s(self) -> float:
-        """The time from the first frame's start to the last one's end."""
-        return float(np.ptp(self.times_s)) + self.waveform.frame_duration_s
-
-    @property
-    def threads(self) -> int:
-        """How many threads should work on these frames."""
-        return thread_count(self.waveform.symbols * self.waveform.subcarriers)
-
-    @property
-    def runs(self) -> list[range]:
-        """The stretches of frames within which the phase is continuous."""
-        return [range(*ends) for ends in itertools.pairwise([0, *self.restarts, len(self)])]
-
-    def restarting(self, frames: Iterable[int]) -> "Observations":
-        """Return the same frames, with the phase starting anew at these too."""
-        return replace(self, restarts=tuple(sorted({*self.restarts, *map(int, frames)})))
-
-    def read(self, stage: str, run: range | None = None) -> Iterator[tuple[int, Frame]]:
-        """Yield the frames, or a run of them, with their numbers."""
-        for index in run or range(len(self)):
-            received = np.empty(self.waveform.grid_shape, np.complex64)
-            sent = self.frames.load(index, received).grid()
-            yield index, Frame(sent, received, float(self.times_s[index]))
-            self.progress(stage, index + 1, len(self))
+    def _block(self) -> int:
+        elements = math.prod(self.timing.waveform.grid_shape)
+        return min(max(_BLOCK_ELEMENTS // elements, 1), _BLOCK_FRAMES)

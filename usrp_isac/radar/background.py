@@ -6,18 +6,12 @@ and τ, and leave the clutter half cancelled. So the fit is made over range, whe
 few cells, and minimises Σ log(noise + |residual|²), which such cells hardly move.
 """
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
-from usrp_isac.errors import CaptureError
-from usrp_isac.estimation.static_channel import StaticChannel, static_channel
-from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.continuity import follow_phase
-from usrp_isac.processor.sample import Survey
-from usrp_isac.processor.stream import Observations
+from usrp_isac.estimation.static_channel import StaticChannel
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
@@ -26,7 +20,7 @@ _DRIFTS = np.linspace(-MAX_DRIFT_CELLS, MAX_DRIFT_CELLS, 20 * MAX_DRIFT_CELLS + 
 _SEED_CELLS = 12
 _ROUNDS = 30
 # A cell holds an echo if it is this far over the noise.
-_CLEAR = 20
+CLEAR = 20
 # No two recordings of a site agree better than this, however little noise they have.
 _BEST_MATCH = 1e-7
 
@@ -46,26 +40,6 @@ class Alignment:
     unmatched: float
 
 
-def read_background(empty: Observations, waveform: Waveform) -> StaticChannel:
-    """Return the empty site's channel, from its longest stretch of continuous phase."""
-    ours, theirs = _band(waveform), _band(empty.waveform)
-    for key, value in ours.items():
-        if theirs[key] != value:
-            raise CaptureError(
-                f"{empty.name}: the background's {key} is {theirs[key]}, but the capture's is "
-                f"{value}; record both with the same waveform"
-            )
-    survey = Survey.of(empty)
-    empty = empty.restarting(follow_phase(empty, survey).jumps)
-    channel = static_channel(empty, max(empty.runs, key=len))
-    if power(scipy.fft.ifft(channel.response, norm="ortho")).max() < _CLEAR * channel.variance:
-        raise CaptureError(
-            f"{empty.name}: the background shows no static echo to subtract; "
-            "check that recording, or process without --background"
-        )
-    return channel
-
-
 def align(background: StaticChannel, present: StaticChannel) -> Alignment:
     """Return the background with the gain, phase and delay that the present channel has."""
     size = len(present.response)
@@ -74,7 +48,7 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
     slope = -2j * np.pi * (np.arange(size) - size / 2) / size
 
     def profile(response: ComplexArray) -> ComplexArray:
-        return np.asarray(scipy.fft.ifft(taper * response, norm="forward"))
+        return np.asarray(to_cells(taper * response))
 
     def shifted(drift: float) -> ComplexArray:
         return np.asarray(background.response * np.exp(slope * drift))
@@ -84,7 +58,7 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
         cells = profile(shifted(drift))
         return np.asarray(cells * (power(cells) >= min(least, power(cells).max())))
 
-    least = _CLEAR * background.variance
+    least = CLEAR * background.variance
     target = profile(present.response)
     floor = 4 * present.variance + _BEST_MATCH * float(power(target).max()) + 1e-300
     # The search is too coarse to cancel more than about 25 dB.
@@ -105,7 +79,7 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
 
     model = echoes(drift)
     stays = power(target - gain * model) > 0.1 * power(gain * model)
-    stays |= power(gain * model) < _CLEAR / 2 * present.variance
+    stays |= power(gain * model) < CLEAR / 2 * present.variance
     fitted = StaticChannel(gain * shifted(drift), abs(gain) ** 2 * background.variance)
     return Alignment(fitted, float(drift), float(power(model)[stays].sum() / power(model).sum()))
 
@@ -119,10 +93,3 @@ def _best_gain(
     gains = target[cells] / model[cells]
     losses = np.log(floor + power(target - gains[:, None] * model)).sum(axis=1)
     return float(losses.min()), complex(gains[losses.argmin()])
-
-
-def _band(waveform: Waveform) -> dict[str, object]:
-    """Return what must be equal for two channels to be compared subcarrier by subcarrier."""
-    fields = dataclasses.asdict(waveform) | {"first_subcarrier": int(waveform.band[0])}
-    fields["null_subcarriers"] = sorted(set(waveform.null_subcarriers))
-    return {key: fields[key] for key in fields if key not in ("symbols", "cyclic_prefix")}

@@ -1,4 +1,4 @@
-"""Thresholds of constant false-alarm rate on a circular map.
+"""Thresholds of constant false-alarm rate (CFAR) on a circular map.
 
 A noise cell that is the mean of L looks is gamma distributed with shape L. A window correlates
 neighbouring cells, so the training cells are taken only as close together as they are independent.
@@ -9,58 +9,78 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincc, gammaincinv
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.radar.windows import independent_spacing
-from usrp_isac.support.arrays import IntArray, RealArray
+from usrp_isac.support.arrays import IntArray, RealArray, as_numbers
 
 METHODS = ("ca", "os")
 
-# In steps of the window's spacing: a ring of 13² − 5² = 144 cells.
-_GUARD, _REACH = 2, 6
+_TRAIN = 4
 # The median, so that targets and their sidelobes may fill half of the ring.
 _OS_RANK = 0.5
 _CELLS_AT_ONCE = 4096
 
 
 def cfar_threshold(
-    power_map: RealArray,
+    power: ArrayLike,
     *,
-    method: str = "ca",
-    pfa: float,
-    looks: float,
+    pfa: float = 1e-6,
+    method: str = "os",
+    guard: int = 2,
+    train: int | None = None,
+    looks: float = 1,
     window: str = "none",
     cells: tuple[IntArray, IntArray] | None = None,
 ) -> RealArray:
-    """Return the power that each cell must exceed; it is infinite in a map too small to train on.
+    """Return the power α·Z that each cell must exceed, where Z is its training cells' level.
+
+    For one look and N training cells, CA-CFAR has α = N·(pfa^(−1/N) − 1). A map too small to train
+    on gets an infinite threshold.
 
     Args:
-        power_map: Linear powers, shape (velocities, ranges), circular along both axes.
-        method: `ca` scales the mean of the training cells, and `os` their median, which other
-            targets among them hardly move.
+        power: Linear powers: a profile, or a map of shape (velocities, ranges). Its axes wrap.
         pfa: The probability that a cell of noise exceeds its threshold.
+        method: Z is the mean for `ca`, and for `os` the median, which other targets hardly move.
+        guard: Cells that are passed over on each side of the cell under test.
+        train: Training cells beyond those, on each side. By default 4, which gives a ring of 144,
+            and more along one axis where the map is too narrow along the other.
         looks: How many independent maps were averaged.
-        window: The window that the map was made with.
-        cells: Rows and columns, to get the thresholds of those cells alone.
+        window: The map's window. `guard` and `train` count cells that it leaves independent.
+        cells: A map's rows and columns, to get the thresholds of those cells alone.
+
+    >>> levels = isac.cfar_threshold(np.ones(64), pfa=1e-4, method="ca", guard=2, train=4)
+    >>> print(levels[0].round(2), round(8 * (1e-4 ** (-1 / 8) - 1), 2))
+    17.3 17.3
     """
-    check_detector(method, pfa)
+    given, method = as_numbers("power", power, kinds="iuf"), str(method).lower()
+    require(given.ndim <= 2, f"power has the shape {given.shape}; give a profile or one map")
+    require(given.min() >= 0, "power holds negative values; give linear powers, not decibels")
+    check_detector(method, pfa, guard, train)
     require_between("the number of looks", looks, 1, 1e9)
-    offsets = _ring(power_map.shape, window)
-    count = offsets.shape[1]
+    power_map = np.atleast_2d(
+        given if given.dtype == np.float32 else given.astype(float, copy=False)
+    )
+    offsets = _ring(power_map.shape, window, guard, train)
+    count, shape = offsets.shape[1], given.shape if cells is None else cells[0].shape
     if count == 0:
-        return np.full(power_map.shape if cells is None else cells[0].shape, np.inf)
-    if method == "ca":
-        return _ca_factor(count, looks, pfa) * training_level(power_map, offsets, cells, rank=None)
-    rank = math.ceil(_OS_RANK * count)
-    return os_factor(count, rank, looks, pfa) * training_level(power_map, offsets, cells, rank=rank)
+        return np.full(shape, np.inf)
+    rank = math.ceil(_OS_RANK * count) if method == "os" else None
+    factor = os_factor(count, rank, looks, pfa) if rank else _ca_factor(count, looks, pfa)
+    return factor * training_level(power_map, offsets, cells, rank=rank).reshape(shape)
 
 
-def check_detector(method: str, pfa: float | None) -> None:
-    """Refuse an unknown method, or a false-alarm probability that cannot be set."""
+def check_detector(method: str, pfa: float | None, guard: int, train: int | None) -> None:
+    """Refuse settings that no detector can have."""
     require(method in METHODS, f"there is no CFAR method {method!r}; use ca or os")
     if pfa is not None:
         require_between("the false-alarm probability (pfa)", pfa, 1e-30, 0.5)
+    for name, count, least in (("guard", guard, 0), ("train", 1 if train is None else train, 1)):
+        require(hasattr(count, "__index__"), f"{name} is {count!r}; use a whole number of cells")
+        require_between(name, count, least, 64)
 
 
 def training_level(
@@ -113,14 +133,8 @@ def os_factor(count: int, rank: int, looks: float, pfa: float) -> float:
     # Most of the grid could not add a billionth to that.
     matter = weights > 1e-12 * wanted
     weights, levels = weights[matter], gammaincinv(looks, np.exp(log_u[matter]))
-    low, high = -5.0, 75.0
-    for _ in range(32):
-        middle = (low + high) / 2
-        if weights @ gammaincc(looks, math.exp(middle) * levels) > wanted:
-            low = middle
-        else:
-            high = middle
-    return math.exp(high)
+    root = brentq(lambda x: weights @ gammaincc(looks, math.exp(x) * levels) - wanted, -5, 75)
+    return math.exp(root)
 
 
 def _ca_factor(count: int, looks: float, pfa: float) -> float:
@@ -129,15 +143,14 @@ def _ca_factor(count: int, looks: float, pfa: float) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _ring(shape: tuple[int, int], window: str) -> IntArray:
+def _ring(shape: tuple[int, int], window: str, guard: int, train: int | None) -> IntArray:
     """Return the training cells' offsets, shape (2, count), which never meet round the map."""
-    spacing = independent_spacing(window)
+    spacing, wanted = independent_spacing(window), guard + (train or _TRAIN)
     room = [max((size // spacing - 1) // 2, 0) for size in shape]
-    # What a narrow map lacks along one axis is made up along the other.
     reach = [
-        min(own, (2 * _REACH + 1) ** 2 // (2 * min(other, _REACH) + 1) // 2)
+        min(own, wanted if train else (2 * wanted + 1) ** 2 // (2 * min(other, wanted) + 1) // 2)
         for own, other in (room, room[::-1])
     ]
     steps = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
-    guard = min(_GUARD, max(reach) // 2)
+    guard = guard if max(reach) >= wanted else min(guard, max(reach) // 2)
     return np.asarray(spacing * steps[:, np.abs(steps).max(axis=0) > guard])

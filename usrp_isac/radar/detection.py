@@ -11,8 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, chndtr, gammainccinv, gammaincinv
 
+from usrp_isac.errors import require
 from usrp_isac.radar.cfar import cfar_threshold, os_factor, training_level
-from usrp_isac.radar.map import Chart, Point
+from usrp_isac.radar.geometry import Detection
+from usrp_isac.radar.map import MapPeak, RangeDopplerMap
+from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing, noise_correlation
 from usrp_isac.support.arrays import IntArray, RealArray
 
@@ -25,21 +28,8 @@ _RIDGE_RANK = 1 / 3
 _PROMINENT = 15
 # How far a strong target's estimated position may be from the true one.
 _DOUBT_CELLS = 1 / 8
-
-
-@dataclass(frozen=True)
-class Detection:
-    """A target.
-
-    Attributes:
-        range_m: Its range at the middle of the capture.
-        velocity_mps: Its range rate: positive moves away.
-        snr_db: Its peak, between cells, over the pedestal.
-    """
-
-    range_m: float
-    velocity_mps: float
-    snr_db: float
+# Single precision's rounding is not white: it leaves spurs up to here.
+_LOWEST_TARGET = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,65 +47,103 @@ class _Ridge:
     threshold: RealArray
 
 
-def detect(chart: Chart, *, method: str, pfa: float) -> list[Point]:
-    """Return the targets in a map, from the strongest cell down."""
-    rows, columns, thresholds = _candidates(chart, method, _cell_pfa(chart, pfa))
-    levels, points = chart.power[rows, columns], chart.points(rows, columns)
+def detect(
+    rd_map: RangeDopplerMap,
+    *,
+    pfa: float | None = None,
+    method: str = "os",
+    guard: int = 2,
+    train: int | None = None,
+) -> list[Detection]:
+    """Return the local maxima above `cfar_threshold` that are no sidelobes, the strongest first.
+
+    Args:
+        rd_map: From `range_doppler`.
+        pfa: The probability of a false detection in a cell; by default, one in a thousand maps.
+        method: `ca` or `os`; see `cfar_threshold`, also for the next two.
+        guard: Guard cells on each side.
+        train: Training cells on each side.
+
+    >>> delayed = np.exp(-2j * np.pi * 10 * np.arange(1024) / 1024) * np.ones((100, 1))
+    >>> (found,) = isac.detect(isac.range_doppler(delayed, isac.Waveform(), window="hann"))
+    >>> round(found.range_m, 2)
+    14.99
+    """
+    require(isinstance(rd_map, RangeDopplerMap), "rd_map is no map; make one with range_doppler")
+    peaks = detect_peaks(rd_map, Settings(cfar=method, pfa=pfa, guard=guard, train=train))
+    return sorted(map(rd_map.describe, peaks), key=lambda found: -found.snr_db)
+
+
+def detect_peaks(rd_map: RangeDopplerMap, settings: Settings) -> list[MapPeak]:
+    """Return the targets within the maximum range, from the strongest cell down."""
+    pfa = settings.pfa_for(rd_map.power.size)
+    rows, columns, thresholds = _candidates(rd_map, settings, _cell_pfa(rd_map, pfa))
+    levels, peaks = rd_map.wide_power[rows, columns], rd_map.peaks(rows, columns)
     # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
-    beat = 2 * math.sqrt(-math.log(pfa) * chart.pedestal / chart.looks)
+    beat = 2 * math.sqrt(-math.log(pfa) * rd_map.noise_floor / rd_map.looks)
     ridges = [
-        _ridge(chart, (rows, columns), axis, reach, max(pfa, least_pfa))
+        _ridge(rd_map, (rows, columns), axis, reach, max(pfa, least_pfa))
         for axis in (0, 1)
         for reach, least_pfa in _RIDGE_REACHES.items()
     ]
     prominent = levels > _PROMINENT * np.max([ridge.level for ridge in ridges], axis=0)
     worst, likely, clear = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows), bool)
-    for index, point in enumerate(points):
+    for index, peak in enumerate(peaks):
         clear[index] = levels[index] > thresholds[index] + worst[index] * (worst[index] + beat)
         if clear[index] and levels[index] > 2 * thresholds[index]:
-            worst += chart.sidelobes(point, rows, columns, doubt=_DOUBT_CELLS)
+            worst += rd_map.sidelobes(peak, rows, columns, doubt=_DOUBT_CELLS)
             if prominent[index]:
                 others = np.arange(len(rows)) != index
-                likely += others * chart.sidelobes(point, rows, columns, doubt=0)
+                likely += others * rd_map.sidelobes(peak, rows, columns, doubt=0)
     # What the targets' sidelobes explain is no ridge.
     for ridge in ridges:
         clear &= (ridge.excess <= likely) | (levels > ridge.threshold)
-    return list(itertools.compress(points, clear))
+    clear &= (columns < rd_map.geometry.columns) & (levels > _LOWEST_TARGET * rd_map.power.max())
+    return list(itertools.compress(peaks, clear))
 
 
-def _cell_pfa(chart: Chart, pfa: float) -> float:
+def _cell_pfa(rd_map: RangeDopplerMap, pfa: float) -> float:
     """Return how often noise must cross the threshold, for its maxima to do so with `pfa`.
 
     Under a window it crosses in clusters, of which one cell is a maximum. Given a cell's level, a
     neighbour's is noncentral chi-squared.
     """
     # The typical level of a crossing, which half of them exceed.
-    level = gammainccinv(chart.looks, pfa / 2)
-    beside = noise_correlation(chart.window)[1]
-    axes = sum(size > 2 for size in chart.power.shape)
+    level = gammainccinv(rd_map.looks, pfa / 2)
+    beside = noise_correlation(rd_map.window)[1]
+    axes = sum(size > 2 for size in rd_map.wide_power.shape)
     share = 1.0
     for correlation, count in ((beside, 2 * axes), (beside**2, 4 * (axes == 2))):
         scaled = 2 * level / (1 - correlation)
-        share *= float(chndtr(scaled, 2 * chart.looks, correlation * scaled)) ** count
+        share *= float(chndtr(scaled, 2 * rd_map.looks, correlation * scaled)) ** count
     return min(pfa / share, 0.5)
 
 
-def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArray, RealArray]:
+def _candidates(
+    rd_map: RangeDopplerMap, settings: Settings, pfa: float
+) -> tuple[IntArray, IntArray, RealArray]:
     """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
-    power, (height, width) = chart.power, chart.power.shape
+    power, (height, width) = rd_map.wide_power, rd_map.wide_power.shape
     # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
-    halfway = math.sqrt(gammainccinv(chart.looks, pfa) / chart.looks)
-    rows, columns = np.divmod(np.flatnonzero(power > halfway * chart.pedestal), width)
+    halfway = math.sqrt(gammainccinv(rd_map.looks, pfa) / rd_map.looks)
+    rows, columns = np.divmod(np.flatnonzero(power > halfway * rd_map.noise_floor), width)
     for down, across in np.ndindex(3, 3):
         neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
         highest = power[rows, columns] >= neighbours
         rows, columns = rows[highest], columns[highest]
     thresholds = cfar_threshold(
-        power, method=method, pfa=pfa, looks=chart.looks, window=chart.window, cells=(rows, columns)
+        power,
+        pfa=pfa,
+        method=settings.cfar,
+        guard=settings.guard,
+        train=settings.train,
+        looks=rd_map.looks,
+        window=rd_map.window,
+        cells=(rows, columns),
     )
-    velocity = chart.spreads[0]
-    static = chart.static_noise * velocity.gain * velocity.amplitude(rows - chart.still_row) ** 2
-    thresholds = thresholds - math.log(pfa) * (static + chart.repeated_floor)
+    velocity = rd_map.point_spread[0]
+    static = rd_map.static_noise * velocity.gain * velocity.amplitude(rows - rd_map.still_row) ** 2
+    thresholds = thresholds - math.log(pfa) * (static + rd_map.repeated_floor)
     levels = power[rows, columns]
     order = np.argsort(-levels, kind="stable")
     order = order[levels[order] > thresholds[order]]
@@ -123,27 +151,27 @@ def _candidates(chart: Chart, method: str, pfa: float) -> tuple[IntArray, IntArr
 
 
 def _ridge(
-    chart: Chart, cells: tuple[IntArray, IntArray], axis: int, reach: int, pfa: float
+    rd_map: RangeDopplerMap, cells: tuple[IntArray, IntArray], axis: int, reach: int, pfa: float
 ) -> _Ridge:
     """Measure the cells along an axis through each candidate.
 
     Phase noise, a spur, repeated data or a target beyond the map raise a single row or column,
     which a ring of training cells hardly sees.
     """
-    spacing = independent_spacing(chart.window)
+    spacing = independent_spacing(rd_map.window)
     steps = spacing * np.arange(3, reach + 1)
-    steps = steps[2 * steps + spacing <= chart.power.shape[axis]]
+    steps = steps[2 * steps + spacing <= rd_map.wide_power.shape[axis]]
     count = 2 * len(steps)
     if count < 8:
         return _Ridge(*np.zeros((3, len(cells[0]))))
     offsets = np.zeros((2, count), int)
     offsets[axis] = np.concatenate([steps, -steps])
     rank = math.ceil(_RIDGE_RANK * count)
-    level = training_level(chart.power, offsets, cells, rank=rank)
-    chance = gammaincinv(chart.looks, betaincinv(rank, count - rank + 1, 0.99)) / chart.looks
+    level = training_level(rd_map.wide_power, offsets, cells, rank=rank)
+    chance = gammaincinv(rd_map.looks, betaincinv(rank, count - rank + 1, 0.99)) / rd_map.looks
     # A target's own sidelobes are no ridge. They are highest when it lies between two cells.
-    spread = chart.spreads[axis]
+    spread = rd_map.point_spread[axis]
     own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
-    excess = np.sqrt(level) - math.sqrt(chance * chart.pedestal)
-    excess -= own * np.sqrt(chart.power[cells])
-    return _Ridge(level, excess, level * os_factor(count, rank, chart.looks, pfa))
+    excess = np.sqrt(level) - math.sqrt(chance * rd_map.noise_floor)
+    excess -= own * np.sqrt(rd_map.wide_power[cells])
+    return _Ridge(level, excess, level * os_factor(count, rank, rd_map.looks, pfa))

@@ -1,29 +1,37 @@
-"""A map, with what is needed to read targets from it."""
+"""The range-Doppler map, with all that is needed to read targets from it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from usrp_isac.radar.point_spread import Spread
-from usrp_isac.radar.windows import independent_spacing
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
+from usrp_isac.errors import require
+from usrp_isac.estimation.noise import noise_floor
+from usrp_isac.ofdm.frames import as_frames
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.geometry import Detection, Geometry
+from usrp_isac.radar.point_spread import PointSpread
+from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
+from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.windows import independent_spacing, window_weights
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power, rms, to_db
 
 # A target that crosses less than this many range cells is a point.
-_LEAST_WALK = 0.5
+_LEAST_MIGRATION = 0.5
 # 1 dB, for the error in a target's level and in its response.
 _MARGIN = 1.12
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A target in the map's own units.
+class MapPeak:
+    """A local maximum, in the map's own units.
 
     Attributes:
         cell: The row and column in which it is strongest.
         row: Its position between rows.
         column: Its position between columns.
-        power: What it would give in the middle of a cell.
-        smear: How many range cells it crosses.
+        power: What it would give in the middle of a cell, without straddle loss.
+        smear: Its range migration during the capture, in cells.
         weakening: The factor by which cancelling zero velocity has lowered that power.
     """
 
@@ -35,60 +43,98 @@ class Point:
     weakening: float = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """A map and how it was made. Zero velocity is in the middle row.
+@dataclass(frozen=True, eq=False, repr=False)
+class RangeDopplerMap:
+    """A range-Doppler map. `power`, on the axes `velocity_mps` and `range_m`, is the map itself.
 
     Attributes:
-        power: Shape (velocities, ranges).
+        wide_power: `power`, with the few columns beyond the maximum range that a detector needs.
         spectra: The complex maps of some of its looks, shape (looks, velocities, ranges).
-        pedestal: The mean power of its floor.
+        geometry: Its axes.
+        noise_floor: The mean power where there is no target: the pedestal.
         looks: How many independent maps were averaged.
         window: The window's name.
-        spreads: A point's response along velocity and along range.
-        walk: The range cells that a target crosses during the capture, for one cell of velocity.
-        coherent: Whether it is of one dwell.
+        point_spread: The point-spread function along velocity, and along range.
+        duration_s: The time that its frames span.
+        coherent: Whether they are one dwell, or coherent processing interval (CPI).
         notched: Whether zero velocity was cancelled from that dwell.
         static_noise: The error in a subcarrier of a subtracted channel, which every look shares.
         repeated_floor: The level of the ridges in which a dwell gathers repeated data's floor.
     """
 
-    power: RealArray
+    wide_power: RealArray
     spectra: ComplexArray
-    pedestal: float
+    geometry: Geometry
+    noise_floor: float
     looks: float
     window: str
-    spreads: tuple[Spread, Spread]
-    walk: float
+    point_spread: tuple[PointSpread, PointSpread]
+    duration_s: float
     coherent: bool = False
     notched: bool = False
     static_noise: float = 0.0
     repeated_floor: float = 0.0
 
+    def __repr__(self) -> str:
+        rows, columns = self.power.shape
+        return f"<RangeDopplerMap: {rows} velocities × {columns} ranges, {self.looks:g} looks>"
+
+    @property
+    def power(self) -> RealArray:
+        """Linear power, shape (velocities, ranges)."""
+        return self.wide_power[:, : self.geometry.columns]
+
+    @property
+    def waveform(self) -> Waveform:
+        """The numerology."""
+        return self.geometry.waveform
+
+    @property
+    def range_m(self) -> RealArray:
+        """Each column's range."""
+        return self.geometry.range_m
+
+    @property
+    def velocity_mps(self) -> RealArray:
+        """Each row's range rate: positive moves away."""
+        return self.geometry.velocity_mps
+
     @property
     def still_row(self) -> int:
         """The row of zero velocity."""
-        return len(self.power) // 2
+        return len(self.wide_power) // 2
 
-    def points(self, rows: IntArray, columns: IntArray) -> list[Point]:
-        """Return the targets whose strongest cells these are."""
-        height, width = self.power.shape
+    def describe(self, peak: MapPeak) -> Detection:
+        """Return a peak in SI units. Where the map repeats, that is its first alias."""
+        (velocity, distance), geometry = self.point_spread, self.geometry
+        lowest = max(geometry.first_cell, -distance.period / 8)
+        range_cells = distance.fold(peak.column + geometry.first_cell, lowest=lowest)
+        velocity_cells = velocity.fold(peak.row - self.still_row, lowest=-velocity.period / 2)
+        return Detection(
+            range_cells * self.waveform.range_cell_m,
+            velocity_cells * geometry.velocity_cell_mps,
+            float(to_db(peak.power / self.noise_floor)),
+        )
+
+    def peaks(self, rows: IntArray, columns: IntArray) -> list[MapPeak]:
+        """Return the peaks whose strongest cells these are, placed between cells."""
+        (height, width), (velocity, distance) = self.wide_power.shape, self.point_spread
         steps = np.arange(-1, 2)[:, None]
-        down = self.spreads[0].offsets(self.spectra[:, (rows + steps) % height, columns])
-        across = self.spreads[1].offsets(self.spectra[:, rows, (columns + steps) % width])
-        seen = self.spreads[0].amplitude(down) * self.spreads[1].amplitude(across)
-        powers = self.power[rows, columns] / np.maximum(seen, 0.35) ** 2
-        points = [
-            self._point((int(row), int(column)), float(row + dv), float(column + dr), float(level))
+        down = velocity.offsets(self.spectra[:, (rows + steps) % height, columns])
+        across = distance.offsets(self.spectra[:, rows, (columns + steps) % width])
+        seen = velocity.amplitude(down) * distance.amplitude(across)
+        powers = self.wide_power[rows, columns] / np.maximum(seen, 0.35) ** 2
+        peaks = [
+            self._peak((int(row), int(column)), float(row + dv), float(column + dr), float(level))
             for row, column, dv, dr, level in zip(rows, columns, down, across, powers, strict=True)
         ]
-        return [self._past_notch(point) for point in points] if self.notched else points
+        return [self._past_notch(peak) for peak in peaks] if self.notched else peaks
 
     def sidelobes(
-        self, source: Point, rows: IntArray, columns: IntArray, *, doubt: float
+        self, source: MapPeak, rows: IntArray, columns: IntArray, *, doubt: float
     ) -> RealArray:
         """Return the most amplitude that a target, placed within `doubt` cells, gives in these."""
-        velocity, distance = self.spreads
+        velocity, distance = self.point_spread
         # In a dwell, a cell that holds a target for part of the time resolves its velocity less.
         along = velocity.bound(rows - source.row, doubt + source.smear * self.coherent)
         if self.notched:
@@ -99,32 +145,90 @@ class Chart:
         undiminished = source.power * source.weakening * max(source.smear, 1) ** (1 + self.coherent)
         return np.asarray(_MARGIN * undiminished**0.5 * along * across)
 
-    def _past_notch(self, point: Point) -> Point:
+    def _past_notch(self, peak: MapPeak) -> MapPeak:
         """Place again a target whose main lobe reaches the cancelled zero velocity."""
-        reach, (row, column) = independent_spacing(self.window), point.cell
-        if abs(row - self.still_row) > reach or len(self.power) <= 8 * reach:
-            return point
+        reach, (row, column) = independent_spacing(self.window), peak.cell
+        if abs(row - self.still_row) > reach or len(self.wide_power) <= 8 * reach:
+            return peak
         rows = row + np.arange(-3 * reach, 3 * reach + 1)
-        position, full = self.spreads[0].behind_notch(
+        position, full = self.point_spread[0].behind_notch(
             rows - self.still_row, self.spectra[0, rows, column]
         )
-        full /= max(float(self.spreads[1].amplitude(np.array(point.column - column))), 0.35) ** 2
-        level = min(point.power, full)
-        return replace(point, row=self.still_row + position, power=level, weakening=full / level)
+        full /= (
+            max(float(self.point_spread[1].amplitude(np.array(peak.column - column))), 0.35) ** 2
+        )
+        level = min(peak.power, full)
+        return replace(peak, row=self.still_row + position, power=level, weakening=full / level)
 
-    def _point(self, cell: tuple[int, int], row: float, column: float, level: float) -> Point:
-        """Place a fast target in the middle of its trail, where it was at the capture's middle."""
-        walk = abs(row - self.still_row) * self.walk
-        if walk < _LEAST_WALK or self.power[cell] < 4 * self.pedestal * (1 + 4 / self.looks):
-            return Point(cell, row, column, level, smear=0.0)
-        reach = min(round(walk) + 1, (self.power.shape[1] - 1) // 2)
+    def _peak(self, cell: tuple[int, int], row: float, column: float, level: float) -> MapPeak:
+        """Place a target that migrates in range at the middle of the trail that it leaves."""
+        migration = abs(row - self.still_row) * float(self.geometry.migration(self.duration_s))
+        if migration < _LEAST_MIGRATION or self.wide_power[cell] < 4 * self.noise_floor * (
+            1 + 4 / self.looks
+        ):
+            return MapPeak(cell, row, column, level, smear=0.0)
+        reach = min(round(migration) + 1, (self.wide_power.shape[1] - 1) // 2)
         steps = np.arange(-reach, reach + 1)
-        trail = self.power[cell[0]].take(cell[1] + steps, mode="wrap") - self.pedestal
+        trail = self.wide_power[cell[0]].take(cell[1] + steps, mode="wrap") - self.noise_floor
         # The trail is measured, since a carrier offset passes for velocity and leaves none.
         faint = np.cumsum(trail < trail[reach] / 16)
         inside = (faint == faint[reach]) & (trail >= trail[reach] / 16)
-        smear = min(walk, float(inside.sum()))
+        smear = min(migration, float(inside.sum()))
         if smear > 1.5:
             column = cell[1] + float(np.average(steps[inside], weights=trail[inside]))
-            level = float(self.power[cell])
-        return Point(cell, row, column, level, smear)
+            level = float(self.wide_power[cell])
+        return MapPeak(cell, row, column, level, smear)
+
+
+def floor_of(power_map: RealArray, looks: float) -> float:
+    """Return a map's noise floor, which for a noiseless one is single precision's rounding."""
+    return max(noise_floor(power_map, looks=looks), 1e-18 * float(power_map.max()), 1e-300)
+
+
+def range_doppler(
+    channel: ArrayLike,
+    waveform: Waveform,
+    *,
+    window: str = "none",
+    max_range_m: float | None = None,
+    coherent: bool = False,
+) -> RangeDopplerMap:
+    """Return the frames' mean of |Σ w[m]·w[k]·H[m, k]·exp(j2π(mp/M + kq/K))|², for unit-energy w.
+
+    Row p is the range rate p·λ/2T, for frames of duration T. Column q is the range q·c/2B.
+
+    Args:
+        channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`.
+        waveform: The numerology.
+        window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
+        max_range_m: Where the map ends.
+        coherent: Transform back-to-back frames together, for a finer velocity resolution.
+
+    >>> rd_map = isac.range_doppler(np.ones((100, 1024)), isac.Waveform(), max_range_m=30)
+    >>> print(rd_map, round(rd_map.power.max()))
+    <RangeDopplerMap: 100 velocities × 29 ranges, 1 looks> 102400
+    """
+    frames = as_frames("channel", channel, waveform) * waveform.used
+    require(bool(frames.any()), "channel holds only zeros; give a channel estimate")
+    window = Settings(window=window, max_range_m=max_range_m).window
+    frames = frames if 1e-6 < (level := rms(frames)) < 1e6 else frames / level
+    frames, transform = frames.astype(np.complex64), RangeDoppler(waveform, window, max_range_m)
+    over_time, used = transform.over_time, frames != 0
+    if coherent:
+        over_time = window_weights(window, used[..., 0].size).reshape(len(frames), -1)
+        spectra = dwell_map(transform.range_profiles(frames), over_time)[None]
+    else:
+        spectra = transform(frames)
+    mean = power(spectra).mean(axis=0, dtype=float)
+    in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
+    return RangeDopplerMap(
+        mean,
+        spectra,
+        Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
+        noise_floor=floor_of(mean[:, : transform.shown], len(spectra)),
+        looks=len(spectra),
+        window=window,
+        point_spread=(PointSpread(in_time.ravel()), PointSpread(in_band)),
+        duration_s=len(frames) * waveform.frame_duration_s,
+        coherent=coherent,
+    )

@@ -1,17 +1,17 @@
-"""How a point target spreads along one axis of the map, given the weights that went into it."""
+"""The point-spread function (PSF): the response to a point target along one axis of the map."""
 
 import math
 
 import numpy as np
-import scipy.fft
 
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, peak_position, power
+from usrp_isac.estimation.tones import peak_position, to_cells
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
 _STEPS = 16
 
 
-class Spread:
-    """The response of one transform. Lost frames, nulls and pilots shape it as the window does.
+class PointSpread:
+    """The DFT of the weights w along an axis: the window, times any nulls, pilots and gaps.
 
     Attributes:
         size: The number of cells round the axis.
@@ -22,7 +22,7 @@ class Spread:
     def __init__(self, weights: RealArray) -> None:
         self.size = len(weights)
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
-        response = scipy.fft.ifft(weights / weights.sum(), _STEPS * self.size, norm="forward")
+        response = to_cells(weights / weights.sum(), _STEPS * self.size)
         self._response, self._amplitude = response, np.abs(response)
         stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
         self.period = self.size / max(stride, 1)
@@ -83,6 +83,7 @@ class Spread:
         return np.asarray(self.amplitude(lags[:, None] + shifts).max(axis=1))
 
     def _lean(self, around: ComplexArray) -> RealArray:
+        """Return the next cell less the one before, over the middle one: it grows with offset."""
         before, at, after = around.astype(complex).transpose(1, 0, 2)
         excess = ((after * self._turn - before / self._turn) * at.conj()).real.sum(axis=0)
         return np.asarray(excess / np.maximum(power(at).sum(axis=0), 1e-300))

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from usrp_isac.experiments.charts import Chart, Curve, Panel
-from usrp_isac.report.style import FILTER_COLOURS, figure_file
+from usrp_isac.plot.style import FILTER_COLOURS
+from usrp_isac.report.figures import figure_file
 
 _LINES: Final = ("-", "--", ":")
 _MARKERS = ("o", "^", "")

@@ -1,12 +1,13 @@
 """Writing results to a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from usrp_isac.errors import require
 from usrp_isac.experiments.experiment import Experiment
 from usrp_isac.processor.result import Result
 from usrp_isac.support import files
@@ -30,6 +31,7 @@ def save_report(
     An earlier report in the same folder is replaced, each file atomically. `mat` adds the arrays
     as `profiles.mat`.
     """
+    require(isinstance(outcome, Result | Experiment), "give a result or an experiment to save")
     folder = Path(output)
     written = []
     if isinstance(outcome, Experiment):
@@ -43,9 +45,7 @@ def save_report(
     written.append(folder / "result.json")
 
     if plots:
-        written += _draw(groups, *(folder / name for name in _FIGURES))
-        if isinstance(outcome, Result):
-            written += _draw_views(outcome, folder)
+        written += _draw(groups, outcome.views if isinstance(outcome, Result) else (), folder)
     # An earlier result's files would pass for this one's.
     for name in (*_FIGURES, *(figure for figure, _ in _VIEWS.values()), "profiles.mat"):
         if folder / name not in written:
@@ -92,23 +92,16 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     return paths
 
 
-def _draw(
-    groups: Mapping[str, Result], ranges: Path, velocities: Path, maps: Path, sent: Path
-) -> list[Path]:
-    from usrp_isac.report.constellations import draw_constellations
-    from usrp_isac.report.profiles import draw_maps, draw_profiles
+def _draw(groups: Mapping[str, Result], views: Iterable[str], folder: Path) -> list[Path]:
+    from usrp_isac.plot import range_profile, velocity_profile
+    from usrp_isac.report import figures
 
-    draw_profiles(groups, ranges, along="range")
-    draw_profiles(groups, velocities, along="velocity")
-    draw_maps(groups, maps)
-    draw_constellations(groups, sent)
-    return [ranges, velocities, maps, sent]
-
-
-def _draw_views(result: Result, folder: Path) -> list[Path]:
-    from usrp_isac.report.time_views import draw_time_view
-
-    paths = {kind: folder / _VIEWS[kind][0] for kind in result.views}
-    for kind, path in paths.items():
-        draw_time_view(result, kind, path)
-    return list(paths.values())
+    ranges, velocities, maps, sent = paths = [folder / name for name in _FIGURES]
+    figures.draw_profiles(groups, ranges, range_profile)
+    figures.draw_profiles(groups, velocities, velocity_profile)
+    figures.draw_maps(groups, maps)
+    figures.draw_constellations(list(groups.values()), sent)
+    for kind in views:
+        paths.append(folder / _VIEWS[kind][0])
+        figures.draw_time_view(next(iter(groups.values())), kind, paths[-1])
+    return paths

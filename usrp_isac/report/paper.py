@@ -12,7 +12,7 @@ from usrp_isac.experiments.charts import Chart
 from usrp_isac.experiments.figures import PaperFigures
 from usrp_isac.experiments.tradeoff import Tradeoff, TradeoffPoint
 from usrp_isac.report.charts import draw_chart
-from usrp_isac.report.constellations import draw_ladders
+from usrp_isac.report.figures import draw_ladders
 from usrp_isac.support import files
 from usrp_isac.support.progress import Progress, silent
 

@@ -1,36 +1,29 @@
 """Array types, decibels and other small numerical tools."""
 
-import functools
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from usrp_isac.errors import ConfigError, require
 
 ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 RealArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
-CACHE_LINE = 64
 
-
-@functools.cache
-def keep_freed_memory() -> None:
-    """Have the allocator reuse the arrays of one frame for the next.
-
-    glibc returns free memory to the system once it exceeds twice the largest block freed so far,
-    and faulting it in again costs more than a frame's FFTs. So this frees one untouched block of
-    nearly the greatest size that counts, 32 MiB. See M_MMAP_THRESHOLD in mallopt(3).
-    """
-    np.empty(31 * 2**20, np.uint8)
-
-
-def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Return an unfilled array that begins on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+def as_numbers(name: str, values: object, *, kinds: str = "biufc") -> NDArray[Any]:
+    """Return a caller's array if it holds finite numbers, of these `numpy.dtype.kind`s."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ConfigError(f"{name} has rows of unequal length; give one array") from None
+    wanted = {"c": "complex numbers", "iuf": "real numbers"}.get(kinds, "numbers")
+    require(array.dtype.kind in kinds, f"{name} holds {array.dtype}; give an array of {wanted}")
+    require(array.size > 0 < array.ndim, f"{name} has the shape {array.shape}; give some {wanted}")
+    require(bool(np.isfinite(array).all()), f"{name} holds NaN or infinity; set those to zero")
+    return array
 
 
 def power(values: ComplexArray) -> RealArray:
@@ -58,12 +51,7 @@ def from_db(level_db: float) -> float:
     return float(10 ** (level_db / 10))
 
 
-def peak_position(spectrum: RealArray, index: int) -> float:
-    """Return where, within half a bin of `index`, an oversampled circular power spectrum peaks."""
-    left, middle, right = np.sqrt(
-        spectrum.take([index - 1, index, index + 1], mode="wrap").tolist()
-    )
-    curvature = left - 2 * middle + right
-    if curvature >= 0:
-        return float(index)
-    return index + float(np.clip((left - right) / (2 * curvature), -0.5, 0.5))
+def rms(values: ComplexArray) -> float:
+    """Return the root mean square of the nonzero values, without overflow at any scale."""
+    sizes = np.abs(values[values != 0]).astype(float)
+    return float(sizes.max() * np.sqrt(np.square(sizes / sizes.max()).mean())) if sizes.size else 0

@@ -5,8 +5,8 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
@@ -32,48 +32,24 @@ def thread_count(elements: int) -> int:
 
 
 def in_order(
-    work: Callable[[_Task], _Outcome],
-    tasks: Sequence[_Task],
-    *,
-    threads: int,
-    chore: Callable[[], object] = lambda: None,
+    work: Callable[[_Task], _Outcome], tasks: Iterable[_Task], *, threads: int
 ) -> Generator[_Outcome, None, None]:
     """Yield `work(task)` for each task, with only a few done ahead, so that memory stays flat.
 
-    The caller is one of the threads. Another begins with the `chore`, which holds up no task.
-    They work on until this ends or is closed.
+    No thread is at work once this has ended or is closed.
     """
     if threads <= 1:
-        chore()
         yield from map(work, tasks)
         return
-    pool = ThreadPoolExecutor(threads - 1)
+    pool = ThreadPoolExecutor(threads)
     try:
-        aside = pool.submit(chore)
-        submitted = ((pool.submit(work, task), task) for task in tasks)
-        ahead = deque(itertools.islice(submitted, 4 * threads))
+        submitted = (pool.submit(work, task) for task in tasks)
+        ahead = deque(itertools.islice(submitted, 2 * threads))
         while ahead:
-            # Until the first is done, take over those that no other thread has begun.
-            for place, (future, task) in enumerate(list(ahead)):
-                if not ahead[0][0].done() and future.cancel():
-                    ahead[place] = _done_here(work, task), task
-            if aside.done():
-                aside.result()  # Its error need not wait for the tasks.
-            yield ahead.popleft()[0].result()
+            yield ahead.popleft().result()
             ahead.extend(itertools.islice(submitted, 1))
-        aside.result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _done_here(work: Callable[[_Task], _Outcome], task: _Task) -> Future[_Outcome]:
-    """Do a task now. An error waits its turn, so that the first is always the one raised."""
-    future: Future[_Outcome] = Future()
-    try:
-        future.set_result(work(task))
-    except Exception as error:
-        future.set_exception(error)
-    return future
 
 
 class _SerialBlas:

@@ -9,23 +9,25 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from usrp_isac.capture.importing.correlation import Evidence, Slot, chance_level
+from usrp_isac.capture.importing.correlation import FALSE_PATH, Correlator, Slot
+from usrp_isac.estimation.noise import noise_ceiling
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import power
 
 _PROBES = 4
 
 
-def advance_samples(evidence: Evidence, slots: Sequence[Slot]) -> int:
+def advance_samples(correlator: Correlator, slots: Sequence[Slot]) -> int:
     """Return how early to read symbols, so that the least of the echo falls outside the prefix."""
-    waveform = evidence.sent.waveform
+    waveform = correlator.sent.waveform
     taper = np.blackman(waveform.subcarriers + 2)[1:-1]
     taper /= np.sqrt(np.mean(taper**2))
     probes = slots[:: len(slots) // _PROBES + 1]
     levels = np.zeros((waveform.symbols, waveform.fft_size))
     for slot in probes:
-        delays = scipy.fft.ifft(evidence.channel(slot) * taper, waveform.fft_size, norm="forward")
-        levels += power(scipy.fft.fft(delays, axis=0))
-    clear = levels / len(probes) > chance_level(len(probes), levels.size)
+        delays = to_cells(correlator.channel(slot) * taper, waveform.fft_size)
+        levels += power(to_cells(delays, axis=0))
+    clear = levels / len(probes) > noise_ceiling(len(probes), levels.size, FALSE_PATH)
     profile = (levels * clear).sum(axis=0)
 
     # The taper spreads the path at zero three cells either way, and that much is shown whole.
@@ -38,7 +40,7 @@ def advance_samples(evidence: Evidence, slots: Sequence[Slot]) -> int:
         return float(profile @ np.abs(moved - moved.clip(0, waveform.cyclic_prefix)))
 
     # No frame may come to begin before the samples that were received with it.
-    starts = np.array([span.samples.start for span in evidence.received.spans])
+    starts = np.array([span.samples.start for span in correlator.received.spans])
     positions = np.array([slot.position for slot in slots])
     room = int((positions - starts[starts.searchsorted(positions, side="right") - 1]).min())
     return min(range(min(waveform.cyclic_prefix, room) + 1), key=outside)

@@ -1,6 +1,6 @@
-"""What a recording's frames show of the frames that were sent.
+"""Correlating each received frame with the sent one.
 
-Levels are powers in a matched filter's map, scaled so that an unrelated signal has a mean of 1.
+Levels are powers in the matched filter's map, scaled so that an unrelated signal has a mean of 1.
 """
 
 import math
@@ -9,21 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from scipy.special import gammainccinv
 
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.importing.sent import SentFrames
+from usrp_isac.estimation.noise import noise_ceiling
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.modem import demodulate
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 PADDING = 2
-_FALSE_PATH = 1e-4
-
-
-def chance_level(looks: int, cells: int) -> float:
-    """Return the level that an unrelated signal reaches in no cell of a mean of maps."""
-    return float(gammainccinv(looks, _FALSE_PATH / cells)) / looks
+FALSE_PATH = 1e-4
 
 
 class Slot(NamedTuple):
@@ -35,8 +30,8 @@ class Slot(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """A recording beside what was sent, with a frequency shift in cycles a sample to undo."""
+class Correlator:
+    """Correlates a recording with what was sent, after undoing a CFO in cycles a sample."""
 
     sent: SentFrames
     received: Recording
@@ -52,7 +47,7 @@ class Evidence:
 
     def channel(self, slot: Slot) -> ComplexArray:
         """Return Y X* at unit energy, shape (symbols, subcarriers)."""
-        product = demodulate(self.samples(slot), self.sent.waveform)
+        product: ComplexArray = demodulate(self.samples(slot), self.sent.waveform)[0]
         product *= self.sent.grid(slot.frame).conj()
         largest = float(np.abs(product).max())
         if largest < 1e-30:
@@ -63,14 +58,16 @@ class Evidence:
     def levels(self, slot: Slot, delays: Sequence[int] | None = None) -> RealArray:
         """Return a frame's map by Doppler and delay, at all delays or some, `PADDING` to a cell."""
         symbols, subcarriers = self.sent.waveform.grid_shape
-        profiles = scipy.fft.ifft(self.channel(slot), PADDING * subcarriers, norm="forward")
+        profiles = to_cells(self.channel(slot), PADDING * subcarriers)
         if delays is not None:
             profiles = profiles.take(delays, axis=1, mode="wrap")
-        return power(scipy.fft.fft(profiles, PADDING * symbols, axis=0))
+        return power(to_cells(profiles, PADDING * symbols, axis=0))
 
     def chance(self, looks: int = 1) -> float:
         """Return the level that an unrelated signal does not reach in a mean of maps."""
-        return chance_level(looks, PADDING**2 * math.prod(self.sent.waveform.grid_shape))
+        return noise_ceiling(
+            looks, PADDING**2 * math.prod(self.sent.waveform.grid_shape), FALSE_PATH
+        )
 
     def coherence(self, slot: Slot) -> float:
         """Return about what share of a frame's power is echoes of the sent one, however many.

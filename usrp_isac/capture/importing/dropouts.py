@@ -1,10 +1,10 @@
-"""Following the strongest path through a recording, to find where the signal is missing."""
+"""Finding dropouts: frames from which the strongest path is missing, or in which it has jumped."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from usrp_isac.capture.importing.correlation import PADDING, Evidence, Slot
+from usrp_isac.capture.importing.correlation import PADDING, Correlator, Slot
 from usrp_isac.support.progress import Progress
 
 # Two free-running sample clocks differ by less than this.
@@ -16,7 +16,7 @@ _NOISE_REACH = 3
 
 
 @dataclass(frozen=True)
-class Track:
+class Dropouts:
     """The frames in which a path was lost.
 
     Attributes:
@@ -28,33 +28,35 @@ class Track:
     jumped: set[Slot] = field(default_factory=set)
 
 
-def follow(evidence: Evidence, slots: Sequence[Slot], clearest: Slot, progress: Progress) -> Track:
+def find_dropouts(
+    correlator: Correlator, slots: Sequence[Slot], clearest: Slot, progress: Progress
+) -> Dropouts:
     """Follow a frame's strongest path both ways; a weak one is never taken for lost."""
-    waveform, track = evidence.sent.waveform, Track()
-    profile = evidence.levels(clearest).max(axis=0)
-    if math.sqrt(profile.max()) < math.sqrt(evidence.chance()) + 2 * _NOISE_REACH:
-        return track
+    waveform, dropouts = correlator.sent.waveform, Dropouts()
+    profile = correlator.levels(clearest).max(axis=0)
+    if math.sqrt(profile.max()) < math.sqrt(correlator.chance()) + 2 * _NOISE_REACH:
+        return dropouts
     middle, done = slots.index(clearest), 0
     # Frames may differ in how many elements they use, and a level is in proportion.
-    elements = int((evidence.sent.grid(clearest.frame) != 0).sum())
+    elements = int((correlator.sent.grid(clearest.frame) != 0).sum())
     for side in (slots[middle:], slots[middle::-1]):
         delay, before, amplitudes = int(profile.argmax()), clearest, []
         for slot in side:
             drift = _DRIFT * abs(slot.global_index - before.global_index)
             reach = PADDING * min(2 + int(drift), waveform.subcarriers // 2)
             delays = range(delay - reach, delay + reach + 1)
-            levels = evidence.levels(slot, delays).max(axis=0)
-            share = int((evidence.sent.grid(slot.frame) != 0).sum()) / elements
+            levels = correlator.levels(slot, delays).max(axis=0)
+            share = int((correlator.sent.grid(slot.frame) != 0).sum()) / elements
             amplitudes.append(math.sqrt(levels.max() / share))
-            least = max(evidence.chance(), _FAINT * share * profile.max())
+            least = max(correlator.chance(), _FAINT * share * profile.max())
             if levels.max() > least or share * profile.max() < 2 * least:
                 delay = delays[int(levels.argmax())]
-            elif evidence.levels(slot).max() > least:
-                track.jumped.add(slot)
+            elif correlator.levels(slot).max() > least:
+                dropouts.jumped.add(slot)
             else:
-                track.empty.add(slot)
+                dropouts.empty.add(slot)
                 if len(amplitudes) > 2 and amplitudes[-2] < 0.9 * amplitudes[-3] - _NOISE_REACH:
-                    track.empty.add(before)
+                    dropouts.empty.add(before)
             before, done = slot, done + 1
-            progress(f"check {evidence.received.path.name}", done, len(slots) + 1)
-    return track
+            progress(f"check {correlator.received.path.name}", done, len(slots) + 1)
+    return dropouts

@@ -6,10 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from usrp_isac.capture.importing.advance import advance_samples
-from usrp_isac.capture.importing.correlation import Evidence, Slot
+from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.formats import Request, open_recording
 from usrp_isac.capture.importing.formats.recording import Recording
-from usrp_isac.capture.importing.levels import check_levels, check_settings, pieces, survey
+from usrp_isac.capture.importing.levels import check_levels, check_settings, measure_levels, pieces
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames
@@ -72,16 +72,16 @@ def import_recording(
         check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
 
         sent = SentFrames(tx_file, waveform)
-        levels = survey(received, progress)
+        levels = measure_levels(received, progress)
         dc_harms = remove_offset or 0 in waveform.band[waveform.used]
-        warnings += check_levels(survey(tx_file, progress), levels, dc_harms=dc_harms)
+        warnings += check_levels(measure_levels(tx_file, progress), levels, dc_harms=dc_harms)
         search = Search(sent, received, repeat, remove_offset, progress=progress)
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
         advance = 0
         if start is None:
-            advance = advance_samples(Evidence(sent, received, matching.shift), matching.slots)
+            advance = advance_samples(Correlator(sent, received, matching.shift), matching.slots)
             warnings.append(
                 "ranges are relative to the strongest path, which begins at sample "
                 f"{matching.slots[0].position} of the recording; "

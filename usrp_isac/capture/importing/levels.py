@@ -1,4 +1,4 @@
-"""What one pass over a recording's samples tells, and whether its own description fits."""
+"""A recording's level, DC offset and spikes, and checks of its stated rate and carrier."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _NOTABLE_DC = 0.1
 
 
 @dataclass(frozen=True)
-class Survey:
+class Levels:
     """A file's levels.
 
     Attributes:
@@ -41,7 +41,7 @@ def pieces(samples: range) -> list[tuple[int, int]]:
     return [(start, min(_PIECE, samples.stop - start)) for start in samples[::_PIECE]]
 
 
-def survey(recording: Recording, progress: Progress) -> Survey:
+def measure_levels(recording: Recording, progress: Progress) -> Levels:
     """Read every sample, refusing a file that holds no signal."""
     energies, total, varies, peak = [], 0j, np.zeros(2, bool), (0.0, 0)
     parts = pieces(range(len(recording)))
@@ -61,7 +61,7 @@ def survey(recording: Recording, progress: Progress) -> Survey:
     if energy.max() < 1e-24:
         raise CaptureError(f"{recording.path}: its samples are all but zero; scale them near to 1")
     is_lone = peak[0] > max(energy[peak[1] // _BLOCK] / 4, float(np.median(energy)))
-    return Survey(
+    return Levels(
         recording.path,
         loudest=int((energy >= 0.7 * energy.max()).argmax()) * _BLOCK,
         dc_share=abs(total) ** 2 / len(recording) / float(energy.sum()),
@@ -70,7 +70,7 @@ def survey(recording: Recording, progress: Progress) -> Survey:
     )
 
 
-def check_levels(sent: Survey, received: Survey, *, dc_harms: bool) -> list[str]:
+def check_levels(sent: Levels, received: Levels, *, dc_harms: bool) -> list[str]:
     """Refuse a file that has lost I or Q, and return other doubts."""
     for file, other in ((received, sent), (sent, received)):
         if file.is_real and not other.is_real:

@@ -5,9 +5,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from usrp_isac.capture.importing.correlation import PADDING, Evidence, Slot
+from usrp_isac.capture.importing.correlation import PADDING, Correlator, Slot
 from usrp_isac.capture.importing.diagnosis import Diagnosis
-from usrp_isac.capture.importing.dropouts import follow
+from usrp_isac.capture.importing.dropouts import find_dropouts
 from usrp_isac.capture.importing.placement import Stretch, carrier_offset, stretches
 from usrp_isac.capture.importing.search import MAX_OFFSET_SUBCARRIERS, Search
 from usrp_isac.errors import CaptureError
@@ -95,27 +95,27 @@ class Matching:
         search = self._search
         if search.has_offset and not self.slots:
             self.shift = carrier_offset(search, slots[slots.index(anchor) :], self._delay)
-        evidence = Evidence(search.sent, search.received, self.shift)
+        correlator = Correlator(search.sent, search.received, self.shift)
         peaks, total = {}, np.zeros(())
         for slot in dict.fromkeys([anchor, *slots[:: len(slots) // _PROBES + 1]]):
-            levels = evidence.levels(slot)
+            levels = correlator.levels(slot)
             peaks[slot], total = float(levels.max()), total + levels
         clearest = max(peaks, key=lambda slot: peaks[slot])
-        if peaks[clearest] > 1.5 * evidence.chance() or (
-            total.max() / len(peaks) > evidence.chance(len(peaks))
+        if peaks[clearest] > 1.5 * correlator.chance() or (
+            total.max() / len(peaks) > correlator.chance(len(peaks))
         ):
-            self._check_whole_match(evidence, clearest)
+            self._check_whole_match(correlator, clearest)
         elif self._start is not None and not self.slots:
-            self._explain_absence(evidence, clearest)
-        self.slots += self._present(evidence, slots, clearest)
+            self._explain_absence(correlator, clearest)
+        self.slots += self._present(correlator, slots, clearest)
         if not self._loop:
-            self._check_for_repeats(part, evidence, clearest)
+            self._check_for_repeats(part, correlator, clearest)
 
-    def _check_whole_match(self, evidence: Evidence, slot: Slot) -> None:
+    def _check_whole_match(self, correlator: Correlator, slot: Slot) -> None:
         """Doubt a strong OFDM signal of which only a little is what was sent."""
-        waveform = evidence.sent.waveform
-        share = evidence.coherence(slot) / max(evidence.ofdm_share(slot), 1e-9)
-        cells = int(evidence.levels(slot).max(axis=0).argmax()) / PADDING
+        waveform = correlator.sent.waveform
+        share = correlator.coherence(slot) / max(correlator.ofdm_share(slot), 1e-9)
+        cells = int(correlator.levels(slot).max(axis=0).argmax()) / PADDING
         # A long delay moves a part of each symbol out of its window, and the rest still matches.
         outside = min(cells, waveform.subcarriers - cells) / waveform.subcarriers
         if share > 0.5 * (1 - 2 * outside) ** 2 * (1 - outside) and share > 0.1:
@@ -132,11 +132,11 @@ class Matching:
             )
         )
 
-    def _explain_absence(self, evidence: Evidence, slot: Slot) -> None:
+    def _explain_absence(self, correlator: Correlator, slot: Slot) -> None:
         """Refuse a start at which no path shows, unless the echo may just be too weak."""
         if cause := self._mistake(Diagnosis(self._search, self._loudest)):
             self._refuse(cause)
-        if evidence.ofdm_share(slot):
+        if correlator.ofdm_share(slot):
             self._refuse(
                 f"holds an OFDM signal that does not match {self._tx} from sample {self._start} "
                 "on; check that they belong together, and --start"
@@ -156,13 +156,13 @@ class Matching:
             f"{diagnosis.plain.origin}; check --start, or leave it out"
         )
 
-    def _present(self, evidence: Evidence, slots: Sequence[Slot], clearest: Slot) -> list[Slot]:
+    def _present(self, correlator: Correlator, slots: Sequence[Slot], clearest: Slot) -> list[Slot]:
         """Return the frames to use: all of a file sent once, or those in which a loop ran."""
-        track = follow(evidence, slots, clearest, self._search.progress)
-        left_out = track.empty if self._loop else set()
+        dropouts = find_dropouts(correlator, slots, clearest, self._search.progress)
+        left_out = dropouts.empty if self._loop else set()
         # Noise, recorded while nothing was sent, is no sign of an overflow. Zeros are.
-        lost = track.jumped | {slot for slot in track.empty if evidence.ofdm_share(slot)}
-        lost |= {slot for slot in track.empty - left_out if not evidence.samples(slot).any()}
+        lost = dropouts.jumped | {slot for slot in dropouts.empty if correlator.ofdm_share(slot)}
+        lost |= {slot for slot in dropouts.empty - left_out if not correlator.samples(slot).any()}
         if lost:
             self.warnings.append(
                 f"the strongest path is missing from {len(lost)} of {len(slots)} frames, first at "
@@ -172,13 +172,13 @@ class Matching:
             )
         return [slot for slot in slots if slot not in left_out]
 
-    def _check_for_repeats(self, part: Stretch, evidence: Evidence, clearest: Slot) -> None:
-        sent = evidence.sent
+    def _check_for_repeats(self, part: Stretch, correlator: Correlator, clearest: Slot) -> None:
+        sent = correlator.sent
         origin = clearest.global_index - clearest.frame * sent.waveform.frame_samples
-        least = max(evidence.levels(clearest).max() / 2, 2 * evidence.chance())
+        least = max(correlator.levels(clearest).max() / 2, 2 * correlator.chance())
         beside = (len(sent), -1) if self._start is None else (len(sent),)
         if any(
-            slot.frame in beside and evidence.levels(slot).max() > least
+            slot.frame in beside and correlator.levels(slot).max() > least
             for slot in part.slots(origin, repeat=True)
         ):
             self.warnings.append(f"{self._tx.name} was sent more than once; --repeat uses them all")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from usrp_isac.capture.alignment import frequency_offset
-from usrp_isac.capture.importing.correlation import Evidence, Slot
+from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.formats.recording import Span
 from usrp_isac.capture.importing.search import Found, Search
 from usrp_isac.errors import CaptureError
@@ -60,11 +60,11 @@ class Stretch:
         if not slots or sent.period == 1:
             return origin
         slot = min(slots, key=lambda slot: abs(slot.global_index - index))
-        evidence = Evidence(sent, self.search.received, found.match.shift)
-        best, shift = max(1.001 * evidence.levels(slot).max(), evidence.chance()), 0
+        correlator = Correlator(sent, self.search.received, found.match.shift)
+        best, shift = max(1.001 * correlator.levels(slot).max(), correlator.chance()), 0
         for frame in range(sent.period):
             # The match has settled the delay.
-            level = evidence.levels(slot._replace(frame=frame), range(-2, 3)).max()
+            level = correlator.levels(slot._replace(frame=frame), range(-2, 3)).max()
             if level > best:
                 best, shift = level, slot.frame - frame
         return origin + shift * length

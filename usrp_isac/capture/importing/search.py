@@ -1,4 +1,4 @@
-"""Where in a recording the sent frames lie."""
+"""Timing acquisition: finding the sent frames in a recording by correlation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The frames that another tool's file says were sent."""
+"""The reference symbols, demodulated from the samples that another tool sent."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -88,7 +88,7 @@ class SentFrames:
         return np.where(power(grid) > self._floor, grid * self._scale, 0).astype("<c8")
 
     def _raw_grid(self, frame: int) -> ComplexArray:
-        return demodulate(self.samples(frame), self.waveform) * self.waveform.used
+        return np.asarray(demodulate(self.samples(frame), self.waveform)[0] * self.waveform.used)
 
     def _doubts(self, frame: int) -> Iterator[str]:
         waveform, name = self.waveform, self.file.path.name

@@ -17,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.fft
 
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, keep_freed_memory
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 # The interpolator is long because the paper's waveform fills the whole sample rate: with this
 # many taps it is wrong only in the outer 0.3 % of the band.
@@ -74,7 +74,6 @@ def propagate(
         *(_Still(group, carrier, passband) for group in _static_groups(paths)),
         *(_Moving(path, carrier, passband, (length - 1) / 2) for path in paths if path.drift),
     ]
-    keep_freed_memory()
     for start in range(0, length + tail, _HOPS_AT_ONCE * _HOP):
         starts = np.arange(start, length + tail, _HOP)[:_HOPS_AT_ONCE]
         total = np.zeros((len(starts), _HOP), np.complex64)

@@ -1,0 +1,105 @@
+"""From a radio's raw samples to calibrated frames, for a capture on disk or a burst in memory."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from usrp_isac.capture.metadata import Metadata
+from usrp_isac.capture.samples import full_scale, to_complex
+from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.modem import demodulate_pairs
+from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.support.arrays import ComplexArray, IntArray
+
+_PLACE = np.dtype([(name, np.int64) for name in ("number", "start", "position", "burst")])
+
+
+class StoredFrames:
+    """The frames that are whole and that no fault of the stream has spoilt.
+
+    Args:
+        metadata: Says where the frames lie, and how to correct them.
+        pairs: Returns the raw I and Q from a position on, for a count of samples.
+        symbols: Returns the sent symbols of frames, by their numbers.
+        held: How many samples and how many frames of symbols those two have.
+
+    Attributes:
+        places: Each frame's `number` of symbols, global `start`, `position` and `burst`.
+        correction: Each subcarrier's factor, for the calibration and an early FFT window.
+    """
+
+    def __init__(
+        self,
+        metadata: Metadata,
+        pairs: Callable[[int, int], NDArray[Any]],
+        symbols: Callable[[IntArray], Symbols],
+        held: tuple[int, int],
+    ) -> None:
+        self.metadata, self.waveform = metadata, metadata.waveform
+        self._pairs, self._symbols = pairs, symbols
+        waveform, calibration, early = self.waveform, metadata.calibration, metadata.advance_samples
+        # Reading early delays every path, which this turn of the phase takes back.
+        turn = np.exp(2j * np.pi * early * waveform.band / waveform.fft_size)
+        weights = calibration.weights(waveform) if calibration else 1
+        self.correction: ComplexArray = (turn * weights).astype(np.complex64)
+        shift = calibration.shift(waveform) if calibration else 0
+        self.places = self._locate(shift - early, *held)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @property
+    def timing(self) -> Timing:
+        """When the frames were sent."""
+        return self._timing(self.places)
+
+    def read(self, frames: Sequence[int]) -> FrameBlock:
+        """Return frames by their indices, demodulated and corrected. Threads may call this."""
+        places, waveform = self.places[list(frames)], self.waveform
+        pieces = [self._pairs(at, waveform.frame_samples) for at in places["position"].tolist()]
+        pairs = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+        if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
+            times = np.add.outer(places["start"], np.arange(waveform.frame_samples)).ravel()
+            turn = np.exp(-2j * np.pi * cycles * times).astype(np.complex64)
+            pairs = (to_complex(pairs) * turn).view(np.float32)
+        received = demodulate_pairs(pairs, waveform, full_scale(pairs))
+        if (self.correction != 1).any():
+            received *= self.correction
+        return FrameBlock(received[:, None], self._symbols(places["number"]), self._timing(places))
+
+    def _timing(self, places: NDArray[Any]) -> Timing:
+        metadata, anew = self.metadata, np.diff(places["burst"]) > 0
+        if len(metadata.bursts) > 1:
+            anew |= np.diff(places["start"]) != self.waveform.frame_samples
+        return Timing(
+            self.waveform,
+            (places["start"] - self.places["start"][:1]) / self.waveform.sample_rate_hz,
+            tuple((np.flatnonzero(anew) + 1).tolist()),
+            len(np.unique(places["number"])) if metadata.repeat_frames else 0,
+            metadata.advance_samples,
+        )
+
+    def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:
+        bursts, segments = self.metadata.bursts, self.metadata.segments
+        if not (segments and bursts):
+            return np.empty(0, _PLACE)
+        length, counts = self.waveform.frame_samples, [burst.frames for burst in bursts]
+        within = np.concatenate([np.arange(count) for count in counts])
+        began = np.repeat([burst.start for burst in bursts], counts)
+        starts, numbers = began + length * within, within.copy()
+        numbers += np.repeat([burst.first_frame for burst in bursts], counts)
+        numbers %= self.metadata.repeat_frames or numbers.max() + 1
+
+        in_file, in_stream = np.transpose([(s.sample_start, s.global_index) for s in segments])
+        ends = np.minimum([*in_file[1:], samples], samples)
+        segment = np.searchsorted(in_stream, starts + shift, side="right") - 1
+        positions = in_file[segment] + starts + shift - in_stream[segment]
+
+        usable = (segment >= 0) & (positions + length <= ends[segment]) & (numbers < frames)
+        for fault in self.metadata.faults:
+            if fault.spoils_burst:
+                usable &= (fault.index < began) | (starts + length <= fault.index)
+        columns = numbers, starts, positions, np.cumsum(within == 0)
+        return np.asarray(np.column_stack(columns).astype(np.int64).view(_PLACE)[usable, 0])

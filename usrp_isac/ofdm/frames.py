@@ -1,0 +1,152 @@
+"""`FrameBlock`: the one form in which captures, imports, `live` and arrays reach the processor."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from usrp_isac.errors import require
+from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, as_numbers, rms
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When frames were sent, and how they relate to each other.
+
+    Attributes:
+        waveform: The numerology.
+        starts_s: When each frame begins, from the capture's first.
+        restarts: The frames at which the carrier's phase may start anew, as after a retune.
+        repeat_frames: How many distinct frames were sent in a loop; 0 if they never repeat.
+        advance_samples: How early the FFT window lies, for paths before the one at zero range.
+    """
+
+    waveform: Waveform
+    starts_s: RealArray
+    restarts: tuple[int, ...] = ()
+    repeat_frames: int = 0
+    advance_samples: int = 0
+
+    def __len__(self) -> int:
+        return len(self.starts_s)
+
+    def __getitem__(self, frames: Sequence[int]) -> "Timing":
+        steps = np.diff(np.searchsorted(self.restarts, frames, "right")) if self.restarts else ()
+        restarts = tuple((np.flatnonzero(steps) + 1).tolist())
+        return replace(self, starts_s=self.starts_s[list(frames)], restarts=restarts)
+
+    @property
+    def symbol_times_s(self) -> RealArray:
+        """When each symbol begins, shape (frames, symbols)."""
+        return np.add.outer(self.starts_s, self.waveform.symbol_times_s)
+
+    @cached_property
+    def centred_s(self) -> RealArray:
+        """The time of each frame's middle, from the middle of them all."""
+        return np.asarray(self.starts_s - (self.starts_s[0] + self.starts_s[-1]) / 2)
+
+    @cached_property
+    def slots(self) -> IntArray:
+        """Each frame's place among back-to-back frames, counting those that were lost."""
+        elapsed = (self.starts_s - self.starts_s[0]) / self.waveform.frame_duration_s
+        return np.asarray(np.rint(elapsed), int)
+
+    @property
+    def adjacent(self) -> BoolArray:
+        """Whether the next frame follows without a gap, for each frame but the last."""
+        excess_s = np.diff(self.starts_s) - self.waveform.frame_duration_s
+        return np.asarray(np.abs(excess_s) * self.waveform.sample_rate_hz < 0.5)
+
+    @property
+    def duration_s(self) -> float:
+        """The time from the first frame's start to the last one's end."""
+        return float(np.ptp(self.starts_s)) + self.waveform.frame_duration_s
+
+    @property
+    def runs(self) -> list[range]:
+        """The stretches of frames within which the phase is continuous."""
+        return [range(*ends) for ends in itertools.pairwise([0, *self.restarts, len(self)])]
+
+    def restarting(self, frames: Iterable[int]) -> "Timing":
+        """Return the same timing, with the phase starting anew at these frames too."""
+        return replace(self, restarts=tuple(sorted({*self.restarts, *map(int, frames)})))
+
+
+@dataclass(frozen=True, eq=False)
+class FrameBlock:
+    """Demodulated frames in memory.
+
+    Attributes:
+        received: Y, shape (frames, channels, symbols, subcarriers).
+        reference: The sent symbols X, shape (frames, symbols, subcarriers).
+        timing: When they were sent.
+    """
+
+    received: ComplexArray
+    reference: Symbols
+    timing: Timing
+
+    @classmethod
+    def of_arrays(cls, received: ArrayLike, sent: ArrayLike, waveform: Waveform) -> "FrameBlock":
+        """Return back-to-back frames of a caller's Y and X. One frame of X stands for all."""
+        y, x = as_frames("received", received, waveform, "c"), as_frames("sent", sent, waveform)
+        x = x * waveform.used
+        require(len(x) in (1, len(y)), f"sent has {len(x)} frames, received {len(y)}; match them")
+        for name, values in (("sent", x), ("received", y)):
+            require(bool(values.any()), f"{name} holds only zeros; give the symbols")
+        # The maps keep Y's unit, unless their powers would not fit single precision.
+        y = y if 1e-6 < (level := rms(y)) < 1e6 else y / level
+        distinct = len({hash(frame.tobytes()) for frame in x})
+        starts_s = np.arange(len(y)) * waveform.frame_duration_s
+        return cls(
+            y.astype(np.complex64)[:, None],
+            Symbols(np.broadcast_to((x / rms(x)).astype(np.complex64), y.shape)),
+            Timing(waveform, starts_s, repeat_frames=distinct * (distinct < len(y))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.received)
+
+    @cached_property
+    def sent(self) -> ComplexArray:
+        """X, shape (frames, symbols, subcarriers)."""
+        return self.reference.grid()
+
+    @property
+    def echo(self) -> ComplexArray:
+        """Y of the first receive channel, in that shape."""
+        return self.received[:, 0]
+
+    def channel_estimate(self, name: str, snr: float) -> ComplexArray:
+        """Return that channel's Y ⊙ G under a filter, in that shape."""
+        return self.reference.channel_estimate(self.echo, name, snr)
+
+    def read(self, frames: Sequence[int]) -> "FrameBlock":
+        """Return some of the frames, as a capture's `read` does."""
+        chosen = list(frames)
+        return FrameBlock(self.received[chosen], self.reference[chosen], self.timing[chosen])
+
+
+def require_waveform(waveform: object) -> None:
+    """Refuse anything but a `Waveform`."""
+    require(isinstance(waveform, Waveform), f"waveform is {waveform!r:.40}; give a Waveform")
+
+
+def as_frames(
+    name: str, values: ArrayLike, waveform: Waveform, kinds: str = "biufc"
+) -> ComplexArray:
+    """Return a caller's frame or frames in the shape (frames, symbols, subcarriers)."""
+    require_waveform(waveform)
+    array, (symbols, subcarriers) = as_numbers(name, values, kinds=kinds), waveform.grid_shape
+    stacked = array.ndim == 2 and len(array) % symbols == 0 and array.shape[1] == subcarriers
+    require(
+        stacked or array.shape[1:] == (symbols, subcarriers),
+        f"{name} has the shape {array.shape}, but the waveform has {symbols} symbols of "
+        f"{subcarriers} subcarriers; use ([frames,] {symbols}, {subcarriers})",
+    )
+    return array.reshape(-1, symbols, subcarriers)

@@ -1,0 +1,59 @@
+"""From a map's rows and columns to metres, and the one type in which a target is reported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.support.arrays import RealArray
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A target, or a map's peak.
+
+    Attributes:
+        range_m: Its monostatic range c·τ/2, at the middle of the capture.
+        velocity_mps: Its range rate: positive moves away.
+        snr_db: Its peak, between cells, over the noise floor (the pedestal).
+    """
+
+    range_m: float
+    velocity_mps: float
+    snr_db: float = 0.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A map's axes.
+
+    Attributes:
+        waveform: The numerology, which sets the range resolution.
+        rows: How many symbols were transformed together, which sets the velocity resolution.
+        first_cell: The range of the first column, in cells.
+        columns: How many columns are shown.
+    """
+
+    waveform: Waveform
+    rows: int
+    first_cell: int
+    columns: int
+
+    @property
+    def velocity_cell_mps(self) -> float:
+        """The velocity resolution."""
+        return self.waveform.velocity_cell_mps * self.waveform.symbols / self.rows
+
+    @property
+    def range_m(self) -> RealArray:
+        """Each column's range."""
+        return (self.first_cell + np.arange(self.columns)) * self.waveform.range_cell_m
+
+    @property
+    def velocity_mps(self) -> RealArray:
+        """Each row's velocity; zero is in the middle row."""
+        return (np.arange(self.rows) - self.rows // 2) * self.velocity_cell_mps
+
+    def migration(self, time_s: RealArray | float) -> RealArray:
+        """Return the range cells that a target of one velocity cell crosses in a time."""
+        return np.asarray(time_s * self.velocity_cell_mps / self.waveform.range_cell_m)

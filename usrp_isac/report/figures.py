@@ -1,0 +1,102 @@
+"""The figures that commands save: panels of `usrp_isac.plot`, side by side."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from usrp_isac import plot
+from usrp_isac.plot.style import FILTER_COLOURS, FILTER_TITLES, LEVEL_LABEL, STYLE
+from usrp_isac.plot.time_views import time_view
+from usrp_isac.processor.link import Link
+from usrp_isac.processor.result import Result
+from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.files import replacing
+
+_LINE_STYLES = ("-", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_DISCS = "A disc's area is its point's probability."
+
+
+@contextmanager
+def figure_file(path: Path, *, size: tuple[float, float], pdf: bool = False) -> Iterator[Figure]:
+    """Yield an empty figure of a size in inches, and then save it, with `pdf` also for print."""
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=size, layout="compressed")
+        yield figure
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=170)
+        if pdf:
+            with replacing(path.with_suffix(".pdf")) as scratch:
+                figure.savefig(scratch)
+
+
+def draw_profiles(groups: Mapping[str, Result], path: Path, profile: Callable[..., Any]) -> None:
+    """Draw a panel for each filter with each group's profile; of several, the first in grey."""
+    names = next(iter(groups.values())).filters
+    with figure_file(path, size=(1.2 + 3.3 * len(names), 4.0)) as figure:
+        panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
+        for ax, name in zip(panels, names, strict=True):
+            for order, (group, result) in enumerate(groups.items(), -(len(groups) > 1)):
+                look = {"color": "0.5"} if order < 0 else {"ls": _LINE_STYLES[order % 4]}
+                profile(result, ax, filters=name, label=group, **look)
+            ax.plot([], [], "k--", lw=0.8, label=" noise floor in theory")
+            ax.plot([], [], "ko", mfc="none", label=" detection")
+            # Below the axes, since a peak may be anywhere in them.
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
+            ax.set_title(FILTER_TITLES.get(name, name.upper()))
+            ax.label_outer()
+
+
+def draw_maps(groups: Mapping[str, Result], path: Path) -> None:
+    """Draw the range-Doppler maps on one colour scale: a row a group, a column a filter."""
+    names = next(iter(groups.values())).filters
+    with figure_file(path, size=(1.8 + 3.1 * len(names), 0.6 + 2.6 * len(groups))) as figure:
+        rows = figure.subplots(len(groups), len(names), sharex=True, squeeze=False)
+        for panels, (group, result) in zip(rows, groups.items(), strict=True):
+            for ax, name in zip(panels, names, strict=True):
+                plot.range_doppler_map(result, ax, filter=name, colorbar=False)
+                ax.set_title(f"{name.upper()}, {group}")
+        lowest_db = min(ax.images[0].get_clim()[0] for ax in rows.flat)
+        limits = max((ax.get_ylim() for ax in rows.flat), key=lambda span: span[1] - span[0])
+        for ax in rows.flat:
+            ax.images[0].set_clim(lowest_db, 0)
+            ax.set_ylim(limits)
+            ax.label_outer()
+        rows[0, 0].legend(loc="upper right")
+        figure.colorbar(rows[0, 0].images[0], ax=rows, label=LEVEL_LABEL, aspect=30)
+
+
+def draw_time_view(result: Result, kind: str, path: Path) -> None:
+    """Draw a result's `range_time` or `spectrogram`."""
+    with figure_file(path, size=(6.4, 3.6)) as figure:
+        time_view(result, kind, figure.subplots())
+
+
+def draw_constellations(sources: Sequence[Result | Codebook | Link], path: Path) -> None:
+    """Draw constellations side by side, with their probabilities on one scale."""
+    books = [each.codebook if isinstance(each, Result) else each for each in sources]
+    shares = [float(book.probabilities.max()) for book in books if isinstance(book, Codebook)]
+    with figure_file(path, size=(1.8 + 3.4 * len(sources), 4.5)) as figure:
+        panels = figure.subplots(1, len(sources), sharex=True, sharey=True, squeeze=False)[0]
+        for ax, source in zip(panels, sources, strict=True):
+            plot.constellation(source, ax, likeliest=max(shares, default=1)).label_outer()
+        figure.supxlabel(_DISCS * bool(shares), size=8)
+
+
+def draw_ladders(ladders: Mapping[str, Sequence[Codebook]], path: Path) -> None:
+    """Draw a row of designed codebooks for each filter, as PNG and as PDF."""
+    columns = max(map(len, ladders.values()))
+    # These panels are half as wide as a lone one, and so are their discs.
+    scale = 2.5 * max(float(book.probabilities.max()) for row in ladders.values() for book in row)
+    with figure_file(path, size=(0.6 + 2 * columns, 0.7 + 2.15 * len(ladders)), pdf=True) as figure:
+        rows = figure.subplots(len(ladders), columns, sharex=True, sharey=True, squeeze=False)
+        for panels, (name, ladder) in zip(rows, ladders.items(), strict=True):
+            for ax, book in zip(panels, ladder, strict=True):
+                plot.constellation(book, ax, color=FILTER_COLOURS.get(name, "k"), likeliest=scale)
+                title = f"{name.upper()}, c₀ = {book.design['c0']:.3f}, {book.air_bits:.2f} bit"
+                ax.set_title(title, size=9)
+                ax.label_outer()
+        figure.supxlabel(_DISCS, size=8)

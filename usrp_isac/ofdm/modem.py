@@ -14,7 +14,7 @@ from usrp_isac import kernel
 from usrp_isac.errors import require
 from usrp_isac.ofdm.frames import as_frames, require_waveform
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, as_numbers
+from usrp_isac.support.arrays import ComplexArray, as_numbers, padded
 
 
 def modulate(symbols: ArrayLike, waveform: Waveform) -> ComplexArray:
@@ -74,7 +74,8 @@ def demodulate_pairs(pairs: NDArray[Any], waveform: Waveform, full_scale: int = 
     if kernel.can_demodulate(pairs, size, band):
         grid = kernel.demodulate(pairs, size, band, scale)
     else:
-        body = np.multiply(pairs[:, -size:], scale, dtype=np.float32).view(np.complex64)[..., 0]
+        body, values = padded((len(pairs), size)), pairs.reshape(len(pairs), -1)[:, -2 * size :]
+        np.multiply(values, scale, out=body.view(np.float32), dtype=np.float32)
         spectrum = scipy.fft.fft(body, overwrite_x=True)
         grid = np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)])
     return grid.reshape(-1, *waveform.grid_shape)

@@ -1,6 +1,7 @@
 """Reading a filter's noise floor, peak and detections from its map."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.result import FilterResult
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.geometry import Geometry
-from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of
+from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of, pick
 from usrp_isac.radar.peak import place_peak
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
@@ -72,10 +73,13 @@ class Measurement:
             shared = data_floor / floor
             looks = max(1 / (shared / timing.repeat_frames + (1 - shared) / looks), 1)
         repeats = len(timing) / (timing.repeat_frames or len(timing))
+        cells = partial(transform.cells, channels)
+        if integral.spectrum is not None:
+            cells = partial(pick, integral.spectrum[None])
         first_cell = int(transform.range_cells[0])
         return RangeDopplerMap(
             integral.power,
-            transform(channels) if integral.spectrum is None else integral.spectrum[None],
+            cells,
             Geometry(timing.waveform, len(integral.power), first_cell, transform.shown),
             noise_floor=floor_of(integral.power[:, : transform.shown], averaged),
             looks=looks,

@@ -5,6 +5,7 @@ The Wiener filter needs SNR_in before that pass, and the peaks are known only af
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,8 @@ class Sample:
 
         Nulls and boosted pilots show in these. The scatter of random data is smoothed away.
         """
-        gains = self.block.reference.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real).sum(0)
+        frames = (self.block.reference[index] for index in range(len(self.block)))
+        gains: Any = sum(x.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real) for x in frames)
         moments = self.moments(name, snr)
 
         def along(axis: int) -> RealArray:

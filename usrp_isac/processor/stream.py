@@ -15,7 +15,7 @@ from usrp_isac.support.threads import in_order, thread_count
 _Outcome = TypeVar("_Outcome")
 
 # A block stays in the cache, and a batch of them is worth a thread's turn.
-_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**17, 64, 16
+_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**17, 64, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class FrameStream:
 
         The batches do not depend on the number of threads, so neither does the rounding of sums.
         """
-        size = min(math.ceil(len(self) / 8), _BATCH_BLOCKS * self._block)
+        size = min(math.ceil(len(self) / 16), _BATCH_BLOCKS * self._block)
         batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
         threads = min(thread_count(math.prod(self.timing.waveform.grid_shape)), len(batches))
         with closing(in_order(work, batches, threads=threads)) as outcomes:

@@ -1,6 +1,8 @@
 """The range-Doppler map, with all that is needed to read targets from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,7 +51,7 @@ class RangeDopplerMap:
 
     Attributes:
         wide_power: `power`, with the few columns beyond the maximum range that a detector needs.
-        spectra: The complex maps of some of its looks, shape (looks, velocities, ranges).
+        cells: Returns the complex values at rows and columns, for some of its looks.
         geometry: Its axes.
         noise_floor: The mean power where there is no target: the pedestal.
         looks: How many independent maps were averaged.
@@ -63,7 +65,7 @@ class RangeDopplerMap:
     """
 
     wide_power: RealArray
-    spectra: ComplexArray
+    cells: Callable[[IntArray, IntArray], ComplexArray]
     geometry: Geometry
     noise_floor: float
     looks: float
@@ -120,8 +122,8 @@ class RangeDopplerMap:
         """Return the peaks whose strongest cells these are, placed between cells."""
         (height, width), (velocity, distance) = self.wide_power.shape, self.point_spread
         steps = np.arange(-1, 2)[:, None]
-        down = velocity.offsets(self.spectra[:, (rows + steps) % height, columns])
-        across = distance.offsets(self.spectra[:, rows, (columns + steps) % width])
+        down = velocity.offsets(self.cells((rows + steps) % height, columns))
+        across = distance.offsets(self.cells(rows, (columns + steps) % width))
         seen = velocity.amplitude(down) * distance.amplitude(across)
         powers = self.wide_power[rows, columns] / np.maximum(seen, 0.35) ** 2
         peaks = [
@@ -152,7 +154,7 @@ class RangeDopplerMap:
             return peak
         rows = row + np.arange(-3 * reach, 3 * reach + 1)
         position, full = self.point_spread[0].behind_notch(
-            rows - self.still_row, self.spectra[0, rows, column]
+            rows - self.still_row, self.cells(rows, np.array(column))[0]
         )
         full /= (
             max(float(self.point_spread[1].amplitude(np.array(peak.column - column))), 0.35) ** 2
@@ -178,6 +180,11 @@ class RangeDopplerMap:
             column = cell[1] + float(np.average(steps[inside], weights=trail[inside]))
             level = float(self.wide_power[cell])
         return MapPeak(cell, row, column, level, smear)
+
+
+def pick(spectra: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
+    """Return some cells of complex maps of shape (looks, velocities, ranges)."""
+    return spectra[:, rows, columns]
 
 
 def floor_of(power_map: RealArray, looks: float) -> float:
@@ -223,7 +230,7 @@ def range_doppler(
     in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
     return RangeDopplerMap(
         mean,
-        spectra,
+        partial(pick, spectra),
         Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
         noise_floor=floor_of(mean[:, : transform.shown], len(spectra)),
         looks=len(spectra),

@@ -6,10 +6,11 @@ from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.frames import Timing
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.windows import unit_window, window_weights
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, padded
 
 _CELLS_BELOW_ZERO = 8
 _CELLS_BEYOND_GATE = 16
+_FEW_ROWS = 24
 
 
 class RangeDoppler:
@@ -49,13 +50,23 @@ class RangeDoppler:
 
     def __call__(self, channel: ComplexArray) -> ComplexArray:
         """Return each frame's complex map."""
-        return to_cells(self._gated(channel * self._taper), axis=-2, spoil=True)
+        return to_cells(self._gated(channel, self._taper), axis=-2, spoil=True)
+
+    def cells(self, channels: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
+        """Return `self(channels)[:, rows, columns]`, transforming only those rows if few."""
+        wanted, where = np.unique(rows, return_inverse=True)
+        if len(wanted) > _FEW_ROWS:
+            return self(channels)[:, rows, columns]
+        beams = steering(self.velocity_cells[wanted].astype(float), len(self.over_time))
+        beams *= self.over_time
+        return self.range_profiles(beams @ channels)[:, where.reshape(rows.shape), columns]
 
     def range_profiles(self, channel: ComplexArray) -> ComplexArray:
         """Return each symbol's complex range profile, shape (..., symbols, ranges)."""
-        return self._gated(channel * self._in_band)
+        return self._gated(channel, self._in_band)
 
-    def _gated(self, tapered: ComplexArray) -> ComplexArray:
+    def _gated(self, channel: ComplexArray, taper: ComplexArray) -> ComplexArray:
+        tapered = np.multiply(channel, taper, out=padded(channel.shape))
         return to_cells(tapered, spoil=True)[..., : len(self.range_cells)]
 
 

@@ -26,6 +26,11 @@ def as_numbers(name: str, values: object, *, kinds: str = "biufc") -> NDArray[An
     return array
 
 
+def padded(shape: tuple[int, ...]) -> ComplexArray:
+    """Return an unfilled array whose rows do not share cache sets, which would slow an FFT."""
+    return np.empty((*shape[:-1], shape[-1] // 16 * 16 + 24), np.complex64)[..., : shape[-1]]
+
+
 def power(values: ComplexArray) -> RealArray:
     """Return |x|², in the precision of the input."""
     if values.dtype == np.complex64 and values.ndim:

@@ -13,10 +13,10 @@ from .experiments.experiment import run_experiment as run_experiment
 from .ofdm.modem import demodulate as demodulate
 from .ofdm.modem import modulate as modulate
 from .ofdm.waveform import Waveform as Waveform
+from .processor.api import process_capture as process_capture
+from .processor.api import process_symbols as process_symbols
 from .processor.link import Link as Link
 from .processor.link import measure_link as measure_link
-from .processor.pipeline import process_capture as process_capture
-from .processor.pipeline import process_symbols as process_symbols
 from .processor.result import FilterResult as FilterResult
 from .processor.result import Result as Result
 from .radar.cfar import cfar_threshold as cfar_threshold

@@ -7,7 +7,8 @@ from usrp_isac import Waveform
 from usrp_isac.capture.reader import Frame
 from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.ofdm.symbols import Symbols
-from usrp_isac.processor.pipeline import process_frames
+from usrp_isac.processor.pipeline import process_stream
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 
 # The paper's cells on a small grid: a high carrier makes up for the short frame.
@@ -27,7 +28,7 @@ def process(frames, *, waveform=WAVEFORM, **settings):
     sent, received, times_s = zip(*((f.sent, f.received, f.time_s) for f in frames), strict=True)
     timing = Timing(waveform, np.array(times_s))
     block = FrameBlock(np.array(received, "c8")[:, None], Symbols(np.array(sent)), timing)
-    return process_frames(block, Settings(**settings))
+    return process_stream(FrameStream.of(block), Settings(**settings))
 
 
 def places(measured):

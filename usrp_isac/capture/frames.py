@@ -1,7 +1,8 @@
 """From a radio's raw samples to calibrated frames, for a capture on disk or a burst in memory."""
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from usrp_isac.ofdm.modem import demodulate_pairs
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
+_Frames = TypeVar("_Frames", bound="StoredFrames")
 _PLACE = np.dtype([(name, np.int64) for name in ("number", "start", "position", "burst")])
 
 
@@ -27,6 +29,7 @@ class StoredFrames:
 
     Attributes:
         places: Each frame's `number` of symbols, global `start`, `position` and `burst`.
+        margin: How many samples early the FFT window lies, besides the metadata's advance.
         correction: Each subcarrier's factor, for the calibration and an early FFT window.
     """
 
@@ -39,13 +42,10 @@ class StoredFrames:
     ) -> None:
         self.metadata, self.waveform = metadata, metadata.waveform
         self._pairs, self._symbols = pairs, symbols
-        waveform, calibration, early = self.waveform, metadata.calibration, metadata.advance_samples
-        # Reading early delays every path, which this turn of the phase takes back.
-        turn = np.exp(2j * np.pi * early * waveform.band / waveform.fft_size)
-        weights = calibration.weights(waveform) if calibration else 1
-        self.correction: ComplexArray = (turn * weights).astype(np.complex64)
-        shift = calibration.shift(waveform) if calibration else 0
-        self.places = self._locate(shift - early, *held)
+        calibration = metadata.calibration
+        shift = calibration.shift(self.waveform) if calibration else 0
+        self.places = self._locate(shift - metadata.advance_samples, *held)
+        self.margin, self.correction = 0, self._correction(0)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -54,6 +54,18 @@ class StoredFrames:
     def timing(self) -> Timing:
         """When the frames were sent."""
         return self._timing(self.places)
+
+    def only(self: _Frames, frames: Sequence[int] | slice) -> _Frames:
+        """Return some of the frames."""
+        part = copy.copy(self)
+        part.places = self.places[frames if isinstance(frames, slice) else list(frames)]
+        return part
+
+    def with_margin(self: _Frames, samples: int) -> _Frames:
+        """Return the same frames, read with the FFT window this many samples into the prefix."""
+        early = copy.copy(self)
+        early.margin, early.correction = samples, self._correction(samples)
+        return early
 
     def read(self, frames: Sequence[int]) -> FrameBlock:
         """Return frames by their indices, demodulated and corrected. Threads may call this."""
@@ -64,10 +76,18 @@ class StoredFrames:
             times = np.add.outer(places["start"], np.arange(waveform.frame_samples)).ravel()
             turn = np.exp(-2j * np.pi * cycles * times).astype(np.complex64)
             pairs = (to_complex(pairs) * turn).view(np.float32)
-        received = demodulate_pairs(pairs, waveform, full_scale(pairs))
+        received = demodulate_pairs(pairs, waveform, full_scale(pairs), self.margin)
         if (self.correction != 1).any():
             received *= self.correction
-        return FrameBlock(received[:, None], self._symbols(places["number"]), self._timing(places))
+        reference = self._symbols(places["number"])
+        return FrameBlock(received[:, None], reference, self._timing(places), self.correction)
+
+    def _correction(self, margin: int) -> ComplexArray:
+        waveform, calibration = self.waveform, self.metadata.calibration
+        # Reading early delays every path, which this turn of the phase takes back.
+        early = self.metadata.advance_samples + margin
+        turn = np.exp(2j * np.pi * early * waveform.band / waveform.fft_size)
+        return np.asarray(turn * (calibration.weights(waveform) if calibration else 1), "c8")
 
     def _timing(self, places: NDArray[Any]) -> Timing:
         metadata, anew = self.metadata, np.diff(places["burst"]) > 0
@@ -79,6 +99,7 @@ class StoredFrames:
             tuple((np.flatnonzero(anew) + 1).tolist()),
             len(np.unique(places["number"])) if metadata.repeat_frames else 0,
             metadata.advance_samples,
+            self.margin,
         )
 
     def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:

@@ -1,10 +1,8 @@
 """Reading the whole, trustworthy frames of a capture."""
 
-import copy
 import os
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import overload
 
@@ -64,15 +62,13 @@ class Capture(StoredFrames):
     def __getitem__(self, index: int | slice) -> "Frame | Capture":
         if isinstance(index, slice):
             require((index.step or 1) > 0, "frames stay in order of time; use a positive step")
-            part = copy.copy(self)
-            part.places = self.places[index]
-            vars(part).pop("times_s", None)
-            return part
+            return self.only(index)
         require(hasattr(index, "__index__"), f"the index is {index!r:.40}; use a number or a slice")
-        block = self.read([index])
-        return Frame(block.sent[0], block.echo[0], float(self.times_s[index]))
+        block, starts = self.read([index]), self.places["start"]
+        time_s = float(starts[index] - (starts[0] + starts[-1]) / 2) / self.waveform.sample_rate_hz
+        return Frame(block.sent[0], block.echo[0], time_s)
 
-    @cached_property
+    @property
     def times_s(self) -> RealArray:
         """The time of each frame's middle, from the middle of the capture."""
         return self.timing.centred_s
@@ -85,7 +81,7 @@ class Capture(StoredFrames):
             *metadata.warnings,
             *calibration_warnings(metadata.calibration, metadata.radio, self.waveform),
         ]
-        if len(metadata.bursts) > 1:
+        if len(metadata.bursts) > 1 and not metadata.config.get("interleave_frames"):
             notes.append(
                 f"the frames lie in {len(metadata.bursts)} bursts, which are not contiguous"
             )

@@ -15,6 +15,13 @@ def noise_floor(power_map: RealArray, *, looks: float) -> float:
     return median / noise_ceiling(looks, 1, 0.5)
 
 
+def geometric_floor(powers: RealArray, axis: int | tuple[int, ...]) -> RealArray:
+    """Return a single look's floor from the mean logarithm, which few strong cells hardly move."""
+    logs = np.log(powers + np.finfo(powers.dtype).tiny).mean(axis=axis)
+    # An exponential variable's mean logarithm lies Euler's constant under that of its mean.
+    return np.asarray(np.exp(logs.astype(float) + np.euler_gamma))
+
+
 def noise_ceiling(looks: float, cells: int, probability: float = 1e-5) -> float:
     """Return the power, over the noise floor, that any of the cells exceeds with a probability."""
     return float(gammainccinv(looks, probability / cells) / looks)

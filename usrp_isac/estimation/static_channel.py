@@ -45,3 +45,13 @@ def fit_static_channel(
     unexplained = max(received - float(power(response) @ sent), 1e-9 * received)
     freedom = max(float(np.median(sent[sent > 0])) - 1, 1)
     return StaticChannel(response, unexplained / max(sent.sum(), 1e-30) / freedom)
+
+
+def split_static(block: FrameBlock) -> tuple[ComplexArray, ComplexArray]:
+    """Return each frame's own fit H, shape (frames, subcarriers), and Y − H ⊙ X where X is used."""
+    sent, rest = block.sent, block.sent.conj()
+    rest *= block.echo
+    responses = rest.sum(axis=1) / np.maximum(power(sent).sum(axis=1), 1e-20)
+    np.subtract(block.echo, np.multiply(responses[:, None], sent, out=rest), out=rest)
+    rest[sent == 0] = 0
+    return responses, rest

@@ -13,7 +13,7 @@ import numpy as np
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.ofdm.constellations import unit_power
-from usrp_isac.processor.pipeline import process_capture
+from usrp_isac.processor.api import process_capture
 from usrp_isac.processor.result import Result
 from usrp_isac.receiver import capture_bytes, open_radio, record
 from usrp_isac.shaping.codebook import Codebook, load_codebook

@@ -2,7 +2,7 @@
 
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError
-from usrp_isac.processor.pipeline import process_capture
+from usrp_isac.processor.api import process_capture
 
 _ELEMENTS = 2**23
 

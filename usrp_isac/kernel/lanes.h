@@ -25,6 +25,12 @@ INLINE Reals power(Lanes a) { return a.re * a.re + a.im * a.im; }
 INLINE Reals greater(Reals a, Reals b) { return _mm256_max_ps(a, b); }
 INLINE Reals load_reals(const float *first) { return _mm256_loadu_ps(first); }
 
+/* A float's bits, read as a number, rise by 2^23 for each doubling: a logarithm for one addition. */
+INLINE Reals log2_rough(Reals a)
+{
+    return _mm256_cvtepi32_ps(_mm256_castps_si256(a)) * 0x1p-23f - (127 - 0.0573f);
+}
+
 INLINE Lanes times(Lanes a, Lanes b)
 {
     return (Lanes){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};

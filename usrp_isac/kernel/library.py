@@ -15,7 +15,7 @@ def open_library() -> ctypes.CDLL | None:
     pointer, count = ctypes.c_void_p, ctypes.c_long
     library.add_frames.argtypes = pointer, pointer, count, pointer, pointer
     library.add_frames.restype = count
-    library.demodulate.argtypes = pointer, pointer, count, count, ctypes.c_float, pointer, pointer
+    library.demodulate.argtypes = *[pointer] * 2, *[count] * 3, ctypes.c_float, *[pointer] * 2
     library.demodulate.restype = None
     return library if library.runs_here() else None
 

@@ -14,8 +14,8 @@
 typedef struct {
     Plan symbol, band, time; /* samples to subcarriers, those to ranges, symbols to velocities */
     long samples_file, indices_file;
-    long prefix, index_bytes, points, filters;
-    long shown;               /* the range cells that count for the strongest cell */
+    long prefix, margin, index_bytes, points, filters;
+    long shown;               /* the range cells that count for a Look */
     const Complex *over_band; /* [subcarriers]: the window, and any correction */
     const float *over_time;   /* [symbols]: the window, and the scale */
     const Complex *weights;   /* [filters][points] */
@@ -30,6 +30,9 @@ typedef struct {
     long position; /* of its first sample in the file */
     long number;   /* of its indices in theirs */
 } Frame;
+
+/* Of one frame's shown cells: the greatest power, and the mean logarithm of the powers. */
+typedef struct { double peak, mean_log2; } Look;
 
 INLINE long index_at(const void *indices, long bytes, long n)
 {
@@ -88,30 +91,33 @@ static void filter_to_range(const Job *job, long top, const Complex *weights, La
         to_rows(job->channel, job->band.places + left, strips + top);
 }
 
-/* Transform a filter's strips over time and add their power; return the strongest shown cell. */
-static float add_map(const Job *job, Lanes *strips, Reals *total)
+/* Transform a filter's strips over time, add their power, and return what that look held. */
+static Look add_map(const Job *job, Lanes *strips, Reals *total)
 {
     const Plan time = job->time;
-    long ranges = job->band.kept;
-    float best = 0;
-    for (long left = 0; left < ranges; left += LANES, strips += time.size, total += time.size) {
+    Look look = {0, 0};
+    for (long left = 0; left < job->band.kept;
+         left += LANES, strips += time.size, total += time.size) {
         transform(&time, strips);
-        Reals highest = {0};
+        Reals highest = {0}, logs = {0};
         for (long row = 0; row < time.size; row++) {
-            Reals look = power(strips[time.places[row]]);
-            total[row] += look;
-            highest = greater(highest, look);
+            Reals cells = power(strips[time.places[row]]);
+            total[row] += cells;
+            highest = greater(highest, cells);
+            logs += log2_rough(cells);
         }
-        for (long lane = 0; lane < LANES && left + lane < job->shown; lane++)
-            best = highest[lane] > best ? highest[lane] : best;
+        for (long lane = 0; lane < LANES && left + lane < job->shown; lane++) {
+            look.peak = highest[lane] > look.peak ? highest[lane] : look.peak;
+            look.mean_log2 += (double)logs[lane] / (time.size * job->shown);
+        }
     }
-    return best;
+    return look;
 }
 
-/* Add the frames' maps to totals[filters][strips][velocities], and raise best[filters] to the
- * strongest cell of any. Returns how many frames were done: all, or those before a damaged one.
+/* Add the frames' maps to totals[filters][strips][velocities], and fill looks[frames][filters].
+ * Returns how many frames were done: all, or those before a damaged one.
  */
-long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, float *best)
+long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, Look *looks)
 {
     long symbols = job->time.size, vectors = symbols * job->band.kept / LANES;
     long length = job->prefix + job->symbol.size;
@@ -120,16 +126,14 @@ long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, 
             return n;
         for (long done = 0; done < symbols; done += LANES) {
             long top = within(done, LANES, symbols);
-            transform_symbols(&job->symbol, job->samples + top * length, job->prefix,
+            transform_symbols(&job->symbol, job->samples + top * length, job->prefix, job->margin,
                               load_reals(job->over_time + top), job->received);
             for (long f = 0; f < job->filters; f++)
                 filter_to_range(job, top, job->weights + f * job->points,
                                 job->strips + f * vectors);
         }
-        for (long f = 0; f < job->filters; f++) {
-            float look = add_map(job, job->strips + f * vectors, totals + f * vectors);
-            best[f] = look > best[f] ? look : best[f];
-        }
+        for (long f = 0; f < job->filters; f++)
+            *looks++ = add_map(job, job->strips + f * vectors, totals + f * vectors);
     }
     return count;
 }

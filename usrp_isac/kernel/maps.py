@@ -11,7 +11,7 @@ from usrp_isac.kernel import library
 from usrp_isac.kernel.plan import LANES, Plan, aligned
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
-_NUMBERS = "samples_file indices_file prefix index_bytes points filters shown"
+_NUMBERS = "samples_file indices_file prefix margin index_bytes points filters shown"
 _ARRAYS = "over_band over_time weights samples indices received channel strips"
 
 
@@ -30,11 +30,12 @@ class MapSummer:
         files: Open descriptors of the 16-bit samples and of the sent symbols' indices.
         fft_size: Samples in a symbol. `can_plan` must allow it, and the two windows' lengths.
         prefix: Samples in its cyclic prefix.
+        margin: How many of those the FFT window begins early.
         band: Each subcarrier's DFT bin.
         weights: Each filter's weight for each point of the codebook, shape (filters, points).
         windows: The factors of each symbol and of each subcarrier.
         cells: The velocity cells and the range cells to keep.
-        shown: How many of those range cells count for the strongest cell.
+        shown: How many of those range cells count for a frame's peak and floor.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class MapSummer:
         *,
         fft_size: int,
         prefix: int,
+        margin: int,
         band: IntArray,
         weights: ComplexArray,
         windows: tuple[RealArray, ComplexArray],
@@ -60,7 +62,7 @@ class MapSummer:
             "over_band": windows[1].astype(np.complex64),
             "weights": np.ascontiguousarray(weights, np.complex64),
         }
-        numbers = *files, prefix, index_bytes, points, filters, shown
+        numbers = *files, prefix, margin, index_bytes, points, filters, shown
         self._shared |= dict(zip(_NUMBERS.split(), numbers, strict=True))
         self._scratch = {
             "samples": ((symbols, prefix + fft_size, 2), "i2"),
@@ -72,7 +74,9 @@ class MapSummer:
         self._this_thread = threading.local()
 
     def __call__(self, positions: IntArray, numbers: IntArray) -> tuple[RealArray, ...] | None:
-        """Return the summed maps and each filter's strongest cell; None if a frame is damaged.
+        """Return the summed maps, and (frames, filters) of peaks and of `geometric_floor`s.
+
+        A damaged frame gives None.
 
         Args:
             positions: The sample at which each frame begins in its file.
@@ -84,11 +88,16 @@ class MapSummer:
             addresses = {name: own.fields[name].ctypes.data for name in _ARRAYS.split()}
             own.job = _Job(**own.fields | addresses)
         frames = np.column_stack([positions, numbers]).astype(np.int64, order="C")
-        totals, best = aligned(self._strips, np.float32), np.zeros(self._strips[0], np.float32)
+        totals = aligned(self._strips, np.float32)
+        looks = np.empty((len(frames), len(totals), 2))
         totals.fill(0)
         kernel: Any = library.load()
-        arrays = frames.ctypes.data, len(frames), totals.ctypes.data, best.ctypes.data
+        arrays = frames.ctypes.data, len(frames), totals.ctypes.data, looks.ctypes.data
         if kernel.add_frames(ctypes.addressof(own.job), *arrays) < len(frames):
             return None
         maps = totals.transpose(0, 2, 1, 3).reshape(len(totals), self._strips[2], -1)
-        return maps[..., : self._ranges], best
+        return (
+            maps[..., : self._ranges],
+            looks[..., 0],
+            np.exp(np.log(2) * looks[..., 1] + np.euler_gamma),
+        )

@@ -2,13 +2,14 @@
 #include "symbols.h"
 
 /* Fill grid[symbols][kept bins]; neither is less than LANES. `spectra` is room for a transform. */
-void demodulate(const Plan *plan, const Sample *samples, long symbols, long prefix, float scale,
-                Lanes *spectra, Complex *grid)
+void demodulate(const Plan *plan, const Sample *samples, long symbols, long prefix, long margin,
+                float scale, Lanes *spectra, Complex *grid)
 {
     Reals factors = (Reals){0} + scale;
     for (long symbol = 0; symbol < symbols; symbol += LANES) {
         long top = within(symbol, LANES, symbols);
-        transform_symbols(plan, samples + top * (prefix + plan->size), prefix, factors, spectra);
+        const Sample *first = samples + top * (prefix + plan->size);
+        transform_symbols(plan, first, prefix, margin, factors, spectra);
         for (long bin = 0; bin < plan->kept; bin += LANES) {
             long left = within(bin, LANES, plan->kept);
             Lanes rows[LANES];

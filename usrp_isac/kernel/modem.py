@@ -17,14 +17,16 @@ def can_demodulate(pairs: NDArray[Any], size: int, band: range) -> bool:
     return pairs.dtype == np.int16 and min(len(pairs), len(band)) >= LANES and can_plan(size)
 
 
-def demodulate(pairs: NDArray[Any], size: int, band: range, scale: float) -> ComplexArray:
-    """Return the scaled DFT bins `band` of the last `size` samples of (symbols, samples, 2)."""
+def demodulate(
+    pairs: NDArray[Any], size: int, band: range, margin: int, scale: float
+) -> ComplexArray:
+    """Return the scaled DFT bins `band` of (symbols, samples, 2), ending `margin` samples early."""
     pairs, grid = np.ascontiguousarray(pairs), np.empty((len(pairs), len(band)), np.complex64)
     plan, scratch = _plan(size, band), aligned((size, LANES), np.complex64)
     kernel: Any = library.load()
     kernel.demodulate(
-        *(ctypes.addressof(plan), pairs.ctypes.data, len(pairs), pairs.shape[1] - size, scale),
-        *(scratch.ctypes.data, grid.ctypes.data),
+        *(ctypes.addressof(plan), pairs.ctypes.data, len(pairs), pairs.shape[1] - size, margin),
+        *(scale, scratch.ctypes.data, grid.ctypes.data),
     )
     return grid
 

@@ -9,14 +9,14 @@ INLINE long within(long start, long width, long size)
     return start + width <= size ? start : size - width;
 }
 
-/* Fill `spectra` from the samples of eight symbols, less their prefixes and times `factors`. */
-static void transform_symbols(const Plan *plan, const Sample *symbols, long prefix, Reals factors,
-                              Lanes *spectra)
+/* Fill `spectra` from the samples of eight symbols, read `margin` early, times `factors`. */
+static void transform_symbols(const Plan *plan, const Sample *symbols, long prefix, long margin,
+                              Reals factors, Lanes *spectra)
 {
     long size = plan->size;
     for (long done = 0; done < size; done += 4) {
         long n = within(done, 4, size);
-        load_samples(symbols + prefix + n, prefix + size, factors, spectra + n);
+        load_samples(symbols + prefix - margin + n, prefix + size, factors, spectra + n);
     }
     transform(plan, spectra);
 }

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.samples import count_clipped, to_complex
-from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.support.arrays import power, to_db
 
 
@@ -54,7 +54,7 @@ class Batch:
         warnings: What must be known of the frames.
     """
 
-    frames: FrameBlock | None
+    frames: StoredFrames | None
     observations: int
     lost: int = 0
     faults: tuple[str, ...] = ()

@@ -76,7 +76,7 @@ class HeldBurst:
         if self._tx_clipped:
             warnings.append("transmitted samples are clipped; increase backoff_db")
         return Batch(
-            frames=good.read(range(len(good))[-most:]) if len(good) else None,
+            frames=good.only(slice(-most, None)) if len(good) else None,
             observations=self._frames,
             lost=self._frames - len(good),
             faults=tuple(fault.kind for fault in self._faults),

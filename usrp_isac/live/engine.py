@@ -13,8 +13,9 @@ from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.sources import Source
 from usrp_isac.live.update import encode_update
-from usrp_isac.processor.pipeline import process_frames
+from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -120,7 +121,7 @@ def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:
     if not batch.frames:
         return None, warnings
     try:
-        result = process_frames(batch.frames, plan.settings)
+        result = process_stream(FrameStream.of(batch.frames), plan.settings)
     except CaptureError as error:
         return None, [str(error), *warnings]
     return result, [*warnings, *result.warnings]

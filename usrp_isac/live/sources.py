@@ -105,7 +105,7 @@ def replayed_batches(capture: Capture, *, average: int, loop: bool) -> Source:
         ):
             places = map(capture.location, numbers)
             level = measure_level(file.pairs(position, length) for file, position in places)
-            frames = capture.read(numbers)
+            frames = capture.only(numbers)
             yield Batch(frames, len(frames) + lost, lost, faults, level, warnings)
             lost, faults = 0, ()
         if not loop:

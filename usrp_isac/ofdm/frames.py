@@ -24,6 +24,7 @@ class Timing:
         restarts: The frames at which the carrier's phase may start anew, as after a retune.
         repeat_frames: How many distinct frames were sent in a loop; 0 if they never repeat.
         advance_samples: How early the FFT window lies, for paths before the one at zero range.
+        margin_samples: How much earlier still, for the precursors of the radio's filters.
     """
 
     waveform: Waveform
@@ -31,6 +32,7 @@ class Timing:
     restarts: tuple[int, ...] = ()
     repeat_frames: int = 0
     advance_samples: int = 0
+    margin_samples: int = 0
 
     def __len__(self) -> int:
         return len(self.starts_s)
@@ -85,11 +87,13 @@ class FrameBlock:
         received: Y, shape (frames, channels, symbols, subcarriers).
         reference: The sent symbols X, shape (frames, symbols, subcarriers).
         timing: When they were sent.
+        correction: What each subcarrier was multiplied by after the FFT, as for a calibration.
     """
 
     received: ComplexArray
     reference: Symbols
     timing: Timing
+    correction: ComplexArray | float = 1.0
 
     @classmethod
     def of_arrays(cls, received: ArrayLike, sent: ArrayLike, waveform: Waveform) -> "FrameBlock":
@@ -129,7 +133,8 @@ class FrameBlock:
     def read(self, frames: Sequence[int]) -> "FrameBlock":
         """Return some of the frames, as a capture's `read` does."""
         chosen = list(frames)
-        return FrameBlock(self.received[chosen], self.reference[chosen], self.timing[chosen])
+        received, reference = self.received[chosen], self.reference[chosen]
+        return FrameBlock(received, reference, self.timing[chosen], self.correction)
 
 
 def require_waveform(waveform: object) -> None:

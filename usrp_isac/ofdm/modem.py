@@ -67,14 +67,17 @@ def modulate_grid(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     return symbols.ravel()
 
 
-def demodulate_pairs(pairs: NDArray[Any], waveform: Waveform, full_scale: int = 1) -> ComplexArray:
-    """Do as `demodulate` does, for interleaved I and Q as a file or a radio holds them."""
+def demodulate_pairs(
+    pairs: NDArray[Any], waveform: Waveform, full_scale: int = 1, margin: int = 0
+) -> ComplexArray:
+    """Do as `demodulate` does, for interleaved I and Q, with the FFT window `margin` early."""
     size, band = waveform.fft_size, range(waveform.band[0], waveform.band[-1] + 1)
     pairs, scale = pairs.reshape(-1, waveform.symbol_samples, 2), 1 / (full_scale * math.sqrt(size))
     if kernel.can_demodulate(pairs, size, band):
-        grid = kernel.demodulate(pairs, size, band, scale)
+        grid = kernel.demodulate(pairs, size, band, margin, scale)
     else:
-        body, values = padded((len(pairs), size)), pairs.reshape(len(pairs), -1)[:, -2 * size :]
+        body, first = padded((len(pairs), size)), waveform.cyclic_prefix - margin
+        values = pairs[:, first : first + size].reshape(len(pairs), -1)
         np.multiply(values, scale, out=body.view(np.float32), dtype=np.float32)
         spectrum = scipy.fft.fft(body, overwrite_x=True)
         grid = np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)])

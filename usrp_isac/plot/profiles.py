@@ -11,7 +11,7 @@ from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.ofdm.filters import filter_names
 from usrp_isac.plot import style
-from usrp_isac.processor.result import FilterResult, Result
+from usrp_isac.processor.result import FilterResult, Result, Slice
 from usrp_isac.radar.detection import detect
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
@@ -95,7 +95,8 @@ def _measured(source: Source, filters: str | Iterable[str]) -> dict[str, FilterR
     if isinstance(source, RangeDopplerMap):
         row, column = np.unravel_index([source.power.argmax()], source.power.shape)
         peak, floor = source.describe(*source.peaks(row, column)), source.noise_floor
-        return {"": FilterResult(source.power, peak, floor, floor, tuple(detect(source)))}
+        found, through = tuple(detect(source)), Slice.of(source, (int(row[0]), int(column[0])))
+        return {"": FilterResult(source.power, peak, floor, floor, found, None, None, through)}
     require(isinstance(source, Result), f"result is {source!r:.40}; give a Result or a map")
     names = filter_names(filters or source.filters)
     require(set(names) <= set(source.filters), f"the result has only {', '.join(source.filters)}")

@@ -1,4 +1,4 @@
-"""What is done to frames before any filter: checking their phase, and cancelling clutter.
+"""What is done to frames before any filter: checking their phase, and cancelling leak and clutter.
 
 A static path adds H[k]·X to every symbol. Taking that from Y removes its peak, and with it the
 floor that random data spreads from it under the matched and Wiener filters.
@@ -6,6 +6,7 @@ floor that random data spreads from it under the matched and Wiener filters.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,12 @@ from usrp_isac.estimation.static_channel import StaticChannel, fit_static_channe
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.conditioning import condition
 from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.background import CLEAR, Alignment, align
+from usrp_isac.radar.leak import Leak
 from usrp_isac.radar.range_doppler import dwell_weights
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.arrays import ComplexArray, from_db, power
@@ -35,7 +38,8 @@ class Prepared:
         stream: The frames, less what was cancelled.
         sample: A few of them.
         settings: The options.
-        before: Their powers before clutter or a background was taken away, if it was.
+        leak: The near paths that were taken away, if any were to be.
+        before: Their powers before the leak, clutter or a background was taken away.
         static_noise: The error in a subcarrier of the subtracted channel.
         warnings: What must be known of all this.
     """
@@ -46,10 +50,11 @@ class Prepared:
     before: Powers | None = None
     static_noise: float = 0.0
     warnings: tuple[str, ...] = ()
+    leak: Leak | None = None
 
     @property
     def cancelled(self) -> bool:
-        """Whether clutter or a background was taken away."""
+        """Whether the leak, clutter or a background was taken away."""
         return self.before is not None
 
     @property
@@ -63,19 +68,45 @@ class Prepared:
         """The linear SNR_in, from before any cancelling."""
         return (self.before or self.sample.powers).snr
 
+    def after(self, stream: FrameStream, **changes: Any) -> "Prepared":
+        """Return these frames once more has been cancelled from them."""
+        before = self.before or self.sample.powers
+        return replace(self, stream=stream, sample=Sample(stream), before=before, **changes)
 
-def prepare(stream: FrameStream, settings: Settings, empty: FrameStream | None) -> Prepared:
-    """Refuse frames that do not suit the settings, and cancel static clutter or a background."""
+
+def prepare(
+    stream: FrameStream, sample: Sample, settings: Settings, empty: FrameStream | None
+) -> Prepared:
+    """Refuse frames that do not suit the settings, and cancel what those ask for."""
+    prepared = Prepared(stream, sample, settings)
+    if empty is None:
+        return _without_clutter(_without_leak(prepared), None)
+    # The background holds the leak too, so it is fitted while the frames still do.
+    empty = condition(empty, settings).stream
+    return _without_leak(
+        _without_clutter(prepared, _read_background(empty, stream.timing.waveform))
+    )
+
+
+def _without_leak(prepared: Prepared) -> Prepared:
+    if not (reach_m := prepared.settings.cancel_leak_m):
+        return prepared
+    leak = Leak(prepared.sample.block, reach_m, prepared.sample.powers)
+    return prepared.after(prepared.stream.then(lambda block, _: leak.subtract(block)), leak=leak)
+
+
+def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Prepared:
+    stream, settings = prepared.stream, prepared.settings
     continuous = settings.coherent or settings.spectrogram_range_m is not None
-    option = "--coherent" if settings.coherent else "--spectrogram"
+    option, static = (
+        "--coherent" if settings.coherent else "--spectrogram",
+        settings.clutter == "static",
+    )
+    if not (continuous or static or background):
+        return prepared
     if continuous:
         require_back_to_back(stream, option)
-    background = None if empty is None else _read_background(empty, stream.timing.waveform)
-    sample, static = Sample(stream), settings.clutter == "static"
-    if not (continuous or static or background):
-        return Prepared(stream, sample, settings)
-
-    continuity, warnings = follow_phase(stream, sample), []
+    continuity, warnings = follow_phase(stream, prepared.sample), []
     if continuous:
         require_no_jump(stream, continuity, option)
     if continuity.coherence < _LEAST_COHERENCE and not continuity.jumps:
@@ -85,7 +116,7 @@ def prepare(stream: FrameStream, settings: Settings, empty: FrameStream | None) 
             "target and leaves clutter uncancelled: give both radios one reference"
         )
     if not (static or background):
-        return Prepared(stream, sample, settings, warnings=tuple(warnings))
+        return replace(prepared, warnings=tuple(warnings))
 
     stream = replace(stream, timing=stream.timing.restarting(continuity.jumps))
     runs, weights = stream.timing.runs, None
@@ -108,12 +139,8 @@ def prepare(stream: FrameStream, settings: Settings, empty: FrameStream | None) 
         fits = [align(background, channel) for channel in channels]
         channels = [fit.channel for fit in fits]
         warnings += _misfits(fits, stream.timing.waveform.range_cell_m)
-    residual = _subtract(stream, np.array([channel.response for channel in channels], np.complex64))
-    return Prepared(
-        residual,
-        Sample(residual),
-        settings,
-        before=sample.powers,
+    return prepared.after(
+        _subtract(stream, np.array([channel.response for channel in channels], np.complex64)),
         # A dwell cancels its own error exactly; each of many looks is left with the same one.
         static_noise=0.0 if static and settings.coherent else max(c.variance for c in channels),
         warnings=tuple(warnings),

@@ -1,32 +1,111 @@
 """Signs that a map, though it looks plausible, does not show what it seems to."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from usrp_isac.estimation.noise import noise_ceiling
+from usrp_isac.processor.cancellation import Prepared
+from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import FilterResult
 from usrp_isac.radar.map import RangeDopplerMap
-from usrp_isac.support.arrays import to_db
+from usrp_isac.radar.target import SEARCH_CELLS
+from usrp_isac.support.arrays import from_db, to_db
+
+# The antennas' own coupling, with their mounts, lies within this range.
+_LEAK_M = 5.0
+# Beyond this, the floor is single precision's rounding.
+_NOISELESS_DB = 125
 
 
-def doubts(
-    result: FilterResult, rd_map: RangeDopplerMap, *, best_look: float, cancelled: bool
-) -> Iterator[str]:
-    """Yield a warning for each reason to distrust a map.
+def doubts(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
+    """Yield a warning for each reason to distrust the filters' maps."""
+    best = max(measured.values(), key=lambda each: each.result.dynamic_range_db)
+    yield from _of_peak(best, prepared)
+    yield from _of_target(measured, prepared)
+    yield from _of_floor(measured, prepared)
+    yield from _ambiguities(best.map)
 
-    Args:
-        result: What was read from the map.
-        rd_map: The map.
-        best_look: The strongest cell that any one of its looks held.
-        cancelled: Whether clutter or a background was taken away.
-    """
-    waveform = rd_map.waveform
+
+def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
+    settings, best = prepared.settings, max(measured.values(), key=lambda m: m.result.peak.snr_db)
+    result, cell_m = best.result, best.map.waveform.range_cell_m
+    missing = [name.upper() for name, each in measured.items() if not each.result.target]
+    if missing and settings.target_range_m is not None:
+        yield (
+            f"nothing is detected within {SEARCH_CELLS * cell_m:.3g} m of --target-range "
+            f"{settings.target_range_m:g} under {', '.join(missing)}, so there is no target; check "
+            "the range and the calibration, or try --cancel-leak and --window hann"
+        )
+    elif missing and _has_echo(best):
+        yield f"nothing is detected under {', '.join(missing)}, so there is no target; see the peak"
+    yield from _of_leak(best, prepared)
+    target = result.target
+    if target and prepared.leak:
+        echo_power = from_db(target.snr_db) * result.pedestal / best.peak_gain
+        if prepared.leak.bends(target.range_m, echo_power):
+            yield (
+                f"the target at {target.range_m:.1f} m is too near to the cancelled "
+                f"{settings.cancel_leak_m:g} m for its strength, so its range and level may be off; "
+                "shorten --cancel-leak, or move the target away"
+            )
+    if settings.reference_rcs_m2 and not any(found.rcs_m2 for found in result.detections):
+        yield "the reference reflector is not detected, so nothing has an RCS; check its range"
+
+
+def _of_leak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
+    peak, target, cell_m = (
+        measured.result.peak,
+        measured.result.target,
+        measured.map.waveform.range_cell_m,
+    )
+    is_chosen = prepared.settings.target_range_m is not None
+    is_near = -2 * cell_m < peak.range_m < max(cell_m, min(_LEAK_M, 4 * cell_m))
+    is_still = abs(peak.velocity_mps) < measured.map.geometry.velocity_cell_mps / 2
+    is_meant = is_chosen and target and target.range_m < peak.range_m + cell_m
+    if is_meant or not (is_near and is_still and _has_echo(measured)):
+        return
+    if prepared.leak:
+        advice = "it is not wholly cancelled; lengthen --cancel-leak, and check for clipping"
+    elif is_chosen:
+        advice = "its sidelobes and its data floor lie on the target; remove it with --cancel-leak"
+    else:
+        advice = "these figures are its own; use --target-range, and remove it with --cancel-leak"
+    place = f"{round(peak.range_m, 1) + 0:.1f} m"
+    yield f"the strongest path, at {place}, is probably the leak from TX to RX, and {advice}"
+
+
+def _of_floor(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
+    name, worst = max(
+        measured.items(), key=lambda m: m[1].result.pedestal / m[1].result.theory_pedestal
+    )
+    excess_db = float(to_db(worst.result.pedestal / worst.result.theory_pedestal))
+    values = min(worst.map.power.size * worst.map.looks, prepared.sample.symbols.size)
+    if excess_db > 1 + 30 / math.sqrt(values) and worst.result.dynamic_range_db < _NOISELESS_DB:
+        yield (
+            f"under {name.upper()} the pedestal lies {excess_db:.1f} dB above theory, so something "
+            "besides noise and data raises it; look for interference, clipping, or the sidelobes "
+            "of a strong path, which --window hann lowers"
+        )
+
+
+def _has_echo(measured: Measurement) -> bool:
+    result = measured.result
+    return float(result.power.max()) >= result.pedestal * noise_ceiling(
+        measured.map.looks, result.power.size
+    )
+
+
+def _of_peak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
+    result, rd_map, waveform = measured.result, measured.map, measured.map.waveform
+    # What remains of a slow target once its mean is cancelled is never steady.
+    averaged = not rd_map.coherent and prepared.settings.clutter != "static"
+    best_look = float(measured.integral.peaks.max()) * averaged
     strongest = float(result.power.max())
     chance = noise_ceiling(rd_map.looks, result.power.size)
-    if strongest < chance * result.pedestal:
+    if not _has_echo(measured):
         yield (
             "nothing that moves or is new stands above the pedestal, so the peak is noise"
-            if cancelled
+            if prepared.cancelled
             else "no echo of the sent signal stands above the pedestal, so the peak is noise; "
             "check the antennas, the ports and the maximum range, or an import's files and --start"
         )
@@ -50,7 +129,7 @@ def doubts(
         yield from _range_migration(result, rd_map, least_snr_db=float(to_db(chance)))
 
 
-def ambiguities(rd_map: RangeDopplerMap) -> Iterator[str]:
+def _ambiguities(rd_map: RangeDopplerMap) -> Iterator[str]:
     """Yield a warning for each axis on which a comb of used elements repeats the map."""
     axes = (
         ("symbol", "velocity", rd_map.geometry.velocity_cell_mps, "m/s"),

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac import kernel
+from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.reference import SYMBOL_FILES
 from usrp_isac.capture.samples import INT16_FULL_SCALE, open_values
 from usrp_isac.errors import require
+from usrp_isac.estimation.noise import geometric_floor
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map, dwell_weights
@@ -28,39 +30,44 @@ class Integral(NamedTuple):
 
     Attributes:
         power: Shape (velocities, ranges).
-        best_look: Of an average, the strongest shown cell that any one frame held.
+        peaks: Each frame's strongest cell.
+        floors: Each frame's noise floor.
         spectrum: Of a dwell, the complex map.
     """
 
     power: RealArray
-    best_look: float = 0.0
+    peaks: RealArray
+    floors: RealArray
     spectrum: ComplexArray | None = None
 
 
 def average(
     stream: FrameStream, transform: RangeDoppler, names: Sequence[str], snr: float
-) -> Iterator[Integral]:
+) -> list[Integral]:
     """Return each filter's mean of the frames' power maps."""
     shape = len(names), len(transform.velocity_cells), len(transform.range_cells)
-    totals, best_looks = np.zeros(shape), np.zeros(len(names))
+    totals, each_frame = np.zeros(shape), []
 
     def by_numpy(batch: range) -> _Sums:
-        sums, best = np.zeros(shape, np.float32), np.zeros(len(names))
-        for block in map(stream.read, stream.cut(batch)):
+        sums, levels = np.zeros(shape, np.float32), np.empty((2, len(batch), len(names)))
+        for frames in stream.cut(batch):
+            block, at = stream.read(frames), np.subtract(frames, batch.start)
             for number, name in enumerate(names):
                 looks = power(transform(block.channel_estimate(name, snr)))
                 sums[number] += looks.sum(axis=0) if len(looks) > 1 else looks[0]
-                best[number] = max(best[number], looks[..., : transform.shown].max())
-        return sums, best
+                shown = looks[..., : transform.shown]
+                levels[:, at, number] = shown.max(axis=(1, 2)), geometric_floor(shown, (1, 2))
+        return sums, *levels
 
     def collect(sums: _Sums) -> None:
         np.add(totals, sums[0], out=totals)
-        np.maximum(best_looks, sums[1], out=best_looks)
+        each_frame.append(sums[1:])
 
     with _kernel(stream, transform, names, snr) as by_kernel:
         # The kernel gives up on a damaged file, and the reader then says what is wrong.
         stream.each_batch("process", lambda batch: by_kernel(batch) or by_numpy(batch), collect)
-    return map(Integral, totals / len(stream), best_looks.tolist())
+    peaks, floors = np.concatenate(each_frame, axis=1)
+    return list(map(Integral, totals / len(stream), peaks.T, floors.T))
 
 
 @contextmanager
@@ -68,10 +75,11 @@ def _kernel(
     stream: FrameStream, transform: RangeDoppler, names: Sequence[str], snr: float
 ) -> Iterator[Callable[[range], _Sums | None]]:
     """Yield the kernel's way to sum a batch, which gives None unless it is a radio's recording."""
-    capture, waveform = stream.capture, stream.timing.waveform
+    capture, waveform = stream.source, stream.timing.waveform
     if not (
-        capture
+        isinstance(capture, Capture)
         and capture.codebook
+        and not stream.steps
         and (capture.metadata.datatype, capture.metadata.carrier_offset_hz) == ("ci16_le", 0)
         and kernel.can_plan(waveform.fft_size, *waveform.grid_shape)
     ):
@@ -87,6 +95,7 @@ def _kernel(
             (samples.fileno(), indices.fileno()),
             fft_size=waveform.fft_size,
             prefix=waveform.cyclic_prefix,
+            margin=capture.margin,
             band=waveform.band,
             weights=np.stack([FILTERS[name](points, snr=snr) for name in names]),
             windows=(over_time, transform.over_band * capture.correction * waveform.used),
@@ -98,22 +107,27 @@ def _kernel(
 
 def dwell(
     stream: FrameStream, transform: RangeDoppler, names: Sequence[str], snr: float
-) -> Iterator[Integral]:
-    """Yield each filter's one map of back-to-back frames, with zeros for those that were lost."""
+) -> list[Integral]:
+    """Return each filter's one map of back-to-back frames, with zeros for those that were lost."""
     weights, slots = dwell_weights(stream.timing, transform.window), stream.timing.slots
-    shape = *weights.shape, len(transform.range_cells)
-    profiles = {name: np.zeros(shape, np.complex64) for name in names}
+    profiles = [np.zeros((*weights.shape, len(transform.range_cells)), "c8") for _ in names]
+    peaks, floors = np.empty((2, len(names), len(stream)))
 
     def work(batch: range) -> None:
         for frames in stream.cut(batch):
             block = stream.read(frames)
-            for name, lines in profiles.items():
-                lines[slots[frames]] = transform.range_profiles(block.channel_estimate(name, snr))
+            for number, name in enumerate(names):
+                lines = transform.range_profiles(block.channel_estimate(name, snr))
+                profiles[number][slots[frames]] = lines
+                shown = lines[..., : transform.shown]
+                still = shown.mean(axis=1, keepdims=True) * (len(shown[0]) > 1)
+                peaks[number, frames] = power(shown).sum(axis=1).max(axis=1) * (len(shown[0]) > 1)
+                floors[number, frames] = np.median(power(shown - still).mean(axis=1), axis=1)
 
     stream.each_batch("process", work, lambda _: None)
-    for name in names:
-        spectrum = dwell_map(profiles.pop(name), weights)
-        yield Integral(power(spectrum), spectrum=spectrum)
+    peaks = np.maximum(peaks - 2 * weights.shape[1] * floors, floors)
+    spectra = [dwell_map(lines, weights) for lines in profiles]
+    return list(map(Integral, map(power, spectra), peaks, floors + 1e-300, spectra))
 
 
 def require_dwell_fits(stream: FrameStream, *, columns: int, filters: int) -> None:

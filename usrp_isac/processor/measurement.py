@@ -1,21 +1,23 @@
-"""Reading a filter's noise floor, peak and detections from its map."""
+"""Reading a filter's noise floor, peak, detections and target from its map."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from usrp_isac.processor.cancellation import Prepared
-from usrp_isac.processor.diagnostics import ambiguities, doubts
 from usrp_isac.processor.integration import Integral
-from usrp_isac.processor.result import FilterResult
+from usrp_isac.processor.result import FilterResult, Slice
+from usrp_isac.radar import target
 from usrp_isac.radar.detection import detect_peaks
-from usrp_isac.radar.geometry import Geometry
+from usrp_isac.radar.geometry import Detection, Geometry
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of, pick
 from usrp_isac.radar.peak import place_peak
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
-from usrp_isac.support.arrays import ComplexArray
+from usrp_isac.radar.windows import independent_spacing
+from usrp_isac.support.arrays import to_db
 
 
 class Measurement:
@@ -24,56 +26,80 @@ class Measurement:
     Attributes:
         map: The map.
         result: What it shows.
-        warnings: The reasons to doubt that.
+        integral: What it was made from.
+        peak_gain: The power in the map of a path whose resource elements have unit power.
     """
 
     def __init__(
-        self, name: str, integral: Integral, prepared: Prepared, transform: RangeDoppler
+        self,
+        name: str,
+        integral: Integral,
+        prepared: Prepared,
+        transform: RangeDoppler,
+        *,
+        interfered: bool,
     ) -> None:
-        self._prepared, self._transform = prepared, transform
-        sample, settings = prepared.sample, prepared.settings
-        channels = sample.block.channel_estimate(name, prepared.snr)
-        moments, powers = sample.moments(name, prepared.snr), sample.powers
-        floor = moments.pedestal(echo_power=powers.echo, noise_power=powers.noise)
-        self.map = rd_map = self._describe(name, integral, channels, floor)
-        peak = self._strongest(channels)
+        self.integral, self._prepared, self._transform = integral, prepared, transform
+        sample, settings, timing = prepared.sample, prepared.settings, prepared.stream.timing
+        self._channels = sample.block.channel_estimate(name, prepared.snr)
+        self._moments = moments = sample.moments(name, prepared.snr)
+        floor = moments.pedestal(echo_power=sample.powers.echo, noise_power=sample.powers.noise)
+        window = (
+            dwell_weights(timing, settings.window) if settings.coherent else transform.over_time
+        )
+        window = np.atleast_2d(window / np.linalg.norm(window))
+        self.peak_gain = (
+            float(moments.mean * window.sum(0) @ sample.usage @ transform.over_band) ** 2
+        )
+        in_time, in_band = sample.gains(name, prepared.snr)
+        spreads = (
+            PointSpread(np.ravel(window * in_time)),
+            PointSpread(transform.over_band * in_band),
+        )
+        self.map = rd_map = self._describe(floor, spreads, interfered)
+
+        peak = self._strongest()
         found = [peak if at.cell == peak.cell else at for at in detect_peaks(rd_map, settings)]
+        found.sort(key=lambda at: -at.power)
+        # What is left of the leak is no target.
+        shown = [at for at in found if not prepared.leak or self._is_beyond_leak(at)]
+        chosen, error_db = target.choose(rd_map, shown, settings.target_range_m), None
+        if chosen:
+            best, looks = target.refine(rd_map, chosen, found)
+            error_db = self._standard_error_db(best, looks)
+        size = self._rcs_scale(shown, found)
         used_share = transform.over_time**2 @ sample.usage @ transform.over_band**2
         self.result = FilterResult(
             power=rd_map.power,
             peak=rd_map.describe(peak),
             pedestal=rd_map.noise_floor,
             theory_pedestal=floor * float(used_share),
-            detections=tuple(sorted(map(rd_map.describe, found), key=lambda at: -at.snr_db)),
+            detections=tuple(self._sized(at, size) for at in shown),
+            target=replace(self._sized(best, size), level_dbfs=self._dbfs(best))
+            if chosen
+            else None,
+            target_error_db=error_db,
+            slice=Slice.of(rd_map, (chosen or peak).cell),
         )
-        # What remains of a slow target once its mean is cancelled is never steady.
-        best_look = 0.0 if settings.clutter == "static" else integral.best_look
-        reasons = doubts(self.result, rd_map, best_look=best_look, cancelled=prepared.cancelled)
-        self.warnings = [*reasons, *ambiguities(rd_map)]
 
     def _describe(
-        self, name: str, integral: Integral, channels: ComplexArray, floor: float
+        self, floor: float, spreads: tuple[PointSpread, PointSpread], interfered: bool
     ) -> RangeDopplerMap:
         """Return the map with its statistics, given the noise floor that theory expects."""
-        prepared, transform, settings = self._prepared, self._transform, self._prepared.settings
-        sample, timing = prepared.sample, prepared.stream.timing
-        moments = sample.moments(name, prepared.snr)
-        in_time, in_band = sample.gains(name, prepared.snr)
-        averaged, window = len(timing), transform.over_time
-        if settings.coherent:
-            averaged, window = 1, dwell_weights(timing, transform.window)
-        spreads = (
-            PointSpread(np.ravel(window * in_time)),
-            PointSpread(transform.over_band * in_band),
-        )
-        data_floor = sample.powers.echo * moments.variance
-        looks: float = averaged
+        prepared, transform, integral = self._prepared, self._transform, self.integral
+        settings, timing = prepared.settings, prepared.stream.timing
+        averaged: float = 1 if settings.coherent else len(timing)
+        # Frames with a high floor outweigh the others, which leaves fewer looks.
+        weights = integral.floors / integral.floors.max()
+        if (fewer := weights.sum() ** 2 / (weights @ weights)) < 0.97 * averaged:
+            averaged, interfered = float(fewer), True
+        looks, data_floor = averaged, prepared.sample.powers.echo * self._moments.variance
         if 0 < timing.repeat_frames < looks:
             # Frames that repeat their symbols repeat the data's floor, which no averaging smooths.
             shared = data_floor / floor
             looks = max(1 / (shared / timing.repeat_frames + (1 - shared) / looks), 1)
         repeats = len(timing) / (timing.repeat_frames or len(timing))
-        cells = partial(transform.cells, channels)
+        cells = partial(transform.cells, self._channels)
         if integral.spectrum is not None:
             cells = partial(pick, integral.spectrum[None])
         first_cell = int(transform.range_cells[0])
@@ -88,11 +114,12 @@ class Measurement:
             duration_s=timing.duration_s,
             coherent=settings.coherent,
             notched=settings.coherent and settings.clutter == "static",
-            static_noise=prepared.static_noise * moments.mean**2,
+            static_noise=prepared.static_noise * self._moments.mean**2,
             repeated_floor=data_floor * repeats if settings.coherent and repeats > 1 else 0.0,
+            interfered=interfered,
         )
 
-    def _strongest(self, channels: ComplexArray) -> MapPeak:
+    def _strongest(self) -> MapPeak:
         """Return the strongest cell, which in an average is placed from the channel estimates."""
         rd_map, prepared, transform = self.map, self._prepared, self._transform
         row, column = map(int, np.unravel_index(rd_map.power.argmax(), rd_map.power.shape))
@@ -101,9 +128,48 @@ class Measurement:
             return peak
         still, first = rd_map.still_row, rd_map.geometry.first_cell
         velocity, distance = place_peak(
-            channels,
+            self._channels,
             rd_map.geometry.migration(prepared.stream.timing.centred_s[prepared.sample.frames]),
             (transform.over_time, transform.over_band),
             (row - still, column + first),
         )
         return replace(peak, row=velocity + still, column=distance - first)
+
+    def _is_beyond_leak(self, peak: MapPeak) -> bool:
+        return self.map.describe(peak).range_m > (self._prepared.settings.cancel_leak_m or 0)
+
+    def _dbfs(self, peak: MapPeak) -> float:
+        return float(to_db(peak.power / self.peak_gain * self._prepared.sample.occupancy))
+
+    def _rcs_scale(self, shown: list[MapPeak], found: list[MapPeak]) -> float | None:
+        """Return σ / (P·R⁴) of the radar equation, from the reference reflector if one is seen."""
+        settings = self._prepared.settings
+        if settings.reference_rcs_m2 is None:
+            return None
+        range_m = settings.reference_range_m or settings.target_range_m
+        if (reference := target.choose(self.map, shown, range_m)) is None:
+            return None
+        reference = target.refine(self.map, reference, found)[0]
+        measured_m = max(self.map.describe(reference).range_m, 1e-3)
+        return settings.reference_rcs_m2 / (reference.power * measured_m**4)
+
+    def _sized(self, peak: MapPeak, scale: float | None) -> Detection:
+        found = self.map.describe(peak)
+        return replace(found, rcs_m2=scale and scale * peak.power * found.range_m**4)
+
+    def _standard_error_db(self, peak: MapPeak, fitted_looks: int) -> float:
+        """Return the standard error of a target's SNR, from its own noise and from the floor's."""
+        rd_map, floors = self.map, np.log(self.integral.floors)
+        snr, in_cell = (
+            peak.power / rd_map.noise_floor,
+            rd_map.wide_power[peak.cell] / rd_map.noise_floor,
+        )
+        # The data's floor that the target itself causes is in phase with it, and counts twice.
+        own = peak.power / self.peak_gain * self._moments.variance / rd_map.noise_floor
+        variance = 2 * (1 + min(own, 1)) / (snr * rd_map.looks)
+        variance += 2 * abs(1 / in_cell - 1 / snr) * max(1 / fitted_looks - 1 / rd_map.looks, 0)
+        # Theory counts for a few frames, since few give a poor measure of the floor's scatter.
+        cells = rd_map.power.size / (len(floors) if rd_map.coherent else 1)
+        expected = 3 * independent_spacing(rd_map.window) / cells
+        scatter = (np.square(np.diff(floors)).sum() / 2 + 4 * expected) / (len(floors) + 3)
+        return 10 / math.log(10) * math.sqrt(variance + scatter / len(floors))

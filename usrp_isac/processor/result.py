@@ -3,14 +3,58 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.time_views import TimeView
 from usrp_isac.radar.geometry import Detection
+from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
 
 FORMAT = "usrp-isac.result/1"
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """The row and the column of a map that its profiles show.
+
+    Attributes:
+        cell: Where they cross.
+        row: The row's complex values in some looks, from which it can be drawn between cells.
+        column: Likewise.
+    """
+
+    cell: tuple[int, int]
+    row: ComplexArray
+    column: ComplexArray
+
+    @classmethod
+    def of(cls, rd_map: RangeDopplerMap, cell: tuple[int, int]) -> "Slice":
+        """Return the slice through a cell."""
+        rows, columns = map(np.arange, rd_map.wide_power.shape)
+        row, column = np.array([cell[0]]), np.array([cell[1]])
+        return cls(cell, rd_map.cells(row, columns), rd_map.cells(rows, column))
+
+
+@dataclass(frozen=True, eq=False)
+class Interference:
+    """What else was in the band, and what was done about it.
+
+    Attributes:
+        tones_hz: The offset from the carrier of each tone that was subtracted.
+        left_out: The frames that were left out for their raised floor.
+        floors_dbfs: Each frame's noise floor, theirs included, on the scale of `noise_dbfs`.
+        received_dbfs: The received power on each subcarrier.
+        residual_dbfs: The same without the static echo, which leaves noise and interference.
+    """
+
+    tones_hz: tuple[float, ...]
+    left_out: tuple[int, ...]
+    floors_dbfs: RealArray
+    received_dbfs: RealArray
+    residual_dbfs: RealArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,18 +66,25 @@ class FilterResult:
         peak: The strongest cell, placed between cells.
         pedestal: The map's noise floor: its mean power where there is no target.
         theory_pedestal: What the closed form gives for it, from the measured echo and noise.
-        detections: One for each target, the strongest first.
+        detections: One for each path, the strongest first.
+        target: The one that `target_range_m` names, or else the strongest; None if none is there.
+        target_error_db: The standard error of its SNR.
+        slice: The profiles' row and column: the target's, or without one the peak's.
     """
 
     power: RealArray
     peak: Detection
     pedestal: float
     theory_pedestal: float
-    detections: tuple[Detection, ...] = ()
+    detections: tuple[Detection, ...]
+    target: Detection | None
+    target_error_db: float | None
+    slice: Slice
 
     def __repr__(self) -> str:
-        place = f"{self.peak.range_m:.2f} m and {round(self.peak.velocity_mps, 2) + 0:.2f} m/s"
-        return f"<{self.dynamic_range_db:.1f} dB at {place}, {len(self.detections)} detected>"
+        at = self.target or self.peak
+        place = f"{at.range_m:.2f} m and {round(at.velocity_mps, 2) + 0:.2f} m/s"
+        return f"<{at.snr_db:.1f} dB at {place}, {len(self.detections)} detected>"
 
     @property
     def dynamic_range_db(self) -> float:
@@ -52,13 +103,13 @@ class FilterResult:
 
     @property
     def range_profile_db(self) -> RealArray:
-        """The map's slice at the peak's velocity."""
-        return to_db(self.power[self.power.max(axis=1).argmax()] / self.power.max())
+        """The map's slice at the target's velocity."""
+        return to_db(self.power[self.slice.cell[0]] / self.power.max())
 
     @property
     def velocity_profile_db(self) -> RealArray:
-        """The map's slice at the peak's range."""
-        return to_db(self.power[:, self.power.max(axis=0).argmax()] / self.power.max())
+        """The map's slice at the target's range."""
+        return to_db(self.power[:, self.slice.cell[1]] / self.power.max())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +132,12 @@ class Result:
         background: The recording of the empty site that was subtracted, if any.
         residual_snr_db: The SNR that remains once clutter or a background is cancelled.
         views: The time views that were asked for, as `range_time` and `spectrogram`.
+        margin_samples: How early the FFT window lay.
+        echo_dbfs: The power of all paths that were not cancelled, from full scale.
+        noise_dbfs: The power of the noise on the used subcarriers.
+        interference: The tones and the packets that were found.
+        distribution: Symbols and their probabilities, which stand for all that was sent.
+        notes: The capture's field log.
     """
 
     observations: int
@@ -98,6 +155,12 @@ class Result:
     background: str | None = None
     residual_snr_db: float | None = None
     views: dict[str, TimeView] = field(default_factory=dict)
+    margin_samples: int = 0
+    echo_dbfs: float = 0.0
+    noise_dbfs: float = 0.0
+    interference: Interference | None = None
+    distribution: tuple[ComplexArray, RealArray | None] | None = None
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         head = f"Result of {self.observations} frames, SNR_in {self.snr_in_db:.1f} dB"
@@ -116,6 +179,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `process --json` prints."""
+        found = self.interference
         return {
             "format": FORMAT,
             "observations": self.observations,
@@ -128,12 +192,20 @@ class Result:
             "residual_snr_db": self.residual_snr_db and round(self.residual_snr_db, 4),
             "cfar": self.settings.cfar,
             "pfa": self.pfa,
+            "target_range_m": self.settings.target_range_m,
+            "cancel_leak_m": self.settings.cancel_leak_m,
+            "margin_samples": self.margin_samples,
+            "noise_dbfs": round(self.noise_dbfs, 4),
+            "tones_hz": [round(hz) for hz in found.tones_hz] if found else [],
+            "left_out_frames": list(found.left_out) if found else [],
+            "notes": list(self.notes),
             "filters": {
                 name: {
                     "dynamic_range_db": round(result.dynamic_range_db, 4),
                     "theory_dynamic_range_db": round(result.theory_dynamic_range_db, 4),
                     "peak": _rounded(result.peak, "range_m", "velocity_mps"),
-                    "detections": [_rounded(found) for found in result.detections],
+                    "target": result.target and _rounded(result.target),
+                    "detections": [_rounded(each) for each in result.detections],
                 }
                 for name, result in self.filters.items()
             },
@@ -143,4 +215,9 @@ class Result:
 
 def _rounded(place: Detection, *keys: str) -> dict[str, float]:
     # Adding zero turns −0.0 into 0.0.
-    return {key: round(getattr(place, key), 4) + 0 for key in keys or vars(place)}
+    values = {key: getattr(place, key) for key in keys or vars(place)}
+    return {
+        key: float(f"{value:.5g}") if key == "rcs_m2" else round(value, 4) + 0
+        for key, value in values.items()
+        if value is not None
+    }

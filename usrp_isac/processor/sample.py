@@ -5,20 +5,32 @@ The Wiener filter needs SNR_in before that pass, and the peaks are known only af
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.snr import estimate_powers
+from usrp_isac.estimation.static_channel import split_static
 from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
-_ELEMENTS = 2**19
+_ELEMENTS, _CHECKED_ELEMENTS = 2**19, 2**18
 _MAX_FRAMES = 512  # `usage` counts them in 16 bits.
+
+
+class Residual(NamedTuple):
+    """Frames, each one's static channel, the rest, its powers, and their mean on a subcarrier."""
+
+    block: FrameBlock
+    responses: ComplexArray
+    rest: ComplexArray
+    powers: RealArray
+    levels: RealArray
 
 
 class Sample:
@@ -42,6 +54,26 @@ class Sample:
         except CaptureError as error:
             raise CaptureError(f"{stream.name}: {error}") from None
 
+    @property
+    def occupancy(self) -> float:
+        """The samples' power for unit power in each used resource element."""
+        return float(self.usage.mean(axis=0).sum()) / self.block.timing.waveform.fft_size
+
+    @cached_property
+    def few(self) -> list[int]:
+        """The indices of fewer frames still, which do for the checks."""
+        count = min(max(_CHECKED_ELEMENTS // self.usage.size, 1), len(self.frames))
+        return [self.frames[(2 * n + 1) * len(self.frames) // (2 * count)] for n in range(count)]
+
+    @cached_property
+    def residual(self) -> Residual:
+        """What the static channel leaves of those."""
+        block = self.block.read(np.searchsorted(self.frames, self.few).tolist())
+        responses, rest = split_static(block)
+        powers = power(rest)
+        levels = powers.sum(axis=(0, 1)) / np.maximum((block.sent != 0).sum(axis=(0, 1)), 1)
+        return Residual(block, responses, rest, powers, levels)
+
     @cached_property
     def symbols(self) -> ComplexArray:
         """The sent symbols of the used elements, in one row."""
@@ -50,7 +82,7 @@ class Sample:
 
     def moments(self, name: str, snr: float) -> FilterMoments:
         """Return a filter's moments over the symbols that were sent."""
-        return filter_moments(*self._distribution, filter_name=name, snr=snr)
+        return filter_moments(*self.distribution, filter_name=name, snr=snr)
 
     def gains(self, name: str, snr: float) -> tuple[RealArray, RealArray]:
         """Return Σ X·G for each symbol and for each subcarrier, which shapes a target's response.
@@ -72,7 +104,7 @@ class Sample:
         return along(1), along(0)
 
     @cached_property
-    def _distribution(self) -> tuple[ComplexArray, RealArray | None]:
+    def distribution(self) -> tuple[ComplexArray, RealArray | None]:
         """The points that were sent and how often, or without a codebook the symbols themselves."""
         points, indices = self.block.reference.points, self.block.reference.indices
         if indices is None:

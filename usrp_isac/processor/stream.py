@@ -6,8 +6,9 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.reader import Capture
-from usrp_isac.errors import CaptureError
+from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import in_order, thread_count
@@ -18,40 +19,64 @@ _Outcome = TypeVar("_Outcome")
 _BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**17, 64, 64
 
 
+Step = Callable[[FrameBlock, Sequence[int]], FrameBlock]
+
+
 @dataclass(frozen=True, eq=False)
 class FrameStream:
-    """A source of `FrameBlock`s.
+    """A source of `FrameBlock`s, and what is done to each as it is read.
 
     Attributes:
-        read: Returns frames by their indices. Threads may call it at once.
-        timing: That of all the frames, of which there is at least one.
+        source: The frames, of which there is at least one.
+        timing: Theirs.
         name: What messages call them.
         progress: Told of each pass over the frames.
-        capture: The capture that holds them, as long as nothing has been done to them.
+        steps: Each takes a block and its frames' indices, and returns the block changed.
     """
 
-    read: Callable[[Sequence[int]], FrameBlock]
+    source: StoredFrames | FrameBlock
     timing: Timing
-    name: str
+    name: str = "the frames"
     progress: Progress = silent
-    capture: Capture | None = None
+    steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, source: Capture | FrameBlock, progress: Progress = silent) -> "FrameStream":
+    def of(cls, source: StoredFrames | FrameBlock, progress: Progress = silent) -> "FrameStream":
         """Return the stream of a capture, or of frames in memory."""
-        if isinstance(source, FrameBlock):
-            return cls(source.read, source.timing, "the frames", progress)
+        if not isinstance(source, Capture):
+            return cls(source, source.timing, progress=progress)
         if len(source) == 0:
             reasons = "; ".join(source.warnings) or "its slice is empty"
             raise CaptureError(f"{source.path}: holds no whole frame ({reasons}); record it again")
-        return cls(source.read, source.timing, str(source.path), progress, source)
+        return cls(source, source.timing, str(source.path), progress)
 
     def __len__(self) -> int:
         return len(self.timing)
 
-    def then(self, step: Callable[[FrameBlock, Sequence[int]], FrameBlock]) -> "FrameStream":
-        """Return the stream with a step applied to each block, which is told its frames."""
-        return replace(self, read=lambda frames: step(self.read(frames), frames), capture=None)
+    def read(self, frames: Sequence[int]) -> FrameBlock:
+        """Return frames by their indices. Threads may call this at once."""
+        block = self.source.read(frames)
+        for step in self.steps:
+            block = step(block, frames)
+        return block
+
+    def then(self, step: Step) -> "FrameStream":
+        """Return the stream with one more step."""
+        return replace(self, steps=(*self.steps, step))
+
+    def only(self, frames: Sequence[int]) -> "FrameStream":
+        """Return the stream of some frames; the rest count as lost."""
+        source = self.source
+        part = source.read(frames) if isinstance(source, FrameBlock) else source.only(frames)
+        return replace(self, source=part, timing=self.timing[frames])
+
+    def with_margin(self, samples: int) -> "FrameStream":
+        """Return the stream with its FFT window this many samples early, which needs samples."""
+        if isinstance(self.source, FrameBlock):
+            require(not samples, "the symbols are demodulated already; leave out the margin")
+            return self
+        timing = replace(self.timing, margin_samples=samples)
+        return replace(self, source=self.source.with_margin(samples), timing=timing)
 
     def cut(self, frames: range) -> list[range]:
         """Return the frames of each block."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import betaincinv, chndtr, gammainccinv, gammaincinv
 
 from usrp_isac.errors import require
+from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.radar.cfar import cfar_threshold, os_factor, training_level
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
@@ -125,7 +126,7 @@ def _candidates(
     """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
     power, (height, width) = rd_map.wide_power, rd_map.wide_power.shape
     # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
-    halfway = math.sqrt(gammainccinv(rd_map.looks, pfa) / rd_map.looks)
+    halfway = math.sqrt(noise_ceiling(rd_map.looks, 1, pfa))
     rows, columns = np.divmod(np.flatnonzero(power > halfway * rd_map.noise_floor), width)
     for down, across in np.ndindex(3, 3):
         neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
@@ -141,6 +142,8 @@ def _candidates(
         window=rd_map.window,
         cells=(rows, columns),
     )
+    if rd_map.interfered:
+        thresholds = thresholds.clip(rd_map.noise_floor * noise_ceiling(rd_map.looks, 1, pfa))
     velocity = rd_map.point_spread[0]
     static = rd_map.static_noise * velocity.gain * velocity.amplitude(rows - rd_map.still_row) ** 2
     thresholds = thresholds - math.log(pfa) * (static + rd_map.repeated_floor)

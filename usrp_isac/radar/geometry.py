@@ -10,17 +10,21 @@ from usrp_isac.support.arrays import RealArray
 
 @dataclass(frozen=True)
 class Detection:
-    """A target, or a map's peak.
+    """A detection, the chosen target, or a map's peak.
 
     Attributes:
         range_m: Its monostatic range c·τ/2, at the middle of the capture.
         velocity_mps: Its range rate: positive moves away.
         snr_db: Its peak, between cells, over the noise floor (the pedestal).
+        level_dbfs: Of the target, its echo's mean power in the samples, from full scale.
+        rcs_m2: Its radar cross-section, if a reference reflector is given.
     """
 
     range_m: float
     velocity_mps: float
     snr_db: float = 0.0
+    level_dbfs: float | None = None
+    rcs_m2: float | None = None
 
 
 @dataclass(frozen=True)

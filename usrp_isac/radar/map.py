@@ -62,6 +62,7 @@ class RangeDopplerMap:
         notched: Whether zero velocity was cancelled from that dwell.
         static_noise: The error in a subcarrier of a subtracted channel, which every look shares.
         repeated_floor: The level of the ridges in which a dwell gathers repeated data's floor.
+        interfered: Whether interference correlates its cells, so that few training cells count.
     """
 
     wide_power: RealArray
@@ -76,6 +77,7 @@ class RangeDopplerMap:
     notched: bool = False
     static_noise: float = 0.0
     repeated_floor: float = 0.0
+    interfered: bool = False
 
     def __repr__(self) -> str:
         rows, columns = self.power.shape

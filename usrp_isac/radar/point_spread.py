@@ -20,9 +20,9 @@ class PointSpread:
     """
 
     def __init__(self, weights: RealArray) -> None:
-        self.size = len(weights)
+        self.size, self._weights = len(weights), weights / weights.sum()
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
-        response = to_cells(weights / weights.sum(), _STEPS * self.size)
+        response = to_cells(self._weights, _STEPS * self.size)
         self._response, self._amplitude = response, np.abs(response)
         stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
         self.period = self.size / max(stride, 1)
@@ -33,6 +33,15 @@ class PointSpread:
         steps = np.arange(-_STEPS // 2 - 2, _STEPS // 2 + 3)
         around = response.take(np.arange(-1, 2)[:, None] * _STEPS - steps, mode="wrap")
         self._offsets, self._leans = steps / _STEPS, np.maximum.accumulate(self._lean(around[None]))
+
+    def responses(self, places: RealArray, cells: IntArray) -> ComplexArray:
+        """Return what unit targets give in some cells, and its derivative by their places.
+
+        The shape is (2, targets, cells).
+        """
+        slope = -2j * np.pi * (np.arange(self.size) - (self.size - 1) / 2) / self.size
+        series = self._weights * np.exp(np.outer(places, slope))
+        return to_cells(np.array([series, series * slope]))[..., cells]
 
     def offsets(self, around: ComplexArray) -> RealArray:
         """Return how far targets lie from their cells.

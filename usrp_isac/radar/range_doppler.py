@@ -53,7 +53,11 @@ class RangeDoppler:
         return to_cells(self._gated(channel, self._taper), axis=-2, spoil=True)
 
     def cells(self, channels: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
-        """Return `self(channels)[:, rows, columns]`, transforming only those rows if few."""
+        """Return `self(channels)[:, rows, columns]`, sparing the rest if it can."""
+        if columns.size == 1:
+            beam = steering(float(self.range_cells[columns.item()]), len(self.over_band))
+            lines = channels @ (beam * self.over_band.astype("f4")) * self._in_time[:, 0]
+            return to_cells(lines)[:, rows]
         wanted, where = np.unique(rows, return_inverse=True)
         if len(wanted) > _FEW_ROWS:
             return self(channels)[:, rows, columns]

@@ -84,6 +84,8 @@ def _tidy(hint: Any, value: Any, key: str, skip_unknown: bool) -> Any:
         return None if value is None else _tidy(_member(arguments, value), value, key, skip_unknown)
     if dataclasses.is_dataclass(hint):
         return _tidy_section(hint, {} if value is None else value, key, skip_unknown)
+    if origin is tuple and arguments[0] is str and isinstance(value, str):
+        value = [value]
     if origin is tuple and (value is None or isinstance(value, list | tuple)):
         hints = itertools.chain(
             () if ... in arguments else arguments, itertools.repeat(arguments[0])

@@ -1,0 +1,139 @@
+"""What every capture gets before anything else: a margin for the FFT window, and no tones.
+
+A radio's filters ring before each path, so the next symbol of a path near zero range reaches into
+a window that ends with the symbol. Reading early avoids that, but takes as much from the far end
+of the prefix. So margins are tried on a few frames, and the one that leaves least noise is kept.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from usrp_isac.estimation.noise import noise_ceiling, noise_floor
+from usrp_isac.estimation.snr import estimate_powers
+from usrp_isac.estimation.tones import to_cells
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.tones import find_tone, subtract_tones
+from usrp_isac.radar.windows import unit_window
+from usrp_isac.support.arrays import RealArray, power, to_db
+
+_MOST_TONES = 8
+# A margin must take away this share of the noise.
+_WORTHWHILE = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    """Frames with their margin and without their tones.
+
+    Attributes:
+        stream: The frames.
+        sample: A few of them.
+        raw: The same few as they were recorded.
+        tones_hz: Each subtracted tone's offset from the carrier.
+    """
+
+    stream: FrameStream
+    sample: Sample
+    raw: Sample
+    tones_hz: tuple[float, ...]
+
+
+def condition(stream: FrameStream, settings: Settings) -> Conditioned:
+    """Choose the margin and find the tones, in turn, since either can hide the other."""
+    plain = stream = stream.with_margin(settings.margin_samples or 0)
+    raw = sample = Sample(stream)
+    tones: list[float] = []
+    chooses = settings.margin_samples is None and not isinstance(stream.source, FrameBlock)
+    while True:
+        if chooses and (margin := _best_margin(stream, sample)) != stream.timing.margin_samples:
+            stream, plain = stream.with_margin(margin), plain.with_margin(margin)
+            sample = Sample(stream)
+        known = len(tones)
+        while not settings.keep_interference and len(tones) < _MOST_TONES:
+            left = sample.residual
+            if (tone := find_tone(left.block, left.rest, left.levels, sample.powers.noise)) is None:
+                break
+            tones.append(tone)
+            stream = plain.then(lambda block, _: subtract_tones(block, tones))
+            sample = Sample(stream)
+        if len(tones) == known:
+            rate_hz = stream.timing.waveform.sample_rate_hz
+            return Conditioned(stream, sample, raw, tuple(tone * rate_hz for tone in tones))
+
+
+def conditioning_warnings(done: Conditioned) -> Iterator[str]:
+    """Yield what was subtracted, and any echo that the cyclic prefix does not cover."""
+    waveform = done.stream.timing.waveform
+    if done.tones_hz:
+        names = [
+            "DC" if abs(hz) < 1 / waveform.frame_duration_s else f"a tone at {hz / 1e6:+.4g} MHz"
+            for hz in done.tones_hz
+        ]
+        yield f"interference was subtracted: {', '.join(dict.fromkeys(names))}"
+    cells, distortion = _outside_prefix(done.sample)
+    share, worst = distortion.sum() / done.sample.powers.noise, int(distortion.argmax())
+    if waveform.cyclic_prefix and share > 0.2:
+        range_m = cells[worst] * waveform.range_cell_m
+        whole_m = waveform.subcarriers * waveform.range_cell_m
+        cost = f"about {-to_db(1 - share):.0f} dB" if share < 0.7 else "5 dB or more"
+        yield (
+            f"an echo at {range_m:.0f} m lies beyond the {waveform.prefix_range_m:.4g} m that the "
+            f"cyclic prefix covers, and its inter-symbol interference raises the noise by {cost}; "
+            "use a longer prefix"
+            if range_m > 0
+            else f"a path at {range_m:.0f} m arrives before the FFT window's cyclic prefix, and "
+            f"raises the noise by {cost}; check the calibration or --start, or, if it is an echo "
+            f"at {range_m + whole_m:.0f} m, use a longer prefix"
+        )
+
+
+def _best_margin(stream: FrameStream, sample: Sample) -> int:
+    waveform, powers = stream.timing.waveform, sample.powers
+    cells, distortion = _outside_prefix(sample)
+    # At worst a path's precursors put half a sample of it outside the window.
+    at_stake = powers.echo / (2 * waveform.fft_size) + distortion[cells < 0].sum()
+    room = waveform.cyclic_prefix - stream.timing.advance_samples
+    if at_stake < _WORTHWHILE * powers.noise or room < 1:
+        return stream.timing.margin_samples
+
+    def noise(margin: int) -> float:
+        block = stream.with_margin(margin).read(sample.few)
+        return estimate_powers(block.sent, block.echo).noise
+
+    best, least = 0, noise(0)
+    # Small frames differ by chance, since each margin brings in other samples.
+    elements = len(sample.few) * sample.usage.sum()
+    for margin in sorted({math.ceil(room / part) for part in (32, 8, 4, 2)}):
+        chance = 4 * math.sqrt(2 * margin / waveform.fft_size / elements)
+        if (level := noise(margin)) < least * (1 - max(_WORTHWHILE, chance)):
+            best, least = margin, level
+        elif margin >= room / 8 and not distortion[cells < 0].any():
+            break
+    return best
+
+
+def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
+    """Return each range cell, and the inter-symbol interference of its static path.
+
+    A path with a share u of its symbol outside the window keeps (1 − u)² of its power, and the
+    rest of it becomes noise.
+    """
+    timing, responses = sample.block.timing, sample.residual.responses
+    waveform, early = timing.waveform, timing.advance_samples + timing.margin_samples
+    size, cell = waveform.subcarriers, waveform.fft_size / waveform.subcarriers
+    taper = unit_window("blackmanharris", size).astype(np.float32)
+    profile = power(to_cells(responses * taper)).mean(axis=0)
+    clear = profile > 2 * noise_floor(profile, looks=len(responses)) * noise_ceiling(1, size)
+    cells = np.arange(size, dtype=float)
+    cells[cells * cell + early > (waveform.fft_size + waveform.cyclic_prefix) / 2] -= size
+    delays = cells * cell + early
+    # The taper spreads a path over four cells either way.
+    outside = (np.maximum(-delays, delays - waveform.cyclic_prefix) - 4 * cell).clip(0)
+    kept = (1 - outside / waveform.fft_size) ** 2
+    return cells, profile / size * clear * (1 / kept - 1)

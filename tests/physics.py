@@ -17,13 +17,13 @@ def db(ratio):
     return 10 * np.log10(ratio)
 
 
-def dynamic_range_db(codebook, name, snr_db, elements, share=1):
-    """The paper's dynamic range for an on-grid target that has this share of the echo's power."""
+def dynamic_range_db(codebook, name, snr_db, elements):
+    """The paper's dynamic range for one on-grid target."""
     p, energy, snr = DISTRIBUTIONS[codebook], np.abs(QAM64) ** 2, 10 ** (snr_db / 10)
     divisor = {"mf": 1, "rf": energy, "wf": energy + 1 / snr}[name]
     chi, gain = energy / divisor, energy / divisor**2
     floor = p @ chi**2 - (p @ chi) ** 2 + p @ gain / snr
-    return db(1 + share * elements * (p @ chi) ** 2 / floor)
+    return db(1 + elements * (p @ chi) ** 2 / floor)
 
 
 def subcarrier_indices(waveform):

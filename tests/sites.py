@@ -19,8 +19,8 @@ from usrp_isac import Waveform, import_recording, process_capture
 PAPER = Waveform(sample_rate_hz=125e6, fft_size=1280, cyclic_prefix=320)
 SMALL = Waveform(sample_rate_hz=125e6, fft_size=320, subcarriers=256, cyclic_prefix=80, symbols=32)
 FULL = Waveform(fft_size=512, subcarriers=512, cyclic_prefix=128, symbols=40)
+CONVERTER = signal.firwin(63, 0.9, window=("kaiser", 9))
 LEAK = [(0.45, 50), (1.7, 41), (3.1, 30)]
-WINDOW_LOSS_DB = {"none": 0, "hann": 2 * physics.db(1.5)}
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Site:
         """Add paths of (range in m, dB), through a radio's linear-phase filters."""
         size = fft.next_fast_len(len(self.tx) + 4096)
         cycles, rate_hz = fft.fftfreq(size), self.waveform.sample_rate_hz
-        taps = np.pad(signal.firwin(63, 0.9, window=("kaiser", 9)), (0, size - 63))
+        taps = np.pad(CONVERTER, (0, size - 63))
         hz = self.waveform.carrier_hz + cycles * rate_hz
         response = sum(
             10 ** (db / 20) * np.exp(-4j * np.pi * hz * m / physics.C) for m, db in paths
@@ -85,6 +85,31 @@ class Site:
         turns = self.time_s / self.time_s[-1] * self.rng.uniform(0.5, 2) + self.rng.random()
         return rms_rad * 2**0.5 * np.sin(2 * np.pi * turns)
 
+    def snrs_db(self, snr_db, window="none", total=1):
+        """Each filter's SNR for a path of 0 dB, among paths of this total power."""
+        (symbols, size), snr = self.waveform.grid_shape, 10 ** (snr_db / 10)
+        turns = np.outer(physics.subcarrier_indices(self.waveform), np.arange(-31, 32))
+        gains = np.cos(2 * np.pi * turns / self.waveform.fft_size) @ CONVERTER
+        gains = gains if self.converter else np.ones(size)
+        weights = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (2 * (window == "hann"))
+        peak = (
+            (weights @ gains) ** 2
+            / (weights @ weights)
+            * symbols
+            / (1.5 if window == "hann" else 1)
+        )
+        echo, tuned = (
+            total * np.average(gains**2, weights=weights**2),
+            total * np.mean(gains**2) * snr,
+        )
+        shares, energy = physics.DISTRIBUTIONS[self.codebook], abs(physics.QAM64) ** 2
+        snrs = {}
+        for name, divisor in {"mf": 1, "rf": energy, "wf": energy + 1 / tuned}.items():
+            mean, square = shares @ (energy / divisor), shares @ (energy / divisor) ** 2
+            floor = echo * (square - mean**2) + shares @ (energy / divisor**2) / snr
+            snrs[name] = physics.db(1 + peak * mean**2 / floor)
+        return snrs
+
     def capture(self, folder, scale=1e-4):
         folder = Path(tempfile.mkdtemp(dir=folder))
         files = {"tx": folder / "tx.cf32", "rx": folder / "rx.cf32"}
@@ -97,10 +122,12 @@ class Site:
 
 
 def random_site(seed, *, clean):
-    """Return a site, its reflector's range, and each filter's SNR in theory without a window."""
+    """Return a site, its reflector's range, and its SNR in theory by window and filter."""
     rng = np.random.default_rng([seed, clean])
     waveform = (PAPER, SMALL, FULL)[seed % 3]
-    site = Site(waveform, 4 if waveform is PAPER else 16, seed=seed, converter=waveform is not FULL)
+    site = Site(
+        waveform, 4 if waveform is PAPER else 16, seed=seed, converter=not clean or seed % 2
+    )
     range_m, snr_db = rng.uniform(8, 60), rng.uniform(0, 20)
     clutter = [(m, rng.uniform(-25, 5)) for m in rng.uniform(8, 90, rng.integers(7))]
     clutter = [path for path in clutter if abs(path[0] - range_m) >= 3 * waveform.range_cell_m]
@@ -118,11 +145,7 @@ def random_site(seed, *, clean):
             start, level_db = rng.uniform(0, site.frames - 0.5), rng.uniform(0, 25)
             site.packet(start, rng.uniform(0.1, 0.5), level_db, rng.uniform(-35e6, 35e6))
     total = 1 + sum(10 ** (db / 10) for _, db in clutter)
-    size, total_db = waveform.symbols * waveform.subcarriers, snr_db + physics.db(total)
-    theory = {
-        name: physics.dynamic_range_db("64qam-uniform", name, total_db, size, share=1 / total)
-        for name in ("mf", "rf", "wf")
-    }
+    theory = {window: site.snrs_db(snr_db, window, total) for window in ("none", "hann")}
     return site, range_m, theory
 
 
@@ -132,15 +155,15 @@ def judge(seed, *, clean):
     verdicts = {}
     with tempfile.TemporaryDirectory() as folder:
         capture = site.capture(folder)
-        for window, loss_db in WINDOW_LOSS_DB.items():
+        for window in theory:
             # A tape measure is a little off.
             options = {"target_range_m": round(range_m), "cancel_leak_m": 5, "window": window}
             result = process_capture(capture, **options)
             right = all(
                 (target := result.filters[name].target) is not None
                 and abs(target.range_m - range_m) < 0.1
-                and abs(target.snr_db + loss_db - snr_db) < 1
-                for name, snr_db in theory.items()
+                and abs(target.snr_db - snr_db) < 1
+                for name, snr_db in theory[window].items()
             )
             # Saying that interference was removed is no warning of a wrong figure.
             mended = () if clean else ("was subtracted", "are left out")

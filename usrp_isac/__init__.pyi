@@ -8,7 +8,8 @@ from .config import Config as Config
 from .config import load_config as load_config
 from .errors import IsacError as IsacError
 from .experiments.calibrate import calibrate_radio as calibrate_radio
-from .experiments.experiment import Experiment as Experiment
+from .experiments.comparison import Experiment as Experiment
+from .experiments.comparison import compare_captures as compare_captures
 from .experiments.experiment import run_experiment as run_experiment
 from .ofdm.modem import demodulate as demodulate
 from .ofdm.modem import modulate as modulate

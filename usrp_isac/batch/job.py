@@ -64,8 +64,8 @@ def run_job(job: Job) -> Outcome:
         job.require_unchanged(times=False)
         result = usrp_isac.process_capture(
             job.capture.folder,
-            background=job.background.folder if job.background else None,
-            **asdict(job.settings),
+            defaults=False,
+            **asdict(job.settings) | {"background": job.background and job.background.folder},
         )
         with _DRAWING, tempfile.TemporaryDirectory(prefix="usrp-isac-") as scratch:
             written = usrp_isac.save_report(result, scratch, plots=job.plots, mat=job.mat)

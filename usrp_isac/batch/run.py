@@ -17,6 +17,7 @@ from usrp_isac.batch.summary import Campaign, Entry, write_table
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.errors import CaptureError, require
+from usrp_isac.processor.api import stored_settings
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.files import PathLike
@@ -34,6 +35,7 @@ def process_campaign(
     plots: bool = True,
     mat: bool = False,
     background: PathLike | None = None,
+    defaults: bool = True,
     progress: Progress = silent,
     **options: Any,
 ) -> Campaign:
@@ -50,10 +52,11 @@ def process_campaign(
         plots: Draw each report's figures.
         mat: Add `profiles.mat` to each report.
         background: A capture of the empty site, to subtract from each.
+        defaults: Whether a capture's own `processing` section gives the options not given here.
         progress: Told of the captures done.
         options: The other options of `process_capture`.
     """
-    output, settings = Path(output), Settings(**options)
+    output, settings = Path(output), Settings().overridden(options)
     require(workers is None or workers > 0, f"--workers is {workers}; use 1 or more")
     require(
         workers is None or scheduler is None,
@@ -71,8 +74,10 @@ def process_campaign(
     for home, folder in store.assign_folders(list(given), output).items():
         entry = Entry(given[home], folder)
         try:
-            open_capture(entry.capture)
-            job = Job(Fingerprint.of(home), empty, settings, plots, mat)
+            capture = open_capture(entry.capture)
+            own = stored_settings(capture).overridden(options) if defaults else settings
+            site = empty or (Fingerprint.of(_home(own.background)) if own.background else None)
+            job = Job(Fingerprint.of(home), site, own, plots, mat)
             if store.is_current(folder, job):
                 entry = replace(entry, result=_result(folder), reused=True)
             else:

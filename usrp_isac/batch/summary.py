@@ -1,6 +1,7 @@
 """A campaign's table, for spreadsheets, for programs and for the terminal."""
 
 import csv
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from usrp_isac.support import files
 FORMAT = "usrp-isac.batch/1"
 _OVERALL = ("observations", "codebook", "snr_in_db")
 _MEASURES = ("range_m", "velocity_mps", "dynamic_range_db", "theory_dynamic_range_db", "detections")
+_TARGET = ("range_m", "velocity_mps", "snr_db", "level_dbfs")
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,11 @@ class Campaign:
 
 def write_table(campaign: Campaign) -> None:
     """Replace the CSV table, which has a row for each capture."""
-    measures = [f"{name}_{measure}" for name in campaign.filters for measure in _MEASURES]
+    results = [entry.result["filters"] for entry in campaign.entries if entry.result]
+    names = dict.fromkeys(itertools.chain(*results)) or campaign.filters
+    measures = [f"{name}_{measure}" for name in names for measure in _MEASURES]
     columns = ["capture", "status", "folder", *_OVERALL, *measures, "warnings", "error"]
+    columns += [*(f"{name}_target_{key}" for name in names for key in _TARGET), "notes"]
     with (
         files.replacing(campaign.table) as scratch,
         scratch.open("w", newline="", encoding="utf-8") as file,
@@ -83,17 +88,23 @@ def write_table(campaign: Campaign) -> None:
 
 
 def campaign_table(campaign: Campaign) -> str:
-    """Return each capture's peak under its best filter, and the run's counts."""
-    header = ("capture", "status", "filter", "range (m)", "velocity (m/s)", "dynamic range (dB)")
+    """Return each capture's target under its best filter, and the run's counts."""
+    header = (
+        "capture",
+        "status",
+        "filter",
+        "range (m)",
+        "velocity (m/s)",
+        "SNR (dB)",
+        "level (dBFS)",
+    )
     rows = []
     for entry in campaign.entries:
-        row, shown = _row(entry), ["", "", "", ""]
-        if entry.result:
-            best = max(campaign.filters, key=lambda name: row[f"{name}_dynamic_range_db"])
-            shown = [
-                best.upper(),
-                *(f"{round(row[f'{best}_{m}'], 2) + 0:.2f}" for m in _MEASURES[:3]),
-            ]
+        row, shown = _row(entry), [""] * 5
+        filters = entry.result["filters"] if entry.result else {}
+        if targets := {name: each["target"] for name, each in filters.items() if each["target"]}:
+            best = max(targets, key=lambda name: targets[name]["snr_db"])
+            shown = [best.upper(), *(f"{round(targets[best][key], 2) + 0:.2f}" for key in _TARGET)]
         rows.append([_one_line(row["capture"]), "reused" if entry.reused else entry.status, *shown])
     counts = ", ".join(f"{number} {kind}" for kind, number in campaign.counts.items())
     return (
@@ -107,10 +118,11 @@ def _row(entry: Entry) -> dict[str, Any]:
     if not (result := entry.result):
         return row | {"error": entry.error}
     row |= {"folder": entry.folder.name, "warnings": " | ".join(result["warnings"])}
-    row |= {key: result[key] for key in _OVERALL}
+    row |= {key: result[key] for key in _OVERALL} | {"notes": " | ".join(result["notes"])}
     for name, measured in result["filters"].items():
         values = measured | measured["peak"] | {"detections": len(measured["detections"])}
         row |= {f"{name}_{measure}": values[measure] for measure in _MEASURES}
+        row |= {f"{name}_target_{key}": (measured["target"] or {}).get(key) for key in _TARGET}
     return row
 
 

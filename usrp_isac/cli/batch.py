@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from usrp_isac.cli import console, options
-from usrp_isac.cli.process import processing_options
+from usrp_isac.cli import console, options, processing
 
 _SOME_FAILED = 1
 
@@ -30,7 +29,7 @@ _SOME_FAILED = 1
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, as tcp://HOST:PORT.")
 @click.option("--workers", type=int, metavar="N", help="Local processes; by default one a core.")
-@processing_options
+@processing.all_options
 @options.as_json
 def command(
     captures: tuple[Path, ...], output: Path, no_plots: bool, as_json: bool, **settings: Any

@@ -13,6 +13,7 @@ from usrp_isac.support.progress import Progress
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture
+    from usrp_isac.experiments.comparison import Experiment
 
 
 @contextmanager
@@ -51,6 +52,14 @@ def list_files(folder: Path, written: Iterable[Path]) -> str:
     """Return where a report is, with each figure's path."""
     figures = [f"  {path}" for path in written if path.suffix == ".png"]
     return "\n".join([f"Results are in {folder}", *(["Figures:", *figures] if figures else [])])
+
+
+def show_experiment(experiment: "Experiment", footer: str, *, as_json: bool) -> None:
+    """Print a comparison, with its own warnings and those of its groups."""
+    from usrp_isac.report.tables import all_warnings, experiment_table
+
+    text = f"{experiment_table(experiment)}\n\n{footer}"
+    show(experiment.to_dict(), text, as_json=as_json, warnings=all_warnings(experiment))
 
 
 def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = ()) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from usrp_isac.cli import console, options, running
+from usrp_isac.cli import console, options, processing, running
 
 
 @click.command("live")
@@ -28,15 +28,7 @@ from usrp_isac.cli import console, options, running
     metavar="HZ",
     help="The most updates a second.",
 )
-@options.filters
-@click.option("--window", default="none", metavar="NAME", help="As for process.")
-@click.option(
-    "--max-range",
-    "max_range_m",
-    type=float,
-    metavar="M",
-    help="End the map there, not at 100 cells.",
-)
+@processing.map_options
 @click.option(
     "--max-velocity",
     "max_velocity_mps",
@@ -44,8 +36,6 @@ from usrp_isac.cli import console, options, running
     metavar="V",
     help="End the map at ±V m/s, not at ±16 cells.",
 )
-@click.option("--coherent", is_flag=True, help="Process an update's frames as one dwell.")
-@click.option("--clutter", default="none", metavar="static", help="Cancel all that does not move.")
 @options.duration
 @options.transmit
 @options.as_json
@@ -54,7 +44,8 @@ def command(
 ) -> None:
     """Publish a running map for `view`, until Ctrl-C.
 
-    CONFIG is a YAML file, a preset's name, or a capture to replay.
+    CONFIG is a YAML file, a preset's name, or a capture to replay. The map ends at 100 range cells
+    unless --max-range is given.
     """
     running.suit_small_jobs()
     from usrp_isac.live.channel import publish, publishing

@@ -7,8 +7,9 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from usrp_isac.live.panels import ALARM, LEVEL_LABEL, Map, Meter, Profiles, Waterfall, readings
+from usrp_isac.live.panels import LEVEL_LABEL, Map, Meter, Profiles, Waterfall, readings
 from usrp_isac.live.update import Update
+from usrp_isac.plot.style import ALARM
 
 SIZE_INCHES = 11.0, 7.0
 _WARNING_LINES, _LINE_WIDTH = 3, 160
@@ -92,11 +93,15 @@ def _headline(update: Update) -> str:
     result = update.header.result
     if result is None:
         return ""
-    peak = result.filters[update.header.map_filter].peak
-    ranges = ", ".join(
-        f"{name.upper()} {reading.dynamic_range_db:.1f}" for name, reading in result.filters.items()
+    found = result.filters[update.header.map_filter].target
+    if found is None:
+        return f"No target      SNR_in {result.snr_in_db:.1f} dB"
+    levels = ", ".join(
+        f"{name.upper()} {each.target.snr_db:.1f}"
+        for name, each in result.filters.items()
+        if each.target
     )
     return (
-        f"Peak {peak.range_m:.1f} m, {round(peak.velocity_mps, 1) + 0:+.1f} m/s      "
-        f"Dynamic range {ranges} dB      SNR_in {result.snr_in_db:.1f} dB"
+        f"Target {found.range_m:.1f} m, {round(found.velocity_mps, 1) + 0:+.1f} m/s, "
+        f"{found.level_dbfs or 0:.1f} dBFS     SNR {levels} dB     SNR_in {result.snr_in_db:.1f} dB"
     )

@@ -13,6 +13,7 @@ from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.sources import Source
 from usrp_isac.live.update import encode_update
+from usrp_isac.processor.cancellation import Background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
@@ -31,11 +32,13 @@ class Plan:
         settings: The processor's.
         rate_hz: The most batches in a second.
         max_velocity_mps: Where the published map ends, on both sides of zero.
+        background: The empty site, to subtract from each batch.
     """
 
     settings: Settings
     rate_hz: float
     max_velocity_mps: float | None = None
+    background: Background | None = None
 
     def __post_init__(self) -> None:
         require_between("--rate", self.rate_hz, 0.01, 1000)
@@ -121,7 +124,7 @@ def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:
     if not batch.frames:
         return None, warnings
     try:
-        result = process_stream(FrameStream.of(batch.frames), plan.settings)
+        result = process_stream(FrameStream.of(batch.frames), plan.settings, plan.background)
     except CaptureError as error:
         return None, [str(error), *warnings]
     return result, [*warnings, *result.warnings]

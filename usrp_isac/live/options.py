@@ -1,5 +1,6 @@
 """Checking the options of `live`, and choosing its source of frames."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ from usrp_isac.config import load_config
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.engine import Plan
 from usrp_isac.live.sources import Source, radio_batches, replayed_batches
+from usrp_isac.processor.api import stored_settings
+from usrp_isac.processor.cancellation import read_background
+from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import load_codebook
 
@@ -23,17 +27,13 @@ def prepare_live(
     loop: bool,
     average: int,
     rate_hz: float,
-    max_range_m: float | None,
+    defaults: bool,
     max_velocity_mps: float | None,
     transmit: bool,
     **options: Any,
 ) -> tuple[Source, Plan]:
     """Check the options of `live`, for a configuration or a capture. No radio is touched yet."""
     require_between("--average", average, 1, MAX_FRAMES)
-    require(
-        average > 1 or not options.get("coherent"),
-        "--coherent joins the frames of an update, which has one; add --average, such as 16",
-    )
     if Path(origin, META_FILE).exists() or Path(origin).name in (META_FILE, DATA_FILE):
         require(
             record is None and codebook is None,
@@ -41,12 +41,28 @@ def prepare_live(
         )
         capture = open_capture(origin)
         waveform, source = capture.waveform, replayed_batches(capture, average=average, loop=loop)
+        stored = stored_settings(capture)
     else:
         config, symbols = load_config(origin), load_codebook(codebook or "64qam-uniform")
         require(not loop, f"{origin}: is not a capture, so it cannot be replayed; leave out --loop")
-        waveform = config.waveform
+        waveform, stored = config.waveform, config.processing
         source = radio_batches(config, symbols, average=average, transmit=transmit, record=record)
-    if max_range_m is None:
-        max_range_m = DEFAULT_RANGE_CELLS * waveform.range_cell_m
-    settings = Settings(max_range_m=max_range_m, **options)
-    return source, Plan(settings, rate_hz, max_velocity_mps)
+    settings = (stored if defaults else Settings()).overridden(options)
+    settings.require_suits(waveform)
+    require(
+        average > 1 or not settings.coherent,
+        "--coherent joins the frames of an update, which has one; add --average, such as 16",
+    )
+    farthest_m = max(
+        settings.target_range_m or 0, settings.cancel_leak_m or 0, settings.reference_range_m or 0
+    )
+    gate_m = settings.max_range_m or max(
+        DEFAULT_RANGE_CELLS * waveform.range_cell_m, 1.5 * farthest_m
+    )
+    settings = replace(settings, max_range_m=gate_m, range_time=False, spectrogram_range_m=None)
+    empty = None
+    if settings.background:
+        empty = read_background(
+            FrameStream.of(open_capture(settings.background)), waveform, settings
+        )
+    return source, Plan(settings, rate_hz, max_velocity_mps, empty)

@@ -15,6 +15,7 @@ from matplotlib.ticker import EngFormatter, ScalarFormatter
 from usrp_isac.live.batch import Level
 from usrp_isac.live.update import Reading, Update
 from usrp_isac.plot.style import (
+    ALARM,
     DETECTED,
     FILTER_COLOURS,
     RANGE_LABEL,
@@ -24,7 +25,6 @@ from usrp_isac.plot.style import (
 )
 from usrp_isac.support.arrays import RealArray
 
-ALARM = "#C1121F"
 FLOOR_DB = -10.0
 HISTORY_S, _ROWS = 20.0, 200
 LEVEL_LABEL = "Power over the pedestal (dB)"

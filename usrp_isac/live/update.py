@@ -28,6 +28,7 @@ class Reading:
     dynamic_range_db: float
     peak: Detection
     detections: tuple[Detection, ...]
+    target: Detection | None = None
 
     def __post_init__(self) -> None:
         require_between("dynamic_range_db", self.dynamic_range_db, -400, 4000)

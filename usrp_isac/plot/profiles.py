@@ -9,21 +9,29 @@ from matplotlib.axes import Axes
 
 from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_ceiling
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import filter_names
 from usrp_isac.plot import style
 from usrp_isac.processor.result import FilterResult, Result, Slice
 from usrp_isac.radar.detection import detect
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
-from usrp_isac.support.arrays import to_db
+from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.windows import MAIN_LOBE_CELLS
+from usrp_isac.support.arrays import RealArray, power, to_db
 
 Source = Result | RangeDopplerMap
+
+_STEPS = 8
 
 
 def range_profile(
     result: Source, ax: Axes | None = None, *, filters: str | Iterable[str] = (), **line: Any
 ) -> Axes:
-    """Draw each filter's slice at the peak's velocity, in dB from the peak, against range in m.
+    """Draw each filter's slice at the target's velocity, in dB from the peak, against range.
+
+    Each detection is circled, and its main lobe is drawn between the cells too. A dashed line is
+    the noise floor that theory expects.
 
     Args:
         result: From `process_capture`, `process_symbols` or `range_doppler`.
@@ -41,11 +49,11 @@ def range_profile(
 def velocity_profile(
     result: Source, ax: Axes | None = None, *, filters: str | Iterable[str] = (), **line: Any
 ) -> Axes:
-    """Draw each filter's slice at the peak's range, against velocity in m/s; see `range_profile`.
+    """Draw each filter's slice at the target's range, against velocity in m/s; see `range_profile`.
 
     >>> rd_map = isac.range_doppler(np.ones((100, 1024)), isac.Waveform())
-    >>> len(isac.plot.velocity_profile(rd_map).lines[0].get_xdata())
-    100
+    >>> isac.plot.velocity_profile(rd_map).get_title()
+    'Slice at 0.0 m'
     """
     return _profile(result, ax, _measured(result, filters), line, along_range=False)
 
@@ -87,7 +95,7 @@ def range_doppler_map(
     _range_axis(ax, result, every.values())
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label=style.LEVEL_LABEL)
-    return ax
+    return style.flag_warnings(ax, getattr(result, "warnings", ()))
 
 
 def _measured(source: Source, filters: str | Iterable[str]) -> dict[str, FilterResult]:
@@ -112,19 +120,27 @@ def _profile(
     along_range: bool,
 ) -> Axes:
     ax, x = style.given_or_new(given), source.range_m if along_range else source.velocity_mps
-    lowest_db = ax.get_ylim()[0] if ax.lines else 0
+    lowest_db, highest_db = ax.get_ylim() if ax.lines else (0, 6)
     for name, measured in every.items():
-        y = measured.range_profile_db if along_range else measured.velocity_profile_db
+        places, levels_db = _in_slice(source, measured, along_range)
         look = {"color": style.FILTER_COLOURS.get(name), "marker": "." * (len(x) <= 32)} | line
         title = f"{line.get('label', '')} {name.upper() * (len(every) > 1 or 'label' not in line)}"
+        best = f"target {measured.target.snr_db:.1f} dB" if measured.target else "no target"
         # A legend leaves out any label that begins with an underscore.
-        label = f" {title.strip() or 'map'}: dynamic range {measured.dynamic_range_db:.1f} dB"
-        (curve,) = ax.plot(x, y, **dict[str, Any](look, label=label))
+        label = f" {title.strip()}: {best}" if name else f" {title.strip() or 'map'}"
+        curve_x, curve_db = _between_cells(source, measured, places, along_range)
+        (curve,) = ax.plot(curve_x, curve_db, **dict[str, Any](look, label=label))
         if name:
             ax.axhline(-measured.theory_dynamic_range_db, color=curve.get_color(), ls="--", lw=0.8)
-        ax.plot(*_in_slice(source, measured, along_range), "o", color=curve.get_color(), mfc="none")
+        ax.plot(places, levels_db, "o", color=curve.get_color(), mfc="none")
         lowest_db = min(lowest_db, _floor_db(source, measured) - 4)
-    ax.set(ylim=(lowest_db, 6), ylabel=style.LEVEL_LABEL)
+        highest_db = max(highest_db, curve_db.max() + 4)
+    row, column = measured.slice.cell
+    across = (
+        f"{source.velocity_mps[row]:.3g} m/s" if along_range else f"{source.range_m[column]:.1f} m"
+    )
+    ax.set_title(f"Slice at {across}")
+    ax.set(ylim=(lowest_db, highest_db), ylabel=style.LEVEL_LABEL)
     if along_range:
         _range_axis(ax, source, every.values())
     else:
@@ -135,14 +151,41 @@ def _profile(
         ax.locator_params(axis="x", nbins=6)
     for text in ax.legend(loc="upper right").get_texts():
         text.set_parse_math(False)
-    return ax
+    return style.flag_warnings(ax, getattr(source, "warnings", ()))
+
+
+def _between_cells(
+    source: Source, measured: FilterResult, places: list[float], along_range: bool
+) -> tuple[RealArray, RealArray]:
+    """Return a profile at its cells, and also between them within some paths' main lobes.
+
+    Only a few looks are kept complex. They show a path's shape well, but not the floor's.
+    """
+    axis, levels_db, looks = (
+        (source.range_m, measured.range_profile_db, measured.slice.row)
+        if along_range
+        else (source.velocity_mps, measured.velocity_profile_db, measured.slice.column)
+    )
+    fine_db = to_db(power(to_cells(np.fft.fft(looks), _STEPS * looks.shape[1])).mean(axis=0))
+    steps = np.arange(_STEPS * (len(axis) - 1) + 1)
+    x, y = np.interp(steps / _STEPS, np.arange(len(axis)), axis), np.full(len(steps), np.nan)
+    reach = _STEPS * MAIN_LOBE_CELLS[source.window]
+    for place in places[::-1]:
+        middle = int(np.abs(x - place).argmin())
+        cell = round(middle / _STEPS)
+        # Its first nulls would reach far under the floor, which the cells show better.
+        lobe = steps[np.abs(steps - middle) < reach - 1]
+        y[lobe] = fine_db[lobe] - fine_db[cell * _STEPS] + levels_db[cell]
+    y[y < -measured.dynamic_range_db + 6] = np.nan
+    y[::_STEPS] = levels_db
+    return x[~np.isnan(y)], y[~np.isnan(y)]
 
 
 def _in_slice(source: Source, measured: FilterResult, along_range: bool) -> list[list[float]]:
     """Return the places and the levels of the detections that lie in a profile's slice."""
     along, across = ("range_m", "velocity_mps")[:: 1 if along_range else -1]
     low, high = style.edges(getattr(source, across)[:2], math.inf)
-    middle, cell = getattr(measured.peak, across), (high - low) / 2
+    middle, cell = getattr(source, across)[measured.slice.cell[not along_range]], (high - low) / 2
     found = [at for at in measured.detections if abs(getattr(at, across) - middle) < cell]
     top_db = measured.dynamic_range_db
     return [[getattr(at, along) for at in found], [at.snr_db - top_db for at in found]]
@@ -158,7 +201,7 @@ def _clear(source: Source, every: Iterable[FilterResult]) -> list[Detection]:
     """Return the peaks, and those detections that a generous false-alarm rate does not explain."""
     least_db = to_db(noise_ceiling(source.looks, source.range_m.size * source.velocity_mps.size))
     found = [at for each in every for at in each.detections if at.snr_db > least_db]
-    return [*found, *(each.peak for each in every)]
+    return [*found, *(each.target or each.peak for each in every)]
 
 
 def _velocity_limits(source: Source, every: Iterable[FilterResult]) -> tuple[float, float]:
@@ -173,7 +216,9 @@ def _range_axis(ax: Axes, source: Source, every: Iterable[FilterResult]) -> None
     (low, high), prefix_m = style.edges(source.range_m), source.waveform.prefix_range_m
     farthest_m = max(at.range_m for at in _clear(source, every))
     high = min(high, max(2 * farthest_m, 60 * source.waveform.range_cell_m))
-    if prefix_m < high and not ax.patches:
+    if prefix_m < high:
         ax.axvspan(prefix_m, high, color="0.85", alpha=0.35, lw=0)
+    if (reach_m := getattr(source, "settings", Settings()).cancel_leak_m) and not ax.images:
+        ax.axvspan(low, reach_m, color="0.93", lw=0, zorder=0)
     covered = f"; the prefix covers {prefix_m:.0f} m" * (prefix_m < high)
     ax.set(xlim=(low, high), xlabel=style.RANGE_LABEL + covered)

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ FILTER_TITLES = {
     "rf": "Reciprocal filter (RF)",
     "wf": "Wiener filter (WF)",
 }
-DETECTED = "#FF3B6B"
+DETECTED, ALARM = "#FF3B6B", "#C1121F"
+FLAG = "warnings"
 RANGE_LABEL, VELOCITY_LABEL = "Range (m)", "Velocity (m/s), positive away"
 LEVEL_LABEL = "Power from the peak (dB)"
 
@@ -44,6 +46,16 @@ def given_or_new(ax: Axes | None) -> Axes:
 
         ax = pyplot.figure(layout="constrained").add_subplot()
     require(isinstance(ax, Axes), f"ax is {ax!r:.40}; give one matplotlib Axes")
+    return ax
+
+
+def flag_warnings(ax: Axes, warnings: Sequence[str]) -> Axes:
+    """Say in a corner that what is drawn has warnings, so that no picture travels without."""
+    if warnings and not any(text.get_gid() == FLAG for text in ax.texts):
+        words = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see result.warnings"
+        ax.text(
+            0.01, 0.01, words, transform=ax.transAxes, color=ALARM, size=8, va="bottom", gid=FLAG
+        )
     return ax
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from usrp_isac.capture.reader import Capture, open_capture
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.cancellation import read_background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
@@ -113,7 +114,7 @@ def process_symbols(
     settings = Settings().overridden(options)
     if isinstance(background, tuple):
         empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform), progress)
-        return process_stream(stream, settings, empty)
+        return process_stream(stream, settings, read_background(empty, waveform, settings))
     return _process(stream, settings, background)
 
 
@@ -135,7 +136,8 @@ def _process(
     if background is None:
         return process_stream(stream, settings)
     site = _opened(background)
-    result = process_stream(stream, settings, FrameStream.of(site, stream.progress))
+    empty = read_background(FrameStream.of(site, stream.progress), stream.timing.waveform, settings)
+    result = process_stream(stream, settings, empty)
     warnings = (f"the background: {warning}" for warning in site.warnings)
     return replace(result, warnings=(*warnings, *result.warnings))
 

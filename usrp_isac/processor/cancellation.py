@@ -6,7 +6,7 @@ floor that random data spreads from it under the matched and Wiener filters.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,13 @@ from usrp_isac.support.arrays import ComplexArray, from_db, power
 
 _LEAST_COHERENCE = 0.3
 _USUAL_DRIFT_CELLS = 1.5
+
+
+class Background(NamedTuple):
+    """A recording of the empty site: what messages call it, and its channel."""
+
+    name: str
+    channel: StaticChannel
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +82,14 @@ class Prepared:
 
 
 def prepare(
-    stream: FrameStream, sample: Sample, settings: Settings, empty: FrameStream | None
+    stream: FrameStream, sample: Sample, settings: Settings, background: Background | None
 ) -> Prepared:
     """Refuse frames that do not suit the settings, and cancel what those ask for."""
     prepared = Prepared(stream, sample, settings)
-    if empty is None:
+    if background is None:
         return _without_clutter(_without_leak(prepared), None)
     # The background holds the leak too, so it is fitted while the frames still do.
-    empty = condition(empty, settings).stream
-    return _without_leak(
-        _without_clutter(prepared, _read_background(empty, stream.timing.waveform))
-    )
+    return _without_leak(_without_clutter(prepared, background.channel))
 
 
 def _without_leak(prepared: Prepared) -> Prepared:
@@ -158,7 +162,7 @@ def _subtract(stream: FrameStream, responses: ComplexArray) -> FrameStream:
     return stream.then(step)
 
 
-def _read_background(empty: FrameStream, waveform: Waveform) -> StaticChannel:
+def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) -> Background:
     """Return the empty site's channel, from its longest stretch of continuous phase."""
     ours, theirs = _band(waveform), _band(empty.timing.waveform)
     for key, value in ours.items():
@@ -167,14 +171,16 @@ def _read_background(empty: FrameStream, waveform: Waveform) -> StaticChannel:
                 f"{empty.name}: the background's {key} is {theirs[key]}, but the capture's is "
                 f"{value}; record both with the same waveform"
             )
-    runs = empty.timing.restarting(follow_phase(empty, Sample(empty)).jumps).runs
+    conditioned = condition(empty, settings)
+    empty = conditioned.stream
+    runs = empty.timing.restarting(follow_phase(empty, conditioned.sample).jumps).runs
     channel = fit_static_channel(empty.blocks("static channel", max(runs, key=len)))
     if power(to_cells(channel.response)).max() < CLEAR * channel.variance * waveform.subcarriers:
         raise CaptureError(
             f"{empty.name}: the background shows no static echo to subtract; "
             "check that recording, or process without --background"
         )
-    return channel
+    return Background(empty.name, channel)
 
 
 def _band(waveform: Waveform) -> dict[str, object]:

@@ -5,6 +5,7 @@ a window that ends with the symbol. Reading early avoids that, but takes as much
 of the prefix. So margins are tried on a few frames, and the one that leaves least noise is kept.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,26 +46,28 @@ class Conditioned:
 
 
 def condition(stream: FrameStream, settings: Settings) -> Conditioned:
-    """Choose the margin and find the tones, in turn, since either can hide the other."""
+    """Find the tones and choose the margin, in turn, since either can hide the other."""
     plain = stream = stream.with_margin(settings.margin_samples or 0)
     raw = sample = Sample(stream)
     tones: list[float] = []
     chooses = settings.margin_samples is None and not isinstance(stream.source, FrameBlock)
-    while True:
-        if chooses and (margin := _best_margin(stream, sample)) != stream.timing.margin_samples:
-            stream, plain = stream.with_margin(margin), plain.with_margin(margin)
-            sample = Sample(stream)
+    for attempt in itertools.count():
         known = len(tones)
         while not settings.keep_interference and len(tones) < _MOST_TONES:
             left = sample.residual
-            if (tone := find_tone(left.block, left.rest, left.levels, sample.powers.noise)) is None:
+            if (tone := find_tone(left.block, left.rest, left.levels)) is None:
                 break
             tones.append(tone)
             stream = plain.then(lambda block, _: subtract_tones(block, tones))
             sample = Sample(stream)
-        if len(tones) == known:
-            rate_hz = stream.timing.waveform.sample_rate_hz
-            return Conditioned(stream, sample, raw, tuple(tone * rate_hz for tone in tones))
+        if not chooses or (attempt and len(tones) == known):
+            break
+        if (margin := _best_margin(stream, sample)) == stream.timing.margin_samples:
+            break
+        stream, plain = stream.with_margin(margin), plain.with_margin(margin)
+        sample = Sample(stream)
+    rate_hz = stream.timing.waveform.sample_rate_hz
+    return Conditioned(stream, sample, raw, tuple(tone * rate_hz for tone in tones))
 
 
 def conditioning_warnings(done: Conditioned) -> Iterator[str]:

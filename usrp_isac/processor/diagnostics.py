@@ -3,18 +3,22 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import FilterResult
 from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.radar.target import SEARCH_CELLS
+from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import from_db, to_db
 
 # The antennas' own coupling, with their mounts, lies within this range.
 _LEAK_M = 5.0
 # Beyond this, the floor is single precision's rounding.
 _NOISELESS_DB = 125
+_NOTABLE_EDGES_DB = 0.4
 
 
 def doubts(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
@@ -33,13 +37,18 @@ def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Itera
     if missing and settings.target_range_m is not None:
         yield (
             f"nothing is detected within {SEARCH_CELLS * cell_m:.3g} m of --target-range "
-            f"{settings.target_range_m:g} under {', '.join(missing)}, so there is no target; check "
-            "the range and the calibration, or try --cancel-leak and --window hann"
+            f"{settings.target_range_m:g} under {', '.join(missing)}, so there is no target; "
+            "check the range and the calibration, or try --cancel-leak and --window hann"
         )
     elif missing and _has_echo(best):
         yield f"nothing is detected under {', '.join(missing)}, so there is no target; see the peak"
     yield from _of_leak(best, prepared)
     target = result.target
+    if prepared.leak and (edges_db := _edge_noise_db(prepared)) > _NOTABLE_EDGES_DB:
+        yield (
+            f"the leak aliases at the band's edges, which raises the noise by {edges_db:.1f} dB and "
+            "cannot be cancelled; use --window hann, or sample faster than the band is wide"
+        )
     if target and prepared.leak:
         echo_power = from_db(target.snr_db) * result.pedestal / best.peak_gain
         if prepared.leak.bends(target.range_m, echo_power):
@@ -50,6 +59,16 @@ def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Itera
             )
     if settings.reference_rcs_m2 and not any(found.rcs_m2 for found in result.detections):
         yield "the reference reflector is not detected, so nothing has an RCS; check its range"
+
+
+def _edge_noise_db(prepared: Prepared) -> float:
+    """Return by how much the windowed noise exceeds that in the middle of the band."""
+    levels = prepared.sample.residual.levels
+    weights = window_weights(prepared.settings.window, len(levels)) ** 2 * (levels > 0)
+    middle = levels[len(levels) // 4 : -len(levels) // 4]
+    if not middle.any():
+        return 0.0
+    return float(to_db(np.average(levels, weights=weights) / middle[middle > 0].mean()))
 
 
 def _of_leak(measured: Measurement, prepared: Prepared) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.processor.cancellation import Prepared, prepare
+from usrp_isac.processor.cancellation import Background, Prepared, prepare
 from usrp_isac.processor.conditioning import Conditioned, condition, conditioning_warnings
 from usrp_isac.processor.diagnostics import doubts
 from usrp_isac.processor.integration import Integral, average, dwell, require_dwell_fits
@@ -14,7 +14,7 @@ from usrp_isac.processor.result import Interference, Result
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.time_views import range_time, spectrogram
-from usrp_isac.radar.interference import raised_frames, uneven_excess
+from usrp_isac.radar.interference import raised_frames
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing
@@ -38,9 +38,9 @@ class _Pass:
 
 @serial_blas()
 def process_stream(
-    stream: FrameStream, settings: Settings, empty: FrameStream | None = None
+    stream: FrameStream, settings: Settings, empty: Background | None = None
 ) -> Result:
-    """Return what a stream shows, with the stream of the empty site subtracted if one is given."""
+    """Return what a stream shows, with the empty site subtracted if that is given."""
     waveform, names = stream.timing.waveform, settings.filters
     settings.require_suits(waveform)
     advance = stream.timing.advance_samples
@@ -90,7 +90,7 @@ def process_stream(
 
 
 def _pass_without_packets(
-    stream: FrameStream, settings: Settings, empty: FrameStream | None, transform: RangeDoppler
+    stream: FrameStream, settings: Settings, empty: Background | None, transform: RangeDoppler
 ) -> _Pass:
     """Pass over the frames, and again without those whose floor proves to be raised.
 
@@ -111,6 +111,10 @@ def _pass_without_packets(
         moments = {name: sample.moments(name, prepared.snr) for name in names}
         name = min(names, key=lambda name: moments[name].variance / moments[name].noise_gain)
         floors, peaks = integrals[name].floors, integrals[name].peaks
+        if settings.window != "none" and sample.uneven_excess[0]:
+            # A window hides a packet at a frame's end from the map, but not from the estimates.
+            plain = RangeDoppler(stream.timing.waveform, "none", settings.max_range_m)
+            _, peaks, floors, _ = average(prepared.stream, plain, [name], prepared.snr)[0]
         scale = stream.timing.waveform.subcarriers / stream.timing.waveform.fft_size
         floors_dbfs[kept] = to_db(floors / moments[name].noise_gain * scale)
         raised = raised_frames(floors, peaks, cells)
@@ -131,8 +135,7 @@ def _left_out(kept: BoolArray) -> Iterator[str]:
 
 
 def _lasting_interference(sample: Sample) -> Iterator[str]:
-    left, waveform = sample.residual, sample.block.timing.waveform
-    excess, hit = uneven_excess(left.block, left.rest, left.powers)
+    (excess, hit), waveform = sample.uneven_excess, sample.block.timing.waveform
     if excess:
         band_mhz = waveform.band[hit] * waveform.subcarrier_spacing_hz / 1e6
         where = f" from {band_mhz[0]:+.3g} to {band_mhz[-1]:+.3g} MHz" if hit.any() else ""

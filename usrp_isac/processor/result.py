@@ -159,7 +159,7 @@ class Result:
     echo_dbfs: float = 0.0
     noise_dbfs: float = 0.0
     interference: Interference | None = None
-    distribution: tuple[ComplexArray, RealArray | None] | None = None
+    distribution: tuple[ComplexArray, RealArray | None] = (np.ones(1, complex), None)
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:

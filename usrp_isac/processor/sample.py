@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from usrp_isac.errors import CaptureError
-from usrp_isac.estimation.snr import estimate_powers
+from usrp_isac.estimation.snr import Powers, estimate_powers
 from usrp_isac.estimation.static_channel import split_static
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.interference import uneven_excess
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
 _ELEMENTS, _CHECKED_ELEMENTS = 2**19, 2**18
@@ -39,7 +40,6 @@ class Sample:
     Attributes:
         frames: Their indices.
         block: The frames themselves.
-        powers: The echo's and the noise's power in them.
         usage: The share of them that use each element, shape (symbols, subcarriers).
     """
 
@@ -49,10 +49,15 @@ class Sample:
         self.frames = [round(at) for at in np.linspace(0, len(stream) - 1, count)]
         self.block = stream.read(self.frames)
         self.usage: RealArray = (self.block.sent != 0).sum(axis=0, dtype=np.uint16) / count
+        self._name = stream.name
+
+    @cached_property
+    def powers(self) -> Powers:
+        """The echo's and the noise's power."""
         try:
-            self.powers = estimate_powers(self.block.sent, self.block.echo)
+            return estimate_powers(self.block.sent, self.block.echo)
         except CaptureError as error:
-            raise CaptureError(f"{stream.name}: {error}") from None
+            raise CaptureError(f"{self._name}: {error}") from None
 
     @property
     def occupancy(self) -> float:
@@ -73,6 +78,11 @@ class Sample:
         powers = power(rest)
         levels = powers.sum(axis=(0, 1)) / np.maximum((block.sent != 0).sum(axis=(0, 1)), 1)
         return Residual(block, responses, rest, powers, levels)
+
+    @cached_property
+    def uneven_excess(self) -> tuple[float, BoolArray]:
+        """The interference in those that only some symbols or subcarriers hold."""
+        return uneven_excess(self.residual.block, self.residual.rest, self.residual.powers)
 
     @cached_property
     def symbols(self) -> ComplexArray:

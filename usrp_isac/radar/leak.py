@@ -126,9 +126,8 @@ class Leak:
         flat |= used & (flat.sum() <= used.sum() / 2)
         self._split = split = _Split(looks, flat, zone, noise)
         near, edges = split.near, used & ~flat
-        if edges.any():
-            # No few taps give the filters' roll-off, so there all that is not far is the leak's.
-            near = near + split.rest * edges * (power(split.rest[:, edges]).mean() > 2 * noise)
+        if edges.any() and power(split.rest[:, edges]).mean() > 2 * noise:
+            near = np.where(edges, _rolled_off(looks, looks - split.rest, near), near)
 
         _, sizes, shapes = np.linalg.svd(near * used, full_matrices=False)
         # Beside a far path, a shape holds more of the noise than its few dimensions would.
@@ -157,6 +156,19 @@ class Leak:
         """Return whether a path is so near and weak that it may be 1 dB or 1/15 cell off."""
         own, level, place = self._split.errors(range_m / self._cell_m, echo_power * self._count)
         return own < 0.8 and 3.5 * max(level / 0.11, place * 15) > 1
+
+
+def _rolled_off(looks: ComplexArray, model: ComplexArray, near: ComplexArray) -> ComplexArray:
+    """Return the near part where the filters roll off, which no few taps can follow.
+
+    It is all but the far paths, which are given the roll-off that the whole channel shows.
+    """
+    top, bottom = (
+        np.convolve((each * model.conj()).sum(axis=0), np.ones(3), "same")
+        for each in (looks, model)
+    )
+    response = top / np.maximum(np.maximum(bottom.real, np.abs(top) / 1.2), 1e-300)
+    return np.asarray(looks - response * (model - near))
 
 
 def _static_looks(block: FrameBlock, powers: Powers) -> tuple[ComplexArray, int]:

@@ -20,16 +20,13 @@ _LEAST_SYMBOLS, _SUSPECTS = 8, 16
 _NOTABLE = 0.01
 
 
-def find_tone(
-    block: FrameBlock, rest: ComplexArray, levels: RealArray, noise: float
-) -> float | None:
+def find_tone(block: FrameBlock, rest: ComplexArray, levels: RealArray) -> float | None:
     """Return the frequency of the clearest tone, in cycles a sample, if one raises the floor.
 
     Args:
         block: Some frames.
         rest: What their static channel leaves of them.
         levels: Its mean power on each subcarrier.
-        noise: The noise's power in a resource element.
     """
     frames, symbols, _ = rest.shape
     usual = float(np.median(levels[levels > 0])) if levels.any() else 0.0
@@ -44,7 +41,7 @@ def find_tone(
         return None
     cells = strongest_tone(rest[..., suspects[-1]])[0]
     frequency, energy = _unalias(block, steering(cells, symbols) @ rest / symbols, -cells / symbols)
-    return frequency if energy > _NOTABLE * noise * np.count_nonzero(levels) else None
+    return frequency if energy > _NOTABLE * usual * np.count_nonzero(levels) else None
 
 
 def subtract_tones(block: FrameBlock, frequencies: Sequence[float]) -> FrameBlock:

@@ -16,6 +16,8 @@ _COSINES = {
     "blackmanharris": (0.35875, 0.48829, 0.14128, 0.01168),
 }
 WINDOWS = tuple(_COSINES)
+# From a path to the first null of its response.
+MAIN_LOBE_CELLS = {name: len(terms) for name, terms in _COSINES.items()}
 
 
 def window_weights(name: str, size: int) -> RealArray:

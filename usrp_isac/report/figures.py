@@ -1,5 +1,6 @@
 """The figures that commands save: panels of `usrp_isac.plot`, side by side."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from usrp_isac import plot
-from usrp_isac.plot.style import FILTER_COLOURS, FILTER_TITLES, LEVEL_LABEL, STYLE
+from usrp_isac.plot.interference import frame_floors, spectrum
+from usrp_isac.plot.style import ALARM, FILTER_COLOURS, FILTER_TITLES, FLAG, LEVEL_LABEL, STYLE
 from usrp_isac.plot.time_views import time_view
 from usrp_isac.processor.link import Link
 from usrp_isac.processor.result import Result
@@ -17,15 +19,34 @@ from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.files import replacing
 
 _LINE_STYLES = ("-", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+# Below the axes, since a peak may be anywhere in them.
+_BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "frameon": False}
+_MOST_WARNINGS = 6
 _DISCS = "A disc's area is its point's probability."
 
 
 @contextmanager
-def figure_file(path: Path, *, size: tuple[float, float], pdf: bool = False) -> Iterator[Figure]:
-    """Yield an empty figure of a size in inches, and then save it, with `pdf` also for print."""
+def figure_file(
+    path: Path, *, size: tuple[float, float], pdf: bool = False, warnings: Sequence[str] = ()
+) -> Iterator[Figure]:
+    """Yield an empty figure of a size in inches, and then save it, with `pdf` also for print.
+
+    Warnings are written under it.
+    """
+    lines = [
+        line
+        for warning in warnings[:_MOST_WARNINGS]
+        for line in textwrap.wrap(f"Warning: {warning}", round(19 * size[0]), max_lines=3)
+    ]
+    if len(warnings) > _MOST_WARNINGS:
+        lines.append(f"… and {len(warnings) - _MOST_WARNINGS} more, in result.json")
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=size, layout="compressed")
+        figure = Figure(figsize=(size[0], size[1] + 0.125 * len(lines)), layout="compressed")
         yield figure
+        for flag in figure.findobj(lambda artist: artist.get_gid() == FLAG):
+            flag.remove()
+        if lines:
+            figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=7, color=ALARM)
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=170)
         if pdf:
@@ -33,10 +54,12 @@ def figure_file(path: Path, *, size: tuple[float, float], pdf: bool = False) -> 
                 figure.savefig(scratch)
 
 
-def draw_profiles(groups: Mapping[str, Result], path: Path, profile: Callable[..., Any]) -> None:
+def draw_profiles(
+    groups: Mapping[str, Result], path: Path, warnings: Sequence[str], profile: Callable[..., Any]
+) -> None:
     """Draw a panel for each filter with each group's profile; of several, the first in grey."""
     names = next(iter(groups.values())).filters
-    with figure_file(path, size=(1.2 + 3.3 * len(names), 4.0)) as figure:
+    with figure_file(path, size=(1.2 + 3.3 * len(names), 4.2), warnings=warnings) as figure:
         panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
         for ax, name in zip(panels, names, strict=True):
             for order, (group, result) in enumerate(groups.items(), -(len(groups) > 1)):
@@ -44,16 +67,17 @@ def draw_profiles(groups: Mapping[str, Result], path: Path, profile: Callable[..
                 profile(result, ax, filters=name, label=group, **look)
             ax.plot([], [], "k--", lw=0.8, label=" noise floor in theory")
             ax.plot([], [], "ko", mfc="none", label=" detection")
-            # Below the axes, since a peak may be anywhere in them.
-            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
-            ax.set_title(FILTER_TITLES.get(name, name.upper()))
+            ax.legend(**_BELOW)
+            ax.set_title(f"{FILTER_TITLES.get(name, name.upper())}\n{ax.get_title()}")
             ax.label_outer()
+        figure.suptitle(_how(result), size=9)
 
 
-def draw_maps(groups: Mapping[str, Result], path: Path) -> None:
+def draw_maps(groups: Mapping[str, Result], path: Path, warnings: Sequence[str]) -> None:
     """Draw the range-Doppler maps on one colour scale: a row a group, a column a filter."""
     names = next(iter(groups.values())).filters
-    with figure_file(path, size=(1.8 + 3.1 * len(names), 0.6 + 2.6 * len(groups))) as figure:
+    size = 1.8 + 3.1 * len(names), 0.6 + 2.6 * len(groups)
+    with figure_file(path, size=size, warnings=warnings) as figure:
         rows = figure.subplots(len(groups), len(names), sharex=True, squeeze=False)
         for panels, (group, result) in zip(rows, groups.items(), strict=True):
             for ax, name in zip(panels, names, strict=True):
@@ -69,9 +93,33 @@ def draw_maps(groups: Mapping[str, Result], path: Path) -> None:
         figure.colorbar(rows[0, 0].images[0], ax=rows, label=LEVEL_LABEL, aspect=30)
 
 
+def draw_interference(groups: Mapping[str, Result], path: Path, warnings: Sequence[str]) -> None:
+    """Draw each group's received spectrum, beside the floor of each of its frames."""
+    with figure_file(path, size=(10, 4.2), warnings=warnings) as figure:
+        left, right = panels = figure.subplots(1, 2, width_ratios=[3, 2])
+        for order, (group, result) in enumerate(groups.items(), -(len(groups) > 1)):
+            if result.interference:
+                colour = "0.5" if order < 0 else f"C{order}"
+                spectrum(result.interference, result.waveform, left, group, color=colour)
+                frame_floors(result.interference, right, group, color=colour)
+        for ax in panels:
+            keys = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+            ax.legend(keys.values(), keys, **_BELOW, ncols=3)
+
+
+def _how(result: Result) -> str:
+    """Return the options that shape a profile, for its caption."""
+    settings, joined = result.settings, "in one dwell" if result.settings.coherent else "averaged"
+    words = [f"Frames {joined}", f"{settings.window} window".replace("none", "no")]
+    if settings.cancel_leak_m:
+        words.append(f"static paths within {settings.cancel_leak_m:g} m cancelled (shaded)")
+    words += ["static clutter cancelled"] * (settings.clutter == "static")
+    return ", ".join(words + ["background subtracted"] * bool(result.background))
+
+
 def draw_time_view(result: Result, kind: str, path: Path) -> None:
     """Draw a result's `range_time` or `spectrogram`."""
-    with figure_file(path, size=(6.4, 3.6)) as figure:
+    with figure_file(path, size=(6.4, 3.6), warnings=result.warnings) as figure:
         time_view(result, kind, figure.subplots())
 
 

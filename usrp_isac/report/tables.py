@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
-from usrp_isac.experiments.experiment import Experiment
+from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import FilterResult, Result
 
 _MEASURES = ("range (m)", "velocity (m/s)", "dynamic range (dB)", "theory (dB)")

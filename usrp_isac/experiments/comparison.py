@@ -1,0 +1,196 @@
+"""The shaping gain between groups of frames, with its uncertainty and the reasons to doubt it."""
+
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.errors import require
+from usrp_isac.processor.api import process_capture, stored_settings
+from usrp_isac.processor.result import Result
+from usrp_isac.shaping.metrics import filter_moments
+from usrp_isac.support.arrays import from_db, to_db
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
+
+FORMAT = "usrp-isac.experiment/1"
+GROUPS = {"uniform": "64qam-uniform", "pcs": "64qam-sensing"}
+
+# A difference of echo or noise from which the gain is doubted, besides what chance explains.
+_NOTABLE_DB = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Each group's result: `uniform` and `pcs`, or other names. The first is the baseline.
+
+    A gain is None for a filter under which either group has no target.
+    """
+
+    groups: dict[str, Result]
+
+    @property
+    def gains_db(self) -> dict[str, dict[str, float | None]]:
+        """The SNR that each group's target gains over the baseline's, for each filter."""
+        return {
+            group: {name: self._gain_db(result, name) for name in self._baseline.filters}
+            for group, result in self.groups.items()
+        }
+
+    @property
+    def pcs_gain_db(self) -> dict[str, float | None]:
+        """What shaping adds, for each filter: the last group's gain."""
+        return list(self.gains_db.values())[-1]
+
+    @property
+    def pcs_gain_interval_db(self) -> dict[str, tuple[float, float] | None]:
+        """That gain's 95% confidence interval, which covers noise and data, but no drift."""
+        return {name: self.interval_db(self._last, name) for name in self._baseline.filters}
+
+    @property
+    def theory_gain_db(self) -> dict[str, float]:
+        """That gain by the closed form, at the baseline's SNR."""
+        return {name: self.theory_db(self._last, name) for name in self._baseline.filters}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is wrong with the comparison; each group has warnings of its own besides."""
+        others = itertools.islice(self.groups.items(), 1, None)
+        return tuple(text for group, result in others for text in self._doubts(group, result))
+
+    def interval_db(self, result: Result, name: str) -> tuple[float, float] | None:
+        """Return the 95% confidence interval of a group's gain under a filter."""
+        if (gain_db := self._gain_db(result, name)) is None:
+            return None
+        half = 1.96 * self._error_db(result, name)
+        return gain_db - half, gain_db + half
+
+    def theory_db(self, result: Result, name: str) -> float:
+        """Return the gain that a group's symbols would give in the baseline's scene."""
+        base = self._baseline
+        snr, given_db = from_db(base.echo_dbfs - base.noise_dbfs), base.settings.snr_db
+
+        def contrast(each: Result) -> float:
+            points, shares = each.distribution
+            if each.codebook:
+                points, shares = each.codebook.points, each.codebook.probabilities
+            tuned = snr if given_db is None else from_db(given_db)
+            moments = filter_moments(points, shares, filter_name=name, snr=tuned)
+            return moments.mean**2 / moments.pedestal(echo_power=snr, noise_power=1)
+
+        # A peak holds one cell's floor too, which shaping does not raise.
+        peak = from_db((base.filters[name].target or base.filters[name].peak).snr_db)
+        return float(to_db((1 + (peak - 1) * contrast(result) / contrast(base)) / peak))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `run --json` and `compare --json` print."""
+        return {
+            "format": FORMAT,
+            "groups": {group: result.to_dict() for group, result in self.groups.items()},
+            "pcs_gain_db": _rounded(self.pcs_gain_db),
+            "pcs_gain_interval_db": _rounded(self.pcs_gain_interval_db),
+            "theory_gain_db": _rounded(self.theory_gain_db),
+            **({} if list(self.groups) == list(GROUPS) else {"gains_db": _rounded(self.gains_db)}),
+            "warnings": list(self.warnings),
+        }
+
+    @property
+    def _baseline(self) -> Result:
+        return next(iter(self.groups.values()))
+
+    @property
+    def _last(self) -> Result:
+        return list(self.groups.values())[-1]
+
+    def _gain_db(self, result: Result, name: str) -> float | None:
+        ours, base = result.filters[name].target, self._baseline.filters[name].target
+        return ours.snr_db - base.snr_db if ours and base else None
+
+    def _error_db(self, result: Result, name: str) -> float:
+        pair = result, self._baseline
+        return math.hypot(*(each.filters[name].target_error_db or 0 for each in pair))
+
+    def _doubts(self, group: str, result: Result) -> Iterator[str]:
+        base, first = self._baseline, next(iter(self.groups))
+        if result.waveform != base.waveform:
+            yield f"{group} has another waveform than {first}, so its gain is not shaping's alone"
+        if result.settings.coherent and result.observations != base.observations:
+            yield f"the dwell of {group} has other frames than {first}'s, which is in its gain"
+        if missing := [
+            name.upper() for name in base.filters if self._gain_db(result, name) is None
+        ]:
+            yield f"{group} or {first} has no target under {', '.join(missing)}, and so no gain"
+        name = min(
+            base.filters, key=lambda name: (name.upper() in missing, self._error_db(result, name))
+        )
+        ours, theirs = result.filters[name].target, base.filters[name].target
+        if not (ours and theirs):
+            return
+        if abs(ours.range_m - theirs.range_m) > base.waveform.range_cell_m / 2:
+            yield (
+                f"the target of {group} is at {ours.range_m:.1f} m, and that of {first} at "
+                f"{theirs.range_m:.1f} m, so the gain compares two paths; use --target-range"
+            )
+        frames = min(result.observations, base.observations)
+        changes = {
+            "target's echo": (ours.level_dbfs or 0) - (theirs.level_dbfs or 0),
+            "noise": result.noise_dbfs - base.noise_dbfs,
+        }
+        chance_db = (
+            self._error_db(result, name),
+            6 / math.sqrt(frames * math.prod(base.waveform.grid_shape)),
+        )
+        notable = [
+            f"the {what} is {abs(change_db):.2f} dB {'stronger' if change_db > 0 else 'weaker'}"
+            for (what, change_db), error_db in zip(changes.items(), chance_db, strict=True)
+            if abs(change_db) > max(_NOTABLE_DB, 4 * error_db)
+        ]
+        if notable:
+            yield (
+                f"in {group} {' and '.join(notable)} than in {first}, so the gain is not shaping's "
+                "alone; keep the scene and the gains the same, and set interleave_frames"
+            )
+        if any("could not be removed" in text for text in (*base.warnings, *result.warnings)):
+            yield f"interference remains in {group} or {first}, and may pass for a gain or a loss"
+
+
+def compare_captures(
+    captures: Sequence[Capture | PathLike], *, progress: Progress = silent, **options: Any
+) -> Experiment:
+    """Process captures alike, and give each one's gain over the first.
+
+    Args:
+        captures: Two or more. Each group is named after its capture's folder.
+        progress: Told of the frames processed.
+        options: Those of `process_capture`; the rest are the first capture's defaults.
+    """
+    require(
+        isinstance(captures, list | tuple) and len(captures) > 1,
+        "give a list of two or more captures, with the baseline first",
+    )
+    opened = [each if isinstance(each, Capture) else open_capture(each) for each in captures]
+    if options.pop("defaults", True):
+        options = vars(stored_settings(opened[0])) | {
+            k: v for k, v in options.items() if v is not None
+        }
+    groups: dict[str, Result] = {}
+    for capture in opened:
+        name = group_name(capture.path.resolve().name, groups)
+        groups[name] = process_capture(capture, defaults=False, progress=progress, **options)
+    return Experiment(groups)
+
+
+def group_name(wanted: str, taken: Collection[str]) -> str:
+    """Return a name that is not taken, and is safe as a folder on any system."""
+    stem = re.sub(r"[^\w-]+", "-", wanted.lower())[:48].strip("-") or "codebook"
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in {*taken, "captures"})
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    return list(map(_rounded, value)) if isinstance(value, tuple) else value and round(value, 4)

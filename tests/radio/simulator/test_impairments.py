@@ -1,33 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.signal import firwin
 from scipy.special import erfc
 
 from tests import physics
-from usrp_isac import Scene, Target, process_capture
+from tests.radio.simulator.bench import NOISE, RATE, SIZE, burst, gain, radio, tone
+from usrp_isac import Scene, Target, process_capture, run_experiment
 from usrp_isac.radio.simulator.impairments import Drop, Impairments
-from usrp_isac.radio.simulator.radio import LoopbackRadio
-
-RATE, SIZE = 100e6, 2**16
-NOISE = physics.noise(SIZE, 0.01, np.random.default_rng(1))
 
 
 def receive(samples, **impairments):
     """The samples through one noiseless path of zero range and unit gain."""
-    scene = Scene(200, (Target(0),), impairments=Impairments(**impairments))
-    rng = np.random.default_rng(0)
-    radio = LoopbackRadio(
-        scene, carrier_hz=3e9, sample_rate_hz=RATE, tx_power=0.01, occupancy=1, rng=rng
-    )
-    _, *chunks = radio.burst([samples.astype("c8")], len(samples))
-    return np.concatenate([chunk.pairs for chunk in chunks]) @ [1, 1j] / 32768
-
-
-def tone(frequency, size=SIZE):
-    return 0.1 * np.exp(2j * np.pi * frequency * np.arange(size))
-
-
-def gain(received, sent):
-    return np.vdot(sent, received) / np.vdot(sent, sent)
+    return burst(radio(Scene(200, (Target(0),), impairments=Impairments(**impairments))), samples)
 
 
 def test_the_radios_delay_shifts_the_burst_and_loses_none_of_it():
@@ -51,6 +37,29 @@ def test_the_oscillators_phase_turns_everything():
 def test_rolloff_takes_only_from_the_outer_fifth(frequency, loss_db):
     response = gain(receive(tone(frequency), rolloff_db=6), tone(frequency))
     assert physics.db(abs(response) ** 2) == pytest.approx(-loss_db, abs=0.05)
+
+
+@pytest.mark.parametrize(("bandwidth", "taps"), [(0.9, 63), (0.5, 21)])
+def test_the_converters_filter_rings_before_a_path_as_after_it(bandwidth, taps):
+    received = receive(NOISE, filter_bandwidth=bandwidth, filter_taps=taps)
+    expected = np.convolve(NOISE, firwin(taps, bandwidth, window=("kaiser", 9)), "same")
+    np.testing.assert_allclose(received, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("bursts", [1, 8])
+def test_the_level_drifts_with_time_on_air_however_it_is_split(bursts):
+    drift = Impairments(gain_drift_db_per_s=-3 * RATE / SIZE)
+    drifting = radio(Scene(200, (Target(0),), impairments=drift))
+    received = np.concatenate([burst(drifting, part) for part in np.split(tone(0), bursts)])
+    level_db = physics.db(abs(received / 0.1) ** 2)
+    np.testing.assert_allclose(level_db, -3 * np.arange(SIZE) / SIZE, atol=0.01)
+
+
+def test_drift_parts_a_runs_groups_and_leaves_the_noise(small, tmp_path):
+    group_s = small.observations * small.waveform.frame_duration_s
+    scene = Scene(4, (Target(15),), impairments=Impairments(gain_drift_db_per_s=-1 / group_s))
+    groups = run_experiment(replace(small, scene=scene, frames_per_burst=2), tmp_path).groups
+    assert [group.snr_in_db for group in groups.values()] == pytest.approx([3.5, 2.5], abs=0.15)
 
 
 def test_dc_offset_is_a_line_at_zero_frequency():

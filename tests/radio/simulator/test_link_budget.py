@@ -55,6 +55,14 @@ def test_the_preset_has_the_papers_power_and_gain():
         ("{hardware: {}, snr_db: 10}", "radar equation sets SNR_in"),
         ("{hardware: {}, self_interference_db: 0}", "use hardware.isolation_db"),
         ("{impairments: {delay_s: -1}}", "scene.impairments.delay_s is -1"),
+        ("{impairments: {filter_taps: 64}}", "use an odd number"),
+        ("{impairments: {gain_drift_db_per_s: 5 ms}}", "a unit that fits the key .db/s"),
+        ("{leak: {wander_rad: 1}}", "add scene.self_interference_db"),
+        ("{hardware: {}, leak: {wander_rad: 1}}", "add scene.hardware.isolation_db"),
+        ("{self_interference_db: 0, leak: {taps: []}}", "taps is empty"),
+        ("{targets: [{height_m: 1}]}", "add scene.ground"),
+        ("{tones: [{offset_hz: 0}]}", r"scene.tones\[0\].inr_db is missing"),
+        ("{packets: [{offset_hz: 0, inr_db: 0, period_s: 1 us}]}", "period_s is 1e-06"),
     ],
 )
 def test_a_scene_that_contradicts_itself_is_refused(tmp_path, scene, message):

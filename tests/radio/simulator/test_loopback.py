@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac import Scene, Target
+from usrp_isac import Scene, Target, load_config, record_capture
 from usrp_isac.radio.simulator.radio import LoopbackRadio
 
 RATE, CARRIER = 100e6, 3e9
@@ -62,3 +62,23 @@ def test_the_echo_does_not_depend_on_how_the_burst_is_cut():
     np.testing.assert_array_equal(
         receive(scene, samples, pieces=1), receive(scene, samples, pieces=999)
     )
+
+
+def test_a_released_seed_gives_the_samples_that_it_gave(tmp_path):
+    (tmp_path / "released.yaml").write_text("""
+observations: 5
+frames_per_burst: 2
+scene:
+  snr_db: 17
+  self_interference_db: 3.3
+  targets:
+    - {range_m: 15.4}
+    - {range_m: 0, gain_db: -3}
+    - {range_m: 40, velocity_mps: 12, gain_db: -7.7}
+  impairments: {delay_s: 403e-9, rolloff_db: 6, phase_rad: 1, phase_noise_rad: 0.02,
+                dc_offset_db: -30, iq_gain_db: 0.1, clipping_db: 8}
+""")
+    made = record_capture(load_config(tmp_path / "released.yaml"), tmp_path / "capture").path
+    released = [376, -2728, -4635, 1245, -3166, 2739, -2458, 6140, 345, 4081, -2259, -3387]
+    # Another processor's FFT may round a sample the other way.
+    assert np.fromfile(made / "rx.sigmf-data", "<i2")[::111111] == pytest.approx(released, abs=1)

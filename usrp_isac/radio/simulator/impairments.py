@@ -7,11 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.errors import require_between
+from usrp_isac.errors import require, require_between
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
 
 # The share of the sample rate that a radio's filters leave flat.
 _FLAT = 0.8
+# The converters' filters reject 90 dB.
+_KAISER_BETA = 9
+# A drift stops here, so that a radio that runs for days stays within a float's range.
+_MOST_DRIFT_DB = 100
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Impairments:
         phase_noise_bandwidth_hz: The corner of that wander's spectrum.
         clipping_db: Where the transmit amplifier limits the envelope, above its mean power.
         drops: The received samples that are lost.
+        gain_drift_db_per_s: How fast the level of every path changes, over time on air.
+        filter_bandwidth: The −6 dB width of the converters' linear-phase filter, as a share of
+            the sample rate. Its delay is part of `delay_s`, so half its taps precede each path.
+        filter_taps: That filter's length, an odd number.
     """
 
     delay_s: float = 0.0
@@ -53,6 +61,9 @@ class Impairments:
     phase_noise_bandwidth_hz: float = 10e3
     clipping_db: float | None = None
     drops: tuple[Drop, ...] = ()
+    gain_drift_db_per_s: float = 0.0
+    filter_bandwidth: float | None = None
+    filter_taps: int = 63
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -65,9 +76,13 @@ class Impairments:
             ("phase_noise_rad", 0, 100),
             ("phase_noise_bandwidth_hz", 1e-3, 1e9),
             ("clipping_db", -20, 60),
+            ("gain_drift_db_per_s", -1e6, 1e6),
+            ("filter_bandwidth", 0.05, 1),
+            ("filter_taps", 3, 255),
         ):
             if (value := getattr(self, name)) is not None:
                 require_between(name, value, low, high)
+        require(self.filter_taps % 2 == 1, f"filter_taps is {self.filter_taps}; use an odd number")
 
     def amplify(self, samples: ComplexArray, mean_power: float) -> ComplexArray:
         """Return samples with their envelope limited and their phase kept."""
@@ -79,7 +94,20 @@ class Impairments:
     def passband(self, frequencies: RealArray) -> RealArray:
         """Return the filters' amplitude response, at frequencies in cycles a sample."""
         into_edge = np.maximum(2 * np.abs(frequencies) - _FLAT, 0) / (1 - _FLAT)
-        return np.asarray(10 ** (-self.rolloff_db / 20 * np.sin(np.pi / 2 * into_edge) ** 2))
+        response = 10 ** (-self.rolloff_db / 20 * np.sin(np.pi / 2 * into_edge) ** 2)
+        if self.filter_bandwidth is not None:
+            lags = np.arange(self.filter_taps) - self.filter_taps // 2
+            taps = np.sinc(self.filter_bandwidth * lags) * np.kaiser(len(lags), _KAISER_BETA)
+            response *= np.cos(2 * np.pi * np.outer(frequencies, lags)) @ taps / taps.sum()
+        return np.asarray(response)
+
+    def drift(self, samples: ComplexArray, start: int, sample_rate_hz: float) -> ComplexArray:
+        """Return samples at the level that they have from this sample of time on air."""
+        if not self.gain_drift_db_per_s:
+            return samples
+        level_db = self.gain_drift_db_per_s / sample_rate_hz * (start + np.arange(len(samples)))
+        level_db = level_db.clip(-_MOST_DRIFT_DB, _MOST_DRIFT_DB).astype(np.float32)
+        return np.asarray(samples * np.exp(level_db * (math.log(10) / 20)))
 
     def mix_down(self, samples: ComplexArray, mean_power: float) -> ComplexArray:
         """Return samples as the receiver's unequal branches give them, with its DC offset."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
+from usrp_isac.radio.simulator.multipath import band_power
 from usrp_isac.radio.simulator.scene import Hardware, Scene, Target
 from usrp_isac.support.arrays import from_db, to_db
 
@@ -23,14 +24,16 @@ class BudgetRow:
 
 def path_snrs(scene: Scene, *, carrier_hz: float, bandwidth_hz: float) -> list[float]:
     """Return each of `scene.paths`' power over the noise in a bandwidth. Their sum is SNR_in."""
-    if scene.hardware is None:
-        total = sum(from_db(path.gain_db) for path in scene.paths)
-        snr_db = _stated_snr_db(scene)
-        return [from_db(snr_db + path.gain_db) / total for path in scene.paths]
-    noise_dbm = _noise_dbm(scene.hardware, bandwidth_hz)
-    return [
-        from_db(_received_dbm(path, scene.hardware, carrier_hz) - noise_dbm) for path in scene.paths
+    levels_db = [
+        _bounce_db(scene, index, carrier_hz, bandwidth_hz)
+        + (_received_dbm(path, scene.hardware, carrier_hz) if scene.hardware else path.gain_db)
+        for index, path in enumerate(scene.paths)
     ]
+    if scene.hardware is None:
+        total = sum(map(from_db, levels_db))
+        return [from_db(_stated_snr_db(scene) + level_db) / total for level_db in levels_db]
+    noise_dbm = _noise_dbm(scene.hardware, bandwidth_hz)
+    return [from_db(level_dbm - noise_dbm) for level_dbm in levels_db]
 
 
 def snr_in_db(scene: Scene, waveform: Waveform) -> float:
@@ -53,13 +56,15 @@ def link_budget(scene: Scene, waveform: Waveform) -> list[BudgetRow]:
         BudgetRow("losses", hardware.loss_db, "dB"),
     ]
     kinds = ["target"] * len(scene.targets) + ["clutter"] * len(scene.clutter)
-    for kind, path in zip([*kinds, "leak"], scene.paths, strict=False):
+    for index, (kind, path) in enumerate(zip([*kinds, "leak"], scene.paths, strict=False)):
         name = "leak from TX to RX" if kind == "leak" else f"{kind} at {path.range_m:g} m"
+        bounce_db = _bounce_db(scene, index, carrier_hz, bandwidth_hz)
         if kind != "leak":
             rows.append(BudgetRow(f"{name}: RCS", float(to_db(_rcs_m2(path, carrier_hz))), "dBsm"))
-        rows.append(
-            BudgetRow(f"{name}: received", _received_dbm(path, hardware, carrier_hz), "dBm")
-        )
+            if scene.ground is not None:
+                rows.append(BudgetRow(f"{name}: ground bounce", bounce_db, "dB"))
+        received_dbm = _received_dbm(path, hardware, carrier_hz) + bounce_db
+        rows.append(BudgetRow(f"{name}: received", received_dbm, "dBm"))
     return [
         *rows,
         BudgetRow(
@@ -76,6 +81,14 @@ def _stated_snr_db(scene: Scene) -> float:
 
 def _used_hz(waveform: Waveform) -> float:
     return float(waveform.used.sum()) * waveform.subcarrier_spacing_hz
+
+
+def _bounce_db(scene: Scene, index: int, carrier_hz: float, bandwidth_hz: float) -> float:
+    """Return what the ground adds to a path's power: from a null to +12 dB."""
+    if scene.is_leak(index):
+        return 0.0
+    rays = scene.rays(index)
+    return float(to_db(band_power(rays, carrier_hz=carrier_hz, bandwidth_hz=bandwidth_hz)))
 
 
 def _rcs_m2(target: Target, carrier_hz: float) -> float:

@@ -28,6 +28,8 @@ _HOP = _FFT_SIZE - 2 * HALF_TAPS
 _HOPS_AT_ONCE = 8
 # Static paths within this many samples of each other share one filter.
 _MAX_SPREAD = 4096
+# A wandering phase is evaluated this many samples apart, and is straight in between.
+_WANDER_STEP = 256
 _OFFSETS = np.arange(-HALF_TAPS, HALF_TAPS + 1)
 _TAPER = np.kaiser(len(_OFFSETS), 5)
 
@@ -42,11 +44,13 @@ class Path:
         amplitude: The echo's amplitude over the sent signal's.
         delay: The round trip at the middle of the burst.
         drift: The delay's change from one sample to the next, 2v/c.
+        wander: A static path's further phase in radians, a slow function of the sample's index.
     """
 
     amplitude: float
     delay: float
     drift: float = 0.0
+    wander: Callable[[RealArray], RealArray] | None = None
 
 
 def propagate(
@@ -73,6 +77,7 @@ def propagate(
     echoes: list[_Still | _Moving] = [
         *(_Still(group, carrier, passband) for group in _static_groups(paths)),
         *(_Moving(path, carrier, passband, (length - 1) / 2) for path in paths if path.drift),
+        *(_Wandering(path, path.wander, carrier, passband) for path in paths if path.wander),
     ]
     for start in range(0, length + tail, _HOPS_AT_ONCE * _HOP):
         starts = np.arange(start, length + tail, _HOP)[:_HOPS_AT_ONCE]
@@ -132,6 +137,27 @@ class _Still:
         return _convolve(rows, self._response)[:, self._overlap :][:, :_HOP]
 
 
+class _Wandering(_Still):
+    """The echo of one static path whose phase wanders."""
+
+    def __init__(
+        self,
+        path: Path,
+        wander: Callable[[RealArray], RealArray],
+        carrier: float,
+        passband: _Passband,
+    ) -> None:
+        super().__init__([path], carrier, passband)
+        self._wander = wander
+
+    def hops(self, sent: _DelayLine, starts: IntArray) -> ComplexArray:
+        knots = starts[:, None] + np.arange(0.0, _HOP + 1, _WANDER_STEP)
+        turns = np.exp(1j * self._wander(knots)).astype(np.complex64)[..., None]
+        ramp = np.arange(_WANDER_STEP, dtype=np.float32) / _WANDER_STEP
+        between = turns[:, :-1] + np.diff(turns, axis=1) * ramp
+        return np.asarray(super().hops(sent, starts) * between.reshape(len(starts), _HOP))
+
+
 class _Moving:
     """The echo of one moving path, whose filter is made anew for each hop."""
 
@@ -154,7 +180,8 @@ class _Moving:
 def _static_groups(paths: Sequence[Path]) -> list[list[Path]]:
     """Return the static paths in order of delay, in groups that are near enough for one filter."""
     groups: list[list[Path]] = []
-    for path in sorted((path for path in paths if not path.drift), key=lambda path: path.delay):
+    steady = (path for path in paths if not (path.drift or path.wander))
+    for path in sorted(steady, key=lambda path: path.delay):
         if not groups or path.delay - groups[-1][0].delay > _MAX_SPREAD:
             groups.append([])
         groups[-1].append(path)

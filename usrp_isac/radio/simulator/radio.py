@@ -1,8 +1,8 @@
-"""The simulated radio: a scene, white noise, any impairments and a 16-bit converter."""
+"""The simulated radio: a scene, white noise, interference, impairments and a 16-bit converter."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from usrp_isac.capture.samples import quantise
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.radio.simulator.impairments import Oscillators
+from usrp_isac.radio.simulator.interference import PacketSource, ToneSource
 from usrp_isac.radio.simulator.link_budget import path_snrs
+from usrp_isac.radio.simulator.multipath import Leak, Wander, band_power
 from usrp_isac.radio.simulator.propagation import Path, propagate
 from usrp_isac.radio.simulator.scene import Scene
-from usrp_isac.support.arrays import ComplexArray, from_db
+from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
 
 # Where a careful operator would set the gain: clear of clipping, and 78 dB over quantisation.
 RX_LEVEL_DBFS = -20.0
@@ -23,6 +25,9 @@ LEAD_S = 0.1
 
 class LoopbackRadio:
     """A `Radio` whose receiver hears its transmitter through a simulated scene.
+
+    Drift, the leak's wander and interference run on time on air: the samples sent since the radio
+    was opened, without the pauses between bursts.
 
     Args:
         scene: The paths and SNR_in. Each burst sees it anew, with moving targets passing their
@@ -45,20 +50,35 @@ class LoopbackRadio:
         rng: np.random.Generator,
     ) -> None:
         self._carrier_hz, self._sample_rate_hz, self._rng = carrier_hz, sample_rate_hz, rng
-        self._clock = 0
+        self._clock = self._sent = self._burst_start = 0
         self._impairments, self._tx_power = scene.impairments, tx_power
         self._own_delay = scene.impairments.delay_s * sample_rate_hz
-        in_band = path_snrs(scene, carrier_hz=carrier_hz, bandwidth_hz=occupancy * sample_rate_hz)
-        snrs = [snr * occupancy for snr in in_band]
-        noise_power = from_db(RX_LEVEL_DBFS) / (1 + sum(snrs))
+        band = {"carrier_hz": carrier_hz, "bandwidth_hz": occupancy * sample_rate_hz}
+        snrs = [snr * occupancy for snr in path_snrs(scene, **band)]
+        tones = [(tone, from_db(tone.inr_db) * occupancy) for tone in scene.tones]
+        packets = [(each, from_db(each.inr_db) * occupancy) for each in scene.packets]
+        inrs = [inr for _, inr in (*tones, *packets)]
+        noise_power = from_db(RX_LEVEL_DBFS) / (1 + sum(snrs) + sum(inrs))
         self._noise_rms = math.sqrt(noise_power / 2)
-        self._paths = [
-            Path(
-                amplitude=math.sqrt(snr * noise_power / tx_power),
-                delay=2 * path.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz + self._own_delay,
-                drift=2 * path.velocity_mps / SPEED_OF_LIGHT_MPS,
-            )
-            for path, snr in zip(scene.paths, snrs, strict=True)
+
+        # A stream apart, so that a seed gives the same noise with these and without.
+        site_rng = np.random.Generator(cast(np.random.PCG64, rng.bit_generator).jumped())
+        self._paths = []
+        for index, snr in enumerate(snrs):
+            rays = scene.rays(index)
+            scale = math.sqrt(snr * noise_power / tx_power / band_power(rays, **band))
+            self._paths += [
+                Path(
+                    amplitude=scale * ray.amplitude,
+                    delay=2 * ray.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz + self._own_delay,
+                    drift=2 * ray.velocity_mps / SPEED_OF_LIGHT_MPS,
+                    wander=self._wander(scene.leak, site_rng) if scene.is_leak(index) else None,
+                )
+                for ray in rays
+            ]
+        self._interferers: list[ToneSource | PacketSource] = [
+            *(ToneSource(tone, inr * noise_power, sample_rate_hz) for tone, inr in tones),
+            *(PacketSource(p, inr * noise_power, sample_rate_hz, site_rng) for p, inr in packets),
         ]
 
     @property
@@ -77,6 +97,7 @@ class LoopbackRadio:
             math.ceil(self._own_delay),
         )
         self._clock = origin + length + tail
+        self._burst_start, self._sent = self._sent, self._sent + length
         yield Started(origin)
         start = expected = 0
         for samples in self._receive(blocks, length, tail):
@@ -95,11 +116,20 @@ class LoopbackRadio:
     def close(self) -> None:
         """Do nothing: there is no device to release."""
 
+    def _wander(
+        self, leak: Leak | None, rng: np.random.Generator
+    ) -> Callable[[RealArray], RealArray] | None:
+        """Return a new tap's phase, as a function of the sample within the current burst."""
+        if leak is None or not leak.wander_rad:
+            return None
+        wander = Wander(leak, rng)
+        return lambda index: wander.phase_rad((self._burst_start + index) / self._sample_rate_hz)
+
     def _receive(
         self, blocks: Iterable[ComplexArray], length: int, tail: int
     ) -> Iterator[ComplexArray]:
         """Yield what reaches the converter."""
-        faults = self._impairments
+        faults, now = self._impairments, self._burst_start
         oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
         for echo in propagate(
             (faults.amplify(block, self._tx_power) for block in blocks),
@@ -111,5 +141,9 @@ class LoopbackRadio:
         ):
             noise = self._rng.standard_normal(2 * len(echo), np.float32)
             noise *= self._noise_rms
-            received = oscillators.turn(echo) + noise.view(np.complex64)
+            received = faults.drift(oscillators.turn(echo), now, self._sample_rate_hz)
+            received = received + noise.view(np.complex64)
+            for interferer in self._interferers:
+                interferer.add_to(received, now)
+            now += len(echo)
             yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

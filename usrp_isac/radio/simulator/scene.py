@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.radio.simulator.impairments import Impairments
+from usrp_isac.radio.simulator.interference import Packets, Tone
+from usrp_isac.radio.simulator.multipath import Ground, Leak, Ray
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Target:
             is added to the radar equation's, as for a target off the antennas' axis.
         rcs_m2: Its radar cross-section, in a physical scene.
         corner_edge_m: The inner edge of a triangular corner reflector, in place of `rcs_m2`.
+        height_m: Its height over the scene's ground; None is the antennas' height.
     """
 
     range_m: float = 15.0
@@ -24,6 +27,7 @@ class Target:
     gain_db: float = 0.0
     rcs_m2: float | None = None
     corner_edge_m: float | None = None
+    height_m: float | None = None
 
     def __post_init__(self) -> None:
         require_between("range_m", self.range_m, 0, 1e6)
@@ -34,6 +38,8 @@ class Target:
             require(self.corner_edge_m is None, "rcs_m2 and corner_edge_m are both given; keep one")
         if self.corner_edge_m is not None:
             require_between("corner_edge_m", self.corner_edge_m, 1e-3, 100)
+        if self.height_m is not None:
+            require_between("height_m", self.height_m, 0.01, 1e4)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Hardware:
         rx_antenna_gain_db: The same for the receiver's.
         loss_db: What cables and the like take from an echo, both ways together.
         noise_figure_db: The receiver's, at the gain that is used.
-        isolation_db: How far the leak at zero range lies under the transmit power; None for none.
+        isolation_db: How far the leak lies under the transmit power; None for none.
     """
 
     tx_power_dbm: float = 20.0
@@ -72,10 +78,14 @@ class Scene:
             None is the paper's 4 dB, or with `hardware` what the radar equation gives.
         targets: What is to be measured.
         clutter: The site's other echoes, which act just as targets do.
-        self_interference_db: The power of the direct leak at zero range, on the scale of the
-            targets' `gain_db`; None for no leak.
+        self_interference_db: The power of the direct leak, on the scale of the targets'
+            `gain_db`; None for no leak.
         hardware: Makes the scene physical: the radar equation then sets every power and SNR_in.
         impairments: The radio's own faults.
+        leak: The leak's taps and their wander; None is one steady tap at zero range.
+        ground: Gives each target and each piece of clutter its bounces; None is free space.
+        tones: Steady lines in the band.
+        packets: Other radios' packets.
     """
 
     snr_db: float | None = None
@@ -84,6 +94,10 @@ class Scene:
     self_interference_db: float | None = None
     hardware: Hardware | None = None
     impairments: Impairments = field(default_factory=Impairments)
+    leak: Leak | None = None
+    ground: Ground | None = None
+    tones: tuple[Tone, ...] = ()
+    packets: tuple[Packets, ...] = ()
 
     def __post_init__(self) -> None:
         if self.snr_db is not None:
@@ -102,8 +116,17 @@ class Scene:
                 self.self_interference_db is None,
                 "self_interference_db is given with hardware; use hardware.isolation_db",
             )
+        level = "self_interference_db" if self.hardware is None else "hardware.isolation_db"
+        require(
+            self.leak is None or self._leak_db is not None,
+            f"leak has a shape, but no power; add scene.{level}",
+        )
 
     def _check_path(self, key: str, path: Target) -> None:
+        require(
+            path.height_m is None or self.ground is not None,
+            f"{key} has a height, but there is no ground; add scene.ground",
+        )
         sized = path.rcs_m2 is not None or path.corner_edge_m is not None
         if self.hardware is None:
             require(not sized, f"{key} has a size, but no power is given; add scene.hardware")
@@ -112,10 +135,25 @@ class Scene:
             require_between(f"{key}.range_m", path.range_m, 0.01, 1e6)
 
     @property
+    def _leak_db(self) -> float | None:
+        if self.hardware is not None and self.hardware.isolation_db is not None:
+            return -self.hardware.isolation_db
+        return self.self_interference_db
+
+    @property
     def paths(self) -> tuple[Target, ...]:
         """Every path: targets, clutter and the leak."""
-        leak_db = self.self_interference_db
-        if self.hardware is not None and self.hardware.isolation_db is not None:
-            leak_db = -self.hardware.isolation_db
-        leak = () if leak_db is None else (Target(range_m=0, gain_db=leak_db),)
+        leak = () if self._leak_db is None else (Target(range_m=0, gain_db=self._leak_db),)
         return (*self.targets, *self.clutter, *leak)
+
+    def is_leak(self, index: int) -> bool:
+        """Return whether `paths[index]` is the leak."""
+        return index == len(self.targets) + len(self.clutter)
+
+    def rays(self, index: int) -> list[Ray]:
+        """Return the rays by which `paths[index]` arrives."""
+        if self.is_leak(index):
+            return (self.leak or Leak()).rays
+        path = self.paths[index]
+        direct = Ray(path.range_m, path.velocity_mps)
+        return [direct] if self.ground is None else self.ground.rays(direct, path.height_m)

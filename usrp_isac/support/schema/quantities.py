@@ -14,6 +14,7 @@ _MILLI = Fraction(1, 1000)
 # free, so "mhz" is megahertz and "ms" a millisecond: no radio is tuned in millihertz.
 _UNITS: dict[str, dict[str, Fraction | float]] = {
     "antenna_gain_db": {"db": 1, "dbi": 1},
+    "db_per_s": {"db/s": 1, "db/ms": 1000, "db/min": Fraction(1, 60)},
     "hz": {
         prefix + unit: 1000**exponent
         for exponent, prefix in enumerate(["", "k", "m", "g"])

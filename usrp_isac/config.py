@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from usrp_isac.capture.metadata import MAX_FRAMES
+from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.settings import RadioConfig
@@ -37,6 +38,8 @@ class Config:
         calibration: The file that `calibrate` wrote, which is copied into each capture.
         frames_per_burst: Splits a capture into bursts of this many frames, with pauses between
             them; None sends all back to back.
+        notes: Free text for each capture to keep: one note, a list, or a mapping of names to text.
+            It is held as a tuple of strings.
     """
 
     waveform: Waveform = field(default_factory=Waveform)
@@ -47,8 +50,10 @@ class Config:
     scene: Scene = field(default_factory=_default_scene)
     calibration: str | None = None
     frames_per_burst: int | None = None
+    notes: Notes = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_notes(self.notes))
         require_between("observations", self.observations, 1, MAX_FRAMES)
         require(self.seed >= 0, f"seed is {self.seed}; use 0 or more")
         require_between("backoff_db", self.backoff_db, 0, 60)
@@ -64,7 +69,7 @@ class Config:
 def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     """Return the configuration in a YAML file, or the preset of that name."""
     path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
-    document = schema.read_yaml(path)
+    document = schema.read_yaml(path, text_keys=("notes",))
     if not document:
         logger.warning("%s: is empty, so all defaults apply, the simulated radio included", path)
     if isinstance(document, dict):

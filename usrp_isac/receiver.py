@@ -12,6 +12,7 @@ import numpy as np
 
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, load_calibration
 from usrp_isac.capture.metadata import TIME_FORMAT, Burst, Fault, Metadata
+from usrp_isac.capture.notes import as_notes
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.reference import index_dtype
 from usrp_isac.capture.writer import CaptureWriter, check_destination
@@ -152,6 +153,7 @@ def new_metadata(radio: Radio, config: Config) -> Metadata:
         warnings=tuple(radio.settings.get("warnings", ())),
         radio=radio.settings,
         config=dataclasses.asdict(config),
+        notes=as_notes(config.notes),
         calibration=load_calibration(config.calibration) if config.calibration else None,
     )
 

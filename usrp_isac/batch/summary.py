@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from usrp_isac.report.tables import count, table
+from usrp_isac.report.tables import count, printable, table
 from usrp_isac.support import files
 
 FORMAT = "usrp-isac.batch/1"
@@ -105,11 +105,11 @@ def campaign_table(campaign: Campaign) -> str:
         if targets := {name: each["target"] for name, each in filters.items() if each["target"]}:
             best = max(targets, key=lambda name: targets[name]["snr_db"])
             shown = [best.upper(), *(f"{round(targets[best][key], 2) + 0:.2f}" for key in _TARGET)]
-        rows.append([_one_line(row["capture"]), "reused" if entry.reused else entry.status, *shown])
+        rows.append([printable(row["capture"]), "reused" if entry.reused else entry.status, *shown])
     counts = ", ".join(f"{number} {kind}" for kind, number in campaign.counts.items())
     return (
         f"{table(header, rows, labels=3)}\n\n{count(len(rows), 'capture')}: {counts}\n"
-        f"The table is {_one_line(str(campaign.table))}"
+        f"The table is {printable(str(campaign.table))}"
     )
 
 
@@ -130,10 +130,5 @@ def _cell(value: object) -> object:
     """Return a number as it is, and text in a form that no spreadsheet takes for a formula."""
     if not isinstance(value, str):
         return value
-    text = _one_line(value)
+    text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def _one_line(text: str) -> str:
-    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

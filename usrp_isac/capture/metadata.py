@@ -120,6 +120,7 @@ class Metadata:
     calibration: Calibration | None = None
     start_time: str | None = None
     checksums: tuple[Checksum, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
@@ -149,6 +150,7 @@ def write_metadata(folder: Path, metadata: Metadata) -> None:
             "core:datatype": datatype,
             "core:sample_rate": metadata.waveform.sample_rate_hz,
             "core:recorder": f"usrp-isac {__version__}",
+            **({"core:description": "\n".join(metadata.notes)} if metadata.notes else {}),
             "core:extensions": [{"name": EXTENSION, "version": "1.0.0", "optional": True}],
             **{f"{EXTENSION}:{key}": value for key, value in ({"format": FORMAT} | ours).items()},
         },

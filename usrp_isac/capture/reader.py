@@ -69,6 +69,11 @@ class Capture(StoredFrames):
         return Frame(block.sent[0], block.echo[0], time_s)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """The field log: what the user wrote down when the capture was made."""
+        return self.metadata.notes
+
+    @property
     def times_s(self) -> RealArray:
         """The time of each frame's middle, from the middle of the capture."""
         return self.timing.centred_s

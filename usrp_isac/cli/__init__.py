@@ -5,8 +5,10 @@ that `--help` is quick.
 """
 
 import importlib
+import io
 import logging
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -45,6 +47,9 @@ class _Commands(click.Group):
 def main() -> None:
     """OFDM sensing measurements with USRP radios and shaped constellations."""
     logging.basicConfig(format="warning: %(message)s")
+    # A note may hold letters that the terminal's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 for _found in pkgutil.iter_modules(__path__):

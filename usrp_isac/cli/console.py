@@ -64,7 +64,7 @@ def show_experiment(experiment: "Experiment", footer: str, *, as_json: bool) -> 
 
 def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = ()) -> None:
     """Print what a new capture holds, with its warnings and any further doubts."""
-    from usrp_isac.report.tables import count
+    from usrp_isac.report.tables import count, note_lines
 
     metadata, warnings = capture.metadata, [*capture.warnings, *doubts]
     document: dict[str, Any] = {
@@ -76,6 +76,7 @@ def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = (
         "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
         "tx_clipped_samples": metadata.tx_clipped_samples,
         "rx_clipped_samples": metadata.rx_clipped_samples,
+        "notes": list(capture.notes),
         "warnings": warnings,
     }
     text = f"{capture.path}: {count(len(capture), 'observation')}"
@@ -86,4 +87,5 @@ def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = (
         text += f" from sample {document['start']}"
     if metadata.carrier_offset_hz:
         text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
+    text = "\n".join([text, *note_lines(capture.notes)])
     show(document, text, as_json=as_json, warnings=warnings)

@@ -32,17 +32,22 @@ from usrp_isac.errors import require
 @click.option("--repeat", is_flag=True, help="--tx was sent in a loop.")
 @click.option("--remove-offset", is_flag=True, help="Remove the carrier offset between two radios.")
 @click.option("--swap-iq", is_flag=True, help="--rx holds Q before I.")
+@options.notes
 @options.as_json
-def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
+def command(
+    config: str, output: Path, notes: tuple[str, ...], as_json: bool, **settings: Any
+) -> None:
     """Make a capture from another tool's recording: raw, SigMF, .npy, .npz or .mat."""
-    from usrp_isac import import_recording, load_config
+    from usrp_isac import import_recording
 
-    loaded = load_config(config)
+    loaded = options.load_with_notes(config, notes)
     require(
         loaded.calibration is None,
         f"{config}: names a calibration, which holds only for this toolkit's own captures; "
         "remove that key, and give the recording's zero of range with --start",
     )
     with console.progress_bars() as progress:
-        capture = import_recording(output, waveform=loaded.waveform, progress=progress, **settings)
+        capture = import_recording(
+            output, waveform=loaded.waveform, notes=loaded.notes, progress=progress, **settings
+        )
     console.show_capture(capture, as_json=as_json)

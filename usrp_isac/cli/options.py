@@ -1,10 +1,14 @@
 """Arguments and options that several commands share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from usrp_isac.config import Config
 
 PATH = click.Path(path_type=Path)
 LIVE_ENDPOINT = "tcp://127.0.0.1:5601"
@@ -33,6 +37,13 @@ no_plots = click.option("--no-plots", is_flag=True, help="Draw no figures.")
 new_capture = click.option(
     "-o", "--output", type=PATH, required=True, metavar="CAPTURE", help="The new capture's folder."
 )
+notes = click.option(
+    "--note",
+    "notes",
+    multiple=True,
+    metavar="TEXT",
+    help="Keep this in the capture, after the configuration's notes; may be repeated.",
+)
 duration = click.option(
     "--duration", "duration_s", type=float, metavar="S", help="Stop after S seconds."
 )
@@ -42,6 +53,14 @@ server_keys = click.option(
     metavar="DIR",
     help="The server's folder from `usrp-isac keys`; any address but loopback needs it.",
 )
+
+
+def load_with_notes(name: str, more: tuple[str, ...]) -> "Config":
+    """Return a configuration, with the notes of `--note` after its own."""
+    from usrp_isac import load_config
+
+    loaded = load_config(name)
+    return replace(loaded, notes=(loaded.notes, more))
 
 
 def bind(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -24,6 +24,7 @@ from usrp_isac.cli import console, options
     metavar="NAME|FILE",
     help="Repeat to compare codebooks with the first; one alone is compared with uniform.",
 )
+@options.notes
 @options.transmit
 @options.no_plots
 @options.as_json
@@ -31,6 +32,7 @@ def command(
     config: str,
     output: Path,
     codebooks: tuple[str, ...],
+    notes: tuple[str, ...],
     transmit: bool,
     no_plots: bool,
     as_json: bool,
@@ -39,12 +41,13 @@ def command(
 
     CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
     """
-    from usrp_isac import load_config, run_experiment, save_report
+    from usrp_isac import run_experiment, save_report
     from usrp_isac.report.tables import experiment_table
 
+    loaded = options.load_with_notes(config, notes)
     with console.progress_bars() as progress:
         experiment = run_experiment(
-            load_config(config), output, codebooks=codebooks, transmit=transmit, progress=progress
+            loaded, output, codebooks=codebooks, transmit=transmit, progress=progress
         )
     written = save_report(experiment, output, plots=not no_plots)
     console.show(

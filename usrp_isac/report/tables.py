@@ -62,6 +62,17 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def note_lines(notes: Iterable[str]) -> list[str]:
+    """Return a capture's notes as lines for a terminal, each marked so that none reads as ours."""
+    lines = (line for note in notes for line in note.splitlines())
+    return [f"note: {printable(' '.join(line.split()))}" for line in lines]
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def _summary(result: Result) -> str:
     source = f" of {result.codebook.name}" if result.codebook else ""
     if result.settings.coherent:

@@ -14,6 +14,7 @@ from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames
 from usrp_isac.capture.metadata import Burst, Metadata
+from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.samples import DATATYPES
 from usrp_isac.capture.writer import CaptureWriter, check_destination
@@ -37,6 +38,7 @@ def import_recording(
     repeat: bool = False,
     remove_offset: bool = False,
     swap_iq: bool = False,
+    notes: Notes = (),
     progress: Progress = silent,
 ) -> Capture:
     """Make a capture from files of sent and received samples: raw, SigMF, numpy or MATLAB.
@@ -59,10 +61,11 @@ def import_recording(
         remove_offset: Take the strongest path's frequency shift for a carrier offset between
             two radios, and not for Doppler.
         swap_iq: Whether `rx` holds Q before I.
+        notes: Free text for the capture to keep: one note, a list, or a mapping of names to text.
         progress: Told of the search, the checks and the copy.
     """
     require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
-    folder = Path(output)
+    folder, notes = Path(output), as_notes(notes)
     with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
         received = open_recording(Request(Path(rx), Path(for_rx), datatype, variable))
         received = replace(received, swapped=swap_iq)
@@ -96,6 +99,7 @@ def import_recording(
             advance_samples=advance,
             carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
             warnings=tuple(dict.fromkeys(warnings)),
+            notes=notes,
         )
         _write(folder, metadata, sent, received, progress)
     return Capture(folder)

@@ -1,6 +1,7 @@
 """Reading YAML as plain data of bounded size."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,11 @@ _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {_TAG + name for name in ("map", "seq", "str", "int", "float", "null", "merge")}
 
 
-def read_yaml(path: Path) -> Any:
+def read_yaml(path: Path, *, text_keys: Collection[str] = ()) -> Any:
     """Return a YAML file's mappings, lists, truth values and text.
 
     Numbers stay text for `parse` to read, since YAML 1.1 takes 064 for octal 52 and 1:30 for 90.
+    Under the top-level `text_keys`, so do words such as `no`, `off` and `null`.
     """
     lines = files.read_text(path, max_bytes=MAX_BYTES).split("\n")
     # PyYAML takes no tab anywhere, though only one that indents is ambiguous.
@@ -29,7 +31,7 @@ def read_yaml(path: Path) -> Any:
     # Text pasted from a web page has no-break spaces.
     text = re.sub(r"(?m)(?:^|(?<=[:-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
-        return yaml.load(text, _Loader)
+        return _Loader(text).read(text_keys)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         problem = " ".join(filter(None, [error.context, error.problem]))
@@ -50,6 +52,13 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self._depth = self._values = 0
         self._extents: dict[yaml.Node, tuple[int, int]] = {}
+
+    def read(self, text_keys: Collection[str]) -> Any:
+        root = self.get_single_node()
+        for key, value in root.value if isinstance(root, yaml.MappingNode) else ():
+            if key.value.strip().lower() in text_keys:
+                _keep_as_text(value)
+        return None if root is None else self.construct_document(root)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         event = self.peek_event()  # type: ignore[no-untyped-call]
@@ -90,6 +99,14 @@ class _Loader(yaml.SafeLoader):
                 if key.value in seen:
                     raise _refuse(f"the key {key.value} is given twice", key.start_mark)
                 seen.add(key.value)
+
+
+def _keep_as_text(node: yaml.Node) -> None:
+    if isinstance(node, yaml.ScalarNode) and node.tag != _TAG + "merge":
+        node.tag = _TAG + "str"
+    keys = [key for key, _ in node.value] if isinstance(node, yaml.MappingNode) else []
+    for child in (*keys, *_children(node)):
+        _keep_as_text(child)
 
 
 def _children(node: yaml.Node) -> list[yaml.Node]:

@@ -14,12 +14,12 @@ radio:
 
 scene:
   hardware:
-    tx_power_dbm: 5        # no amplifier
+    tx_power_dbm: 3        # no amplifier
     tx_antenna_gain_db: 15
     rx_antenna_gain_db: 15
     loss_db: 3
     noise_figure_db: 15    # at a receive gain that the leak does not overload
-    isolation_db: 40       # two horns side by side, with no absorber
+    isolation_db: 38       # two horns side by side, with no absorber
   leak:
     taps:
       - {range_m: 0.45}                # from horn to horn
@@ -29,7 +29,7 @@ scene:
     wander_bandwidth_hz: 1
   ground: {antenna_height_m: 1.5, loss_db: 14}   # rough grass, and off the horns' axis
   targets:
-    - {range_m: 15.4, corner_edge_m: 0.2}        # the corner reflector, between two cells
+    - {range_m: 15.4, corner_edge_m: 0.2, height_m: 1.42}   # the corner reflector, between two cells
   clutter:
     - {range_m: 27.3, rcs_m2: 0.3, height_m: 1.1}    # a bollard
     - {range_m: 43.9, rcs_m2: 3, height_m: 0.8}      # a parked car

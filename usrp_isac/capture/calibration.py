@@ -12,7 +12,7 @@ import numpy as np
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support import files, schema
-from usrp_isac.support.arrays import ComplexArray, from_db, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, from_db, power
 
 FORMAT = "usrp-isac.calibration/1"
 
@@ -73,16 +73,27 @@ class Calibration:
         """
         fraction = self._delay(waveform) - self.shift(waveform)
         weights = np.exp(2j * np.pi * fraction * waveform.band / waveform.fft_size)
-        if self.offsets_hz:
-            known = 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.array(self.phase_rad))
-            offsets_hz = waveform.band * waveform.subcarrier_spacing_hz
-            response = np.interp(offsets_hz, self.offsets_hz, known)
-            weights *= response.conj() / np.maximum(power(response), from_db(-MAX_BOOST_DB))
+        response = self._response(waveform)
+        weights *= response.conj() / np.maximum(power(response), from_db(-MAX_BOOST_DB))
         return np.asarray(weights, np.complex64)
+
+    def band_gain(self, waveform: Waveform) -> RealArray:
+        """Return an echo's amplitude on each subcarrier after `weights`: 1, but less at weak edges.
+
+        This taper shapes every echo's range sidelobes, so a detector must know it.
+        """
+        return np.abs(self._response(waveform) * self.weights(waveform))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that a calibration file holds."""
         return {"format": FORMAT} | dataclasses.asdict(self)
+
+    def _response(self, waveform: Waveform) -> ComplexArray:
+        if not self.offsets_hz:
+            return np.ones(waveform.subcarriers, complex)
+        known = 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.array(self.phase_rad))
+        offsets_hz = waveform.band * waveform.subcarrier_spacing_hz
+        return np.asarray(np.interp(offsets_hz, self.offsets_hz, known))
 
     def _delay(self, waveform: Waveform) -> float:
         return self.delay_samples * waveform.sample_rate_hz / self.sample_rate_hz

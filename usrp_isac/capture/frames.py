@@ -44,6 +44,7 @@ class StoredFrames:
         self._pairs, self._symbols = pairs, symbols
         calibration = metadata.calibration
         shift = calibration.shift(self.waveform) if calibration else 0
+        self._band_gain = calibration.band_gain(self.waveform) if calibration else 1.0
         self.places = self._locate(shift - metadata.advance_samples, *held)
         self.margin, self.correction = 0, self._correction(0)
 
@@ -100,6 +101,7 @@ class StoredFrames:
             len(np.unique(places["number"])) if metadata.repeat_frames else 0,
             metadata.advance_samples,
             self.margin,
+            self._band_gain,
         )
 
     def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:

@@ -25,6 +25,7 @@ class Timing:
         repeat_frames: How many distinct frames were sent in a loop; 0 if they never repeat.
         advance_samples: How early the FFT window lies, for paths before the one at zero range.
         margin_samples: How much earlier still, for the precursors of the radio's filters.
+        band_gain: An echo's amplitude on each subcarrier, where a calibration leaves it uneven.
     """
 
     waveform: Waveform
@@ -33,6 +34,7 @@ class Timing:
     repeat_frames: int = 0
     advance_samples: int = 0
     margin_samples: int = 0
+    band_gain: RealArray | float = 1.0
 
     def __len__(self) -> int:
         return len(self.starts_s)

@@ -54,7 +54,7 @@ class Measurement:
         in_time, in_band = sample.gains(name, prepared.snr)
         spreads = (
             PointSpread(np.ravel(window * in_time)),
-            PointSpread(transform.over_band * in_band),
+            PointSpread(transform.over_band * in_band * timing.band_gain),
         )
         self.map = rd_map = self._describe(floor, spreads, interfered)
 

@@ -14,7 +14,7 @@ from usrp_isac.cli import console, options
     type=float,
     required=True,
     metavar="R",
-    help="The strongest path's range: a reflector's distance, or half a cable's electrical length.",
+    help="A reflector's distance from the antennas, or half a cable's electrical length.",
 )
 @click.option(
     "-o", "--output", type=options.PATH, required=True, metavar="FILE", help="The file to write."

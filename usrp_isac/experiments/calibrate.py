@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -15,10 +15,17 @@ from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, RadioError, require, require_between
-from usrp_isac.estimation.band_response import Separation, separate
+from usrp_isac.estimation.band_response import phase_ripple_rad, separate
 from usrp_isac.estimation.static_channel import fit_static_channel
+from usrp_isac.experiments.reference_path import (
+    GATE_CELLS,
+    LEAK_REACH_M,
+    Choice,
+    Echo,
+    choose_reference,
+)
 from usrp_isac.ofdm.modem import modulate
-from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
+from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.receiver import capture_bytes, open_radio, record
 from usrp_isac.shaping.codebook import load_codebook
@@ -26,9 +33,11 @@ from usrp_isac.support import files
 from usrp_isac.support.arrays import ComplexArray, from_db, power, to_db
 from usrp_isac.support.progress import Progress, silent
 
-# The response's 17 coefficients then hold an error of under −20 dB together.
+# The delay's standard error is then a hundredth of a range cell.
 _LEAST_SNR_DB = 33
-_RIVAL_DB = -6
+# A scatterer that is this near to the path, and this strong, gets a warning.
+_NEAR_CELLS, _NEAR_DB = 5.5, -27
+_RIPPLE_RAD = math.sqrt(from_db(_NEAR_DB) / 2)
 _RESPONSE_POINTS = 257
 _NO_PATH = "check the cable or the reflector and the ports, or raise the gains"
 
@@ -41,12 +50,12 @@ def calibrate_radio(
     transmit: bool = False,
     progress: Progress = silent,
 ) -> Calibration:
-    """Measure the radio on its strongest path, and save the calibration.
+    """Measure the radio on a cable or a reflector, and save the calibration.
 
     Args:
         config: The waveform and the radio. A calibration that it names is not used.
         output: The file to write. Only an earlier calibration is replaced.
-        range_m: That path's range: a reflector's distance, or half a cable's electrical length.
+        range_m: A reflector's distance, or half a cable's electrical length.
         transmit: Allow a real radio to emit. The simulator does not need it.
         progress: Told of the frames received.
     """
@@ -87,30 +96,39 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
     shift = max(_coarse_delay(capture) - waveform.cyclic_prefix // 2, 0)
     aligned = dataclasses.replace(metadata, calibration=Calibration(shift, rate))
     channel, noise_power = _mean_channel(Capture(capture.path, aligned))
-    parts = separate(channel, waveform.used, noise_power=noise_power)
-    snr_db = float(to_db(power(parts.response[waveform.used]).sum() / noise_power))
+    parts = separate(channel, waveform, noise_power=noise_power)
+
+    # The channel gives the delay only to within a whole symbol, and its peak lies in the prefix.
+    sample_m, cell_m = SPEED_OF_LIGHT_MPS / (2 * rate), waveform.range_cell_m
+    lowest = waveform.cyclic_prefix / 4 - waveform.fft_size / 2
+    within = (parts.origin_cells * cell_m / sample_m - lowest) % waveform.fft_size + lowest
+    origin_m = (shift + within) * sample_m
+    echoes = {
+        Echo(origin_m + a.cells * cell_m, a.snr_db, a.paths, a.ripple_rad < _RIPPLE_RAD): a
+        for a in parts.arrivals
+    }
+    choice = choose_reference(list(echoes), range_m, cell_m=cell_m)
+    snr_db = choice.path.level_db
     if snr_db < _LEAST_SNR_DB:
         raise RadioError(
-            f"the path stands {snr_db:.0f} dB over the noise, and a calibration needs "
-            f"{_LEAST_SNR_DB} dB; {_NO_PATH}"
+            f"the {'reflector' if choice.leak else 'path'} stands {snr_db:.0f} dB over the noise, "
+            f"and a calibration needs {_LEAST_SNR_DB} dB; record more observations, or {_NO_PATH}"
         )
-
-    # The channel gives the delay only to within a whole symbol, and the path lies in the prefix.
-    within = parts.delay_cells * waveform.fft_size / waveform.subcarriers
-    middle = waveform.cyclic_prefix / 4
-    total = shift + (within - middle + waveform.fft_size / 2) % waveform.fft_size
-    total += middle - waveform.fft_size / 2
-    delay = total - 2 * range_m / SPEED_OF_LIGHT_MPS * rate
+    # All that lies near a cable's path is the radio's own.
+    gate_cells = _NEAR_CELLS if range_m <= LEAK_REACH_M else GATE_CELLS
+    cells, response = parts.response(echoes[choice.path], gate_cells=gate_cells)
+    total_m = origin_m + cells * cell_m
+    delay = (total_m - range_m) / sample_m
     require(
         delay > -0.5,
         f"the range is given as {range_m:g} m, but the strongest path lies at only "
-        f"{total * SPEED_OF_LIGHT_MPS / (2 * rate):.2f} m with the radio's delay; check the range, "
-        "and that the reflector is stronger than the leak from TX to RX",
+        f"{total_m:.2f} m with the radio's delay; check the range, and the reflector's aim",
     )
+    bends = _bends(phase_ripple_rad(response, parts.middle), echoes, choice, cell_m)
 
     first, last = np.flatnonzero(waveform.used)[[0, -1]]
     kept = np.unique(np.linspace(first, last, _RESPONSE_POINTS).round().astype(int))
-    response = parts.response[kept] / np.median(np.abs(parts.response[kept]))
+    response = response[kept] / np.median(np.abs(response[kept]))
     return Calibration(
         delay_samples=round(delay, 4),
         sample_rate_hz=rate,
@@ -120,7 +138,7 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
         settings={key: value for key, value in metadata.radio.items() if key != "warnings"},
         range_m=range_m,
         snr_db=round(snr_db, 1),
-        warnings=(*metadata.warnings, *_doubts(parts, waveform, range_m)),
+        warnings=(*metadata.warnings, *choice.doubts, *bends),
     )
 
 
@@ -148,23 +166,24 @@ def _mean_channel(capture: Capture) -> tuple[ComplexArray, float]:
     return fit.response, fit.variance
 
 
-def _doubts(parts: Separation, waveform: Waveform, range_m: float) -> Iterator[str]:
-    others = [(cells * waveform.range_cell_m, level) for cells, level in parts.others]
-    if any(
-        math.isclose(distance_m, range_m, abs_tol=waveform.range_cell_m) and level > from_db(-35)
-        for distance_m, level in others
-    ) and not any(
-        math.isclose(distance_m, -range_m, abs_tol=waveform.range_cell_m)
-        for distance_m, _ in others
-    ):
+def _bends(
+    ripple_rad: float, echoes: Iterable[Echo], choice: Choice, cell_m: float
+) -> Iterator[str]:
+    """Yield a warning if something near the path may have been taken for part of the radio."""
+    path, leak = choice.path, choice.leak
+    signs = [
+        f"another echo, at {echo.level_db - path.level_db:+.0f} dB, lies "
+        f"{echo.range_m - path.range_m:+.1f} m from it"
+        for echo in echoes
+        if GATE_CELLS < abs(echo.range_m - path.range_m) / cell_m <= _NEAR_CELLS
+        and echo.level_db > path.level_db + _NEAR_DB
+        and (leak is None or echo.range_m > leak.range_m + LEAK_REACH_M)
+    ]
+    if ripple_rad > _RIPPLE_RAD:
+        signs.append(f"its phase ripples by {math.degrees(ripple_rad):.0f}° rms over the band")
+    if signs:
         yield (
-            f"a weaker path lies {range_m:g} m behind the strongest, which may thus be the leak "
-            f"from TX to RX and not the reflector, making every range {range_m:g} m too long; "
-            "if so, calibrate again with --range-m 0"
+            f"a scatterer near the measured path may bend the response ({signs[0]}), which would "
+            "shift ranges and plant false echoes; clear "
+            f"{_NEAR_CELLS * cell_m:.0f} m around the reflector, or calibrate on a matched cable"
         )
-    for distance_m, level in others:
-        if level > from_db(_RIVAL_DB):
-            yield (
-                f"a path {distance_m:+.1f} m from the strongest is only {-to_db(level):.1f} dB "
-                "weaker, so the wrong one may have been measured; calibrate on a cable"
-            )

@@ -104,13 +104,20 @@ def test_the_reflector_is_measured_however_strong_the_leak(measure, waveform, ra
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_the_response_is_the_radios_and_not_the_leaks(measure, name):
-    paths = [(20.4, 0), *leak(40)]
-    found, error_m = measure(paths, 20.4, waveform=FULL_BAND, response=FILTERS[name], snr_db=25)
+    paths = [(35.4, 0), *leak(40)]
+    found, error_m = measure(paths, 35.4, waveform=FULL_BAND, response=FILTERS[name], snr_db=25)
     assert error_m == pytest.approx(0, abs=0.05)
     true = FILTERS[name](np.array(found.offsets_hz) / 100e6)
     true = true / np.median(abs(true)) * np.exp(-1j * np.angle(true.sum()))
     measured = 10 ** (np.array(found.gain_db) / 20) * np.exp(1j * np.array(found.phase_rad))
     assert physics.db(np.mean(abs(measured - true) ** 2)) < -35
+
+
+def test_a_reflector_within_the_leaks_own_ringing_gets_a_warning(measure):
+    # This filter's last tap echoes the leak 15 samples later, 2 cells from the reflector.
+    paths = [(20.4, 0), *leak(40)]
+    found, _ = measure(paths, 20.4, waveform=FULL_BAND, response=FILTERS["narrow"], snr_db=25)
+    assert "may bend the response" in found.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ class Separation:
             echo, taken = self.paths.channel(size, members), taken | members
             # A point's echo is a copy of the reference's, which carries on into the edges with
             # less noise than its own paths do.
-            copy = own * delayed(arrival.cells - reference.cells, size)
+            copy = own * delayed(strongest_tone(echo * own.conj() * middle)[0], size)
             copy *= np.vdot(copy[middle], echo[middle]) / np.vdot(copy[middle], copy[middle])
             alike = power(echo - copy)[middle].mean() < _ALIKE_NOISES * self.paths.noise
             scene += copy if alike else echo

@@ -9,6 +9,14 @@ waveform:                # the paper's 100 MHz band, as an N320 samples it
   cyclic_prefix: 320
   symbols: 100
 
+interleave_frames: 4     # the groups of a run take turns, so that drift is no gain
+
+processing:              # each capture keeps these as its defaults
+  target_range_m: 15.4
+  cancel_leak_m: 5
+  window: hann
+  max_range_m: 120
+
 radio:
   backend: loopback
 

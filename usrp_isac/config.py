@@ -9,6 +9,7 @@ from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.settings import RadioConfig
 from usrp_isac.radio.simulator.scene import Scene
 from usrp_isac.support import files, schema
@@ -40,6 +41,8 @@ class Config:
             them; None sends all back to back.
         notes: Free text for each capture to keep: one note, a list, or a mapping of names to text.
             It is held as a tuple of strings.
+        processing: `process_capture`'s keywords, which each capture keeps as its defaults.
+        interleave_frames: Has `run` alternate its groups in bursts of this many frames.
     """
 
     waveform: Waveform = field(default_factory=Waveform)
@@ -51,14 +54,19 @@ class Config:
     calibration: str | None = None
     frames_per_burst: int | None = None
     notes: Notes = ()
+    processing: Settings = field(default_factory=Settings)
+    interleave_frames: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))
         require_between("observations", self.observations, 1, MAX_FRAMES)
         require(self.seed >= 0, f"seed is {self.seed}; use 0 or more")
         require_between("backoff_db", self.backoff_db, 0, 60)
-        if self.frames_per_burst is not None:
-            require_between("frames_per_burst", self.frames_per_burst, 1, MAX_FRAMES)
+        for name in ("frames_per_burst", "interleave_frames"):
+            if (frames := getattr(self, name)) is not None:
+                require_between(name, frames, 1, MAX_FRAMES)
+        object.__setattr__(self, "processing", Settings.of(self.processing))
+        self.processing.require_suits(self.waveform)
 
     @property
     def burst_frames(self) -> int:
@@ -76,7 +84,9 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)
     radio = replace(config.radio, keys=_beside(path, config.radio.keys))
-    return replace(config, radio=radio, calibration=_beside(path, config.calibration))
+    processing = replace(config.processing, background=_beside(path, config.processing.background))
+    calibration = _beside(path, config.calibration)
+    return replace(config, radio=radio, calibration=calibration, processing=processing)
 
 
 def _beside(config_path: Path, name: str | None) -> str | None:

@@ -62,11 +62,9 @@ def run_job(job: Job) -> Outcome:
             f"a worker has usrp-isac {usrp_isac.__version__}; install {job.version} on every host",
         )
         job.require_unchanged(times=False)
-        result = usrp_isac.process_capture(
-            job.capture.folder,
-            defaults=False,
-            **asdict(job.settings) | {"background": job.background and job.background.folder},
-        )
+        options = asdict(job.settings)
+        options["background"] = job.background and job.background.folder
+        result = usrp_isac.process_capture(job.capture.folder, defaults=False, **options)
         with _DRAWING, tempfile.TemporaryDirectory(prefix="usrp-isac-") as scratch:
             written = usrp_isac.save_report(result, scratch, plots=job.plots, mat=job.mat)
             return Outcome({path.name: path.read_bytes() for path in written})

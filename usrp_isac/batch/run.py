@@ -56,7 +56,7 @@ def process_campaign(
         progress: Told of the captures done.
         options: The other options of `process_capture`.
     """
-    output, settings = Path(output), Settings().overridden(options)
+    output, settings = Path(output), Settings.of(options)
     require(workers is None or workers > 0, f"--workers is {workers}; use 1 or more")
     require(
         workers is None or scheduler is None,

@@ -48,6 +48,11 @@ def command(
     )
     with console.progress_bars() as progress:
         capture = import_recording(
-            output, waveform=loaded.waveform, notes=loaded.notes, progress=progress, **settings
+            output,
+            waveform=loaded.waveform,
+            notes=loaded.notes,
+            processing=loaded.processing,
+            progress=progress,
+            **settings,
         )
     console.show_capture(capture, as_json=as_json)

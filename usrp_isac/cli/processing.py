@@ -1,4 +1,4 @@
-"""The processor's options. Each is None unless given, so that a `processing` section can fill it."""
+"""The processor's options. Each is None unless given, so a `processing` section can fill it."""
 
 from collections.abc import Callable
 from pathlib import Path

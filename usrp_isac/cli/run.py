@@ -1,10 +1,11 @@
 """`usrp-isac run`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from usrp_isac.cli import console, options
+from usrp_isac.cli import console, options, processing
 
 
 @click.command("run")
@@ -25,6 +26,7 @@ from usrp_isac.cli import console, options
     help="Repeat to compare codebooks with the first; one alone is compared with uniform.",
 )
 @options.notes
+@processing.map_options
 @options.transmit
 @options.no_plots
 @options.as_json
@@ -36,27 +38,18 @@ def command(
     transmit: bool,
     no_plots: bool,
     as_json: bool,
+    **settings: Any,
 ) -> None:
     """Run the field experiment, without and with shaping.
 
     CONFIG is a YAML file or a preset's name. The default, loopback, simulates the paper's test.
     """
     from usrp_isac import run_experiment, save_report
-    from usrp_isac.report.tables import experiment_table
 
     loaded = options.load_with_notes(config, notes)
     with console.progress_bars() as progress:
         experiment = run_experiment(
-            loaded, output, codebooks=codebooks, transmit=transmit, progress=progress
+            loaded, output, codebooks=codebooks, transmit=transmit, progress=progress, **settings
         )
     written = save_report(experiment, output, plots=not no_plots)
-    console.show(
-        experiment.to_dict(),
-        f"{experiment_table(experiment)}\n\n{console.list_files(output, written)}",
-        as_json=as_json,
-        warnings=[
-            f"{group}: {warning}"
-            for group, result in experiment.groups.items()
-            for warning in result.warnings
-        ],
-    )
+    console.show_experiment(experiment, console.list_files(output, written), as_json=as_json)

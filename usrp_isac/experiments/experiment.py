@@ -1,64 +1,25 @@
 """The paper's field experiment: one scene, without and with shaping."""
 
-import itertools
-import re
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from usrp_isac.capture.reader import open_capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
+from usrp_isac.errors import require
+from usrp_isac.experiments.comparison import GROUPS, Experiment, group_name
 from usrp_isac.ofdm.constellations import unit_power
 from usrp_isac.processor.api import process_capture
-from usrp_isac.processor.result import Result
-from usrp_isac.receiver import capture_bytes, open_radio, record
+from usrp_isac.radar.settings import Settings
+from usrp_isac.receiver import Acquisition, capture_bytes, open_radio
 from usrp_isac.shaping.codebook import Codebook, load_codebook
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
-
-FORMAT = "usrp-isac.experiment/1"
-GROUPS = {"uniform": "64qam-uniform", "pcs": "64qam-sensing"}
-
-
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    """Each group's result: `uniform` and `pcs`, or named codebooks. The first is the baseline."""
-
-    groups: dict[str, Result]
-
-    @property
-    def gains_db(self) -> dict[str, dict[str, float]]:
-        """The dynamic range that each group adds to the baseline's, for each filter."""
-        baseline = next(iter(self.groups.values())).filters
-        return {
-            group: {
-                name: result.filters[name].dynamic_range_db - base.dynamic_range_db
-                for name, base in baseline.items()
-            }
-            for group, result in self.groups.items()
-        }
-
-    @property
-    def pcs_gain_db(self) -> dict[str, float]:
-        """The dynamic range that shaping adds, for each filter: the last group's gain."""
-        return list(self.gains_db.values())[-1]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the document that `run --json` prints."""
-        gains = {
-            group: {name: round(gain, 4) for name, gain in by_filter.items()}
-            for group, by_filter in self.gains_db.items()
-        }
-        return {
-            "format": FORMAT,
-            "groups": {group: result.to_dict() for group, result in self.groups.items()},
-            "pcs_gain_db": list(gains.values())[-1],
-            **({} if list(self.groups) == list(GROUPS) else {"gains_db": gains}),
-        }
 
 
 def run_experiment(
@@ -68,6 +29,7 @@ def run_experiment(
     codebooks: Sequence[Codebook | PathLike] = (),
     transmit: bool = False,
     progress: Progress = silent,
+    **options: Any,
 ) -> Experiment:
     """Capture a group with each codebook at equal mean power, and process them all.
 
@@ -78,21 +40,59 @@ def run_experiment(
             64-QAM. One alone is the group `pcs`, and is compared with its own points sent evenly.
         transmit: Allow a real radio to emit. The simulator does not need it.
         progress: Told of the frames received and processed.
+        options: Those of `process_capture`, over the configuration's `processing`.
     """
-    groups = _groups(codebooks)
+    groups, config = _groups(codebooks), _for_run(config, options)
     folders = {group: Path(output, "captures", group) for group in groups}
     room = sum(capture_bytes(config, codebook) for codebook in groups.values())
     for folder in folders.values():
         check_destination(folder, room)
     # Both groups are taken on one tuning, and before any processing, while the scene is the same.
-    with closing(open_radio(config, transmit=transmit)) as radio:
-        captures = {
-            group: record(radio, config, codebook, folders[group], progress=progress)
-            for group, codebook in groups.items()
-        }
+    with closing(open_radio(config, transmit=transmit)) as radio, ExitStack() as stack:
+        # One after the other, each group is completed before the next is begun.
+        for turn in [groups] if config.interleave_frames else [[group] for group in groups]:
+            report = _together(progress, len(turn)) if config.interleave_frames else progress
+            takers = [
+                stack.enter_context(
+                    Acquisition(radio, config, groups[group], folders[group], progress=report)
+                )
+                for group in turn
+            ]
+            while takers[-1].remaining:
+                for taker in takers:
+                    taker.record_burst()
+            stack.close()
     return Experiment(
-        {group: process_capture(capture, progress=progress) for group, capture in captures.items()}
+        {group: process_capture(folder, progress=progress) for group, folder in folders.items()}
     )
+
+
+def _for_run(config: Config, options: dict[str, Any]) -> Config:
+    """Return the configuration with the options in it. What is wrong shows before any emission."""
+    settings = config.processing if options.pop("defaults", True) else Settings()
+    settings = settings.overridden(options)
+    if settings.background:
+        path = open_capture(settings.background).path.absolute()
+        settings = replace(settings, background=str(path))
+    burst = min(config.interleave_frames or config.burst_frames, config.burst_frames)
+    require(
+        burst == config.observations or not (settings.coherent or settings.spectrogram_range_m),
+        "a dwell or a spectrogram needs one unbroken burst; "
+        "leave out interleave_frames and frames_per_burst",
+    )
+    config = replace(config, processing=settings)
+    return replace(config, frames_per_burst=burst) if config.interleave_frames else config
+
+
+def _together(progress: Progress, groups: int) -> Progress:
+    """Return a reporter that adds up the progress of groups that take turns."""
+    each: dict[str, int] = {}
+
+    def report(stage: str, done: int, total: int) -> None:
+        each[stage] = done
+        progress("capture", sum(each.values()), groups * total)
+
+    return report
 
 
 def _groups(sources: Sequence[Codebook | PathLike]) -> dict[str, Codebook]:
@@ -106,7 +106,5 @@ def _groups(sources: Sequence[Codebook | PathLike]) -> dict[str, Codebook]:
         return dict(zip(GROUPS, [even, *codebooks], strict=True))
     groups: dict[str, Codebook] = {}
     for codebook in codebooks:
-        stem = re.sub(r"[^\w-]+", "-", codebook.name.lower())[:48].strip("-") or "codebook"
-        names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-        groups[next(name for name in names if name not in {*groups, "captures"})] = codebook
+        groups[group_name(codebook.name, groups)] = codebook
     return groups

@@ -1,10 +1,14 @@
 """A look at a new capture, while there is still time to take it again."""
 
+from typing import Any
+
 from usrp_isac.capture.reader import Capture
-from usrp_isac.errors import CaptureError
+from usrp_isac.errors import IsacError
 from usrp_isac.processor.api import process_capture
 
 _ELEMENTS = 2**23
+# The capture's own defaults apply, but for those that need all its frames.
+_BRIEF: dict[str, Any] = {"coherent": False, "range_time": False}
 
 
 def quick_look(capture: Capture) -> list[str]:
@@ -15,8 +19,8 @@ def quick_look(capture: Capture) -> list[str]:
     waveform = capture.waveform
     head = capture[: max(_ELEMENTS // (waveform.symbols * waveform.subcarriers), 1)]
     try:
-        result = process_capture(head, filters="wf")
-    except CaptureError as error:
+        result = process_capture(head, filters="wf", **_BRIEF)
+    except IsacError as error:
         if len(capture) == 0:
             raise
         return [str(error)]

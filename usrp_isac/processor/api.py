@@ -81,7 +81,7 @@ def process_capture(
     warnings = [*capture.warnings, *_caveats(capture, settings)]
     result = _process(FrameStream.of(capture, progress), settings, background)
     warnings += result.warnings
-    return replace(result, codebook=capture.codebook, warnings=tuple(warnings))
+    return replace(result, codebook=capture.codebook, notes=capture.notes, warnings=tuple(warnings))
 
 
 def process_symbols(
@@ -111,7 +111,7 @@ def process_symbols(
     (10, 60)
     """
     stream = FrameStream.of(FrameBlock.of_arrays(received, sent, waveform), progress)
-    settings = Settings().overridden(options)
+    settings = Settings.of(options)
     if isinstance(background, tuple):
         empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform), progress)
         return process_stream(stream, settings, read_background(empty, waveform, settings))

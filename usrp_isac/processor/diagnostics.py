@@ -46,16 +46,16 @@ def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Itera
     target = result.target
     if prepared.leak and (edges_db := _edge_noise_db(prepared)) > _NOTABLE_EDGES_DB:
         yield (
-            f"the leak aliases at the band's edges, which raises the noise by {edges_db:.1f} dB and "
-            "cannot be cancelled; use --window hann, or sample faster than the band is wide"
+            f"the leak aliases at the band's edges, which raises the noise by {edges_db:.1f} dB "
+            "and cannot be cancelled; use --window hann, or sample faster than the band is wide"
         )
     if target and prepared.leak:
         echo_power = from_db(target.snr_db) * result.pedestal / best.peak_gain
         if prepared.leak.bends(target.range_m, echo_power):
             yield (
                 f"the target at {target.range_m:.1f} m is too near to the cancelled "
-                f"{settings.cancel_leak_m:g} m for its strength, so its range and level may be off; "
-                "shorten --cancel-leak, or move the target away"
+                f"{settings.cancel_leak_m:g} m for its strength, so its range and level may be "
+                "off; shorten --cancel-leak, or move the target away"
             )
     if settings.reference_rcs_m2 and not any(found.rcs_m2 for found in result.detections):
         yield "the reference reflector is not detected, so nothing has an RCS; check its range"

@@ -48,13 +48,12 @@ class Measurement:
             dwell_weights(timing, settings.window) if settings.coherent else transform.over_time
         )
         window = np.atleast_2d(window / np.linalg.norm(window))
-        self.peak_gain = (
-            float(moments.mean * window.sum(0) @ sample.usage @ transform.over_band) ** 2
-        )
+        over_band = transform.over_band * timing.band_gain
+        self.peak_gain = float(moments.mean * window.sum(0) @ sample.usage @ over_band) ** 2
         in_time, in_band = sample.gains(name, prepared.snr)
         spreads = (
             PointSpread(np.ravel(window * in_time)),
-            PointSpread(transform.over_band * in_band * timing.band_gain),
+            PointSpread(over_band * in_band),
         )
         self.map = rd_map = self._describe(floor, spreads, interfered)
 

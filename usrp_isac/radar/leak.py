@@ -123,6 +123,7 @@ class Leak:
         noise = max(noise_floor(profile, looks=len(looks)), 1e-13 * float(power(looks).mean()))
 
         flat = used & (np.abs(waveform.band) <= _FLAT * waveform.fft_size)
+        flat &= np.asarray(block.timing.band_gain) > 0.999
         flat |= used & (flat.sum() <= used.sum() / 2)
         self._split = split = _Split(looks, flat, zone, noise)
         near, edges = split.near, used & ~flat

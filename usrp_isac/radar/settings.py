@@ -1,6 +1,7 @@
 """The options that decide how frames are processed."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -51,6 +52,8 @@ class Settings:
         object.__setattr__(self, "filters", filter_names(self.filters))
         for name in ("window", "cfar", "clutter"):
             object.__setattr__(self, name, str(getattr(self, name)).lower())
+        if isinstance(self.background, os.PathLike):
+            object.__setattr__(self, "background", os.fspath(self.background))
         window_weights(self.window, 1)
         if (far_m := self.max_range_m) is not None:
             positive = hasattr(far_m, "__float__") and 0 < far_m < math.inf
@@ -82,6 +85,12 @@ class Settings:
             self.reference_rcs_m2 is not None or self.reference_range_m is None,
             "the reference has a range but no RCS; add --reference-rcs",
         )
+
+    @classmethod
+    def of(cls, given: "Settings | Mapping[str, Any]") -> "Settings":
+        """Return settings as they are, or those that a mapping of options gives."""
+        require(isinstance(given, Settings | Mapping), "processing is no mapping of options")
+        return given if isinstance(given, Settings) else cls().overridden(given)
 
     def overridden(self, options: Mapping[str, Any]) -> "Settings":
         """Return these settings with each option that is not None in the place of its own."""

@@ -1,12 +1,15 @@
 """Results as short tables of plain text."""
 
+import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
+
+import numpy as np
 
 from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import FilterResult, Result
 
-_MEASURES = ("range (m)", "velocity (m/s)", "dynamic range (dB)", "theory (dB)")
+_PLACE = ("range (m)", "velocity (m/s)", "SNR (dB)")
+_MEASURES = (*_PLACE, "theory (dB)", "level (dBFS)")
 _LISTED = 12
 
 
@@ -23,38 +26,56 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int =
 
 
 def result_table(result: Result) -> str:
-    """Return each filter's peak and dynamic range, and the best filter's strongest detections."""
-    rows = [[name.upper(), *_measures(measured)] for name, measured in result.filters.items()]
+    """Return each filter's target, and the best filter's strongest detections."""
+    rows = [
+        [name.upper(), *_measures(measured), f"{measured.dynamic_range_db:.2f}"]
+        for name, measured in result.filters.items()
+    ]
     best = max(result.filters, key=lambda name: result.filters[name].dynamic_range_db)
     found = result.filters[best].detections
     heading = f"{count(len(found), 'detection')} under {best.upper()}"
     if len(found) > _LISTED:
         heading += f", of which the strongest {_LISTED}"
     if found:
-        listed = [_numbers(astuple(detection)) for detection in found[:_LISTED]]
-        heading += f":\n{table((*_MEASURES[:2], 'SNR (dB)'), listed, labels=0)}"
-    return f"{_summary(result)}\n\n{table(('filter', *_MEASURES), rows)}\n\n{heading}"
+        sized = found[0].rcs_m2 is not None
+        listed = [
+            [
+                *_numbers((at.range_m, at.velocity_mps, at.snr_db)),
+                *[f"{at.rcs_m2 or 0:.3g}"] * sized,
+            ]
+            for at in found[:_LISTED]
+        ]
+        heading += f":\n{table([*_PLACE, *['RCS (m²)'] * sized], listed, labels=0)}"
+    summary = "\n".join([_summary(result), *note_lines(result.notes)])
+    targets = table(("filter", *_MEASURES, "dynamic range (dB)"), rows)
+    return f"{summary}\n\nThe target:\n{targets}\n\n{heading}"
 
 
 def experiment_table(experiment: Experiment) -> str:
-    """Return each group's results, and what it gains over the first group."""
-    baseline = next(iter(experiment.groups.values()))
-    rows = [
-        [
-            name.upper(),
-            group,
-            *_measures(result.filters[name]),
-            ""
-            if result is baseline
-            else f"{result.filters[name].dynamic_range_db - base.dynamic_range_db:+.2f}",
-        ]
-        for name, base in baseline.filters.items()
-        for group, result in experiment.groups.items()
-    ]
-    summaries = "\n".join(
-        f"{group}: {_summary(result)}" for group, result in experiment.groups.items()
-    )
-    return f"{summaries}\n\n{table(('filter', 'group', *_MEASURES, 'gain (dB)'), rows, labels=2)}"
+    """Return each group's target, and what it gains over the first group's."""
+    baseline, rows = next(iter(experiment.groups.values())), []
+    for name, (group, result) in itertools.product(baseline.filters, experiment.groups.items()):
+        gain = ["", ""]
+        if result is not baseline:
+            interval = experiment.interval_db(result, name)
+            gain[0] = f"{np.mean(interval):+.2f} ± {np.ptp(interval) / 2:.2f}" if interval else "-"
+            gain[1] = f"{experiment.theory_db(result, name):+.2f}"
+        rows.append([name.upper(), group, *_measures(result.filters[name]), *gain])
+    summaries = [f"{group}: {_summary(result)}" for group, result in experiment.groups.items()]
+    notes = dict.fromkeys(note for result in experiment.groups.values() for note in result.notes)
+    header = "filter", "group", *_MEASURES, "gain (dB, 95%)", "theory"
+    return "\n".join([*summaries, *note_lines(notes), "", table(header, rows, labels=2)])
+
+
+def all_warnings(outcome: Result | Experiment) -> list[str]:
+    """Return a result's warnings, or a comparison's and then its groups', each only once."""
+    if isinstance(outcome, Result):
+        return list(outcome.warnings)
+    whose: dict[str, list[str]] = {}
+    for group, result in outcome.groups.items():
+        for warning in result.warnings:
+            whose.setdefault(warning, []).append(group)
+    return [*outcome.warnings, *(f"{', '.join(whose[text])}: {text}" for text in whose)]
 
 
 def count(number: int, noun: str) -> str:
@@ -84,13 +105,10 @@ def _summary(result: Result) -> str:
 
 
 def _measures(result: FilterResult) -> list[str]:
-    values = (
-        result.peak.range_m,
-        result.peak.velocity_mps,
-        result.dynamic_range_db,
-        result.theory_dynamic_range_db,
-    )
-    return _numbers(values)
+    if (at := result.target) is None:
+        return ["-"] * len(_MEASURES)
+    theory_db = at.snr_db + result.theory_dynamic_range_db - result.dynamic_range_db
+    return _numbers((at.range_m, at.velocity_mps, at.snr_db, theory_db, at.level_dbfs or 0))
 
 
 def _numbers(values: Iterable[float]) -> list[str]:

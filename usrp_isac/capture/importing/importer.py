@@ -1,9 +1,10 @@
 """Making a capture from another tool's recording."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from usrp_isac.capture.importing.advance import advance_samples
 from usrp_isac.capture.importing.correlation import Correlator, Slot
@@ -20,6 +21,7 @@ from usrp_isac.capture.samples import DATATYPES
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.errors import require
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -39,6 +41,7 @@ def import_recording(
     remove_offset: bool = False,
     swap_iq: bool = False,
     notes: Notes = (),
+    processing: Settings | Mapping[str, Any] | None = None,
     progress: Progress = silent,
 ) -> Capture:
     """Make a capture from files of sent and received samples: raw, SigMF, numpy or MATLAB.
@@ -62,9 +65,12 @@ def import_recording(
             two radios, and not for Doppler.
         swap_iq: Whether `rx` holds Q before I.
         notes: Free text for the capture to keep: one note, a list, or a mapping of names to text.
+        processing: `process_capture`'s keywords, which the capture keeps as its defaults.
         progress: Told of the search, the checks and the copy.
     """
     require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
+    settings = Settings.of(processing or {})
+    settings.require_suits(waveform)
     folder, notes = Path(output), as_notes(notes)
     with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
         received = open_recording(Request(Path(rx), Path(for_rx), datatype, variable))
@@ -100,6 +106,7 @@ def import_recording(
             carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
             warnings=tuple(dict.fromkeys(warnings)),
             notes=notes,
+            config={} if settings == Settings() else {"processing": asdict(settings)},
         )
         _write(folder, metadata, sent, received, progress)
     return Capture(folder)

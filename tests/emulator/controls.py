@@ -1,22 +1,33 @@
-"""How a client steers the emulator: through the environment, and through two files."""
+"""How a client steers and watches the emulator: through the environment, and three files."""
 
 import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import uhd
+
 FAULT_OFFSET = 10_000  # samples into a burst at which a fault strikes by default
+# UHD 4.3, which has no __version__, needs major version 4 of the device's software; 4.8 needs 5.
+OWN_MPM = "5.3" if hasattr(uhd, "__version__") else "4.2"
 
 
 @dataclass(frozen=True)
 class Channel:
-    """The path from TX to RX, and the device's limits."""
+    """The path from TX to RX, and what the device is made of."""
 
     delay: int = int(os.environ.get("SIM_DELAY", "37"))
     gain: float = float(os.environ.get("SIM_GAIN", "0.5"))
     noise: float = float(os.environ.get("SIM_NOISE", "0.001"))
     stall_s: float = float(os.environ.get("SIM_STALL", "1"))
     top_rate_hz: float = 1e9
+    tone_hz: float = 0.0
+    tone: float = 0.0
+    product: str = "e320"
+    mpm: str = os.environ.get("SIM_MPM", OWN_MPM)
+    ddc: bool = False
+    link_rate_hz: float = 250e6
+    replay_bits: int = int(os.environ.get("SIM_REPLAY_BITS", "30"))
 
     def __post_init__(self):
         if self.delay < 0:
@@ -27,6 +38,27 @@ def read_channel():
     """Return the channel, with the fields that SIM_CHANNEL_FILE overrides."""
     path = Path(os.environ["SIM_CHANNEL_FILE"])
     return Channel(**json.loads(path.read_text())) if path.exists() else Channel()
+
+
+class Witness:
+    """What the device really did since it was opened, kept in SIM_STATE_FILE."""
+
+    def __init__(self):
+        self.path = Path(os.environ["SIM_STATE_FILE"])
+        self.reset()
+
+    def reset(self):
+        self.facts = {}
+        self.note(bursts=[], rx_commands=0, underflows=0, uploaded=0, reinitialised=0)
+
+    def note(self, **facts):
+        self.facts |= facts
+        scratch = self.path.with_suffix(".new")
+        scratch.write_text(json.dumps(self.facts))
+        scratch.replace(self.path)
+
+    def add(self, name, amount):
+        self.note(**{name: self.facts[name] + amount})
 
 
 class FaultFile:
@@ -54,3 +86,6 @@ class FaultFile:
         self.word = None
         self.path.write_text("")
         return True
+
+    def loses_tx_packet(self, position):
+        return self.take("seq_error", position) or self.holds("always_seq_error", position)

@@ -143,6 +143,11 @@ class Emulator:
     def inject(self, fault):
         Path(os.environ["SIM_FAULT_FILE"]).write_text(fault)
 
+    @property
+    def state(self):
+        """What the device really did since it was last opened."""
+        return json.loads(Path(os.environ["SIM_STATE_FILE"]).read_text())
+
 
 @pytest.fixture
 def emulator():

@@ -1,8 +1,8 @@
 """One radio channel: a device clock, timed RX and TX, a TX-to-RX loopback and faults.
 
-One tick is one sample. The clock follows wall time, but it waits for a host that falls behind
-in mid-burst, so results do not depend on the machine's speed. Only a host that stays away for
-SIM_STALL seconds gets a real overflow or underflow.
+Time is counted in samples here, and in ticks of the master clock on the link. The clock follows
+wall time, but it waits for a host that falls behind in mid-burst, so results do not depend on the
+machine's speed. Only a host that stays away for SIM_STALL seconds gets a real overflow or underflow.
 """
 
 import math
@@ -10,7 +10,7 @@ import time
 from collections import deque, namedtuple
 
 import numpy as np
-from controls import FaultFile, read_channel
+from controls import FaultFile, Witness, read_channel
 
 FULL_SCALE = 32767
 COMMAND_FIFO_DEPTH = 32  # further RX commands vanish, as in the FPGA
@@ -24,7 +24,8 @@ RX_LATE, RX_OVERFLOW = 1, 2
 TX_UNDERFLOW, TX_LATE, TX_BURST_ACK = 1, 2, 3
 
 RxCommand = namedtuple("RxCommand", "tick count")  # tick None: at once; count inf: continuous
-TxPacket = namedtuple("TxPacket", "tick eob samples size")  # samples: int16, shape (n, 2)
+# samples: int16, shape (n, 2); consumed: tells the host that sent it, if one did
+TxPacket = namedtuple("TxPacket", "tick eob samples consumed")
 
 
 class Radio:
@@ -33,6 +34,7 @@ class Radio:
     def __init__(self):
         self.load_channel()
         self.faults = FaultFile()
+        self.witness = Witness()
         self.rng = np.random.default_rng(0)
         self.link = None
         self.rate = 100e6
@@ -41,6 +43,11 @@ class Radio:
         self.wall = time.monotonic()
         self.waiting_since = None
         self.air = deque()  # (tick of arrival at RX, samples) of what was transmitted
+        self.reset()
+
+    def reset(self):
+        self.decimation = self.interpolation = 1
+        self.uploading, self.link_s = False, 0.0
         self.reset_rx()
         self.reset_tx()
 
@@ -49,10 +56,14 @@ class Radio:
 
     # Clock
 
+    @property
+    def ticks(self):
+        return self.now * self.decimation
+
     def set_time(self, tick):
         """Jump the clock; running bursts carry on without a gap."""
-        shift = tick - self.now
-        self.now = tick
+        shift = tick // self.decimation - self.now
+        self.now += shift
         self.rx_next += shift
         self.tx_next += shift
         self.air = deque((start + shift, samples) for start, samples in self.air)
@@ -61,33 +72,41 @@ class Radio:
         """Advance the clock and play what is due. Return the seconds until the next call."""
         wall = time.monotonic()
         # The cap keeps a pause of this process from making the host's commands late.
-        target = self.now + round(min(wall - self.wall, 4 * POLL_S) * self.rate)
-        self.wall = wall
-        if self.rx_commands or self.rx_left or self.tx_fifo:
+        rate = self.rate / self.decimation
+        passed_s, self.wall = min(wall - self.wall, 4 * POLL_S), wall
+        self.link.refill()
+        if self.uploading or self.link_s:
+            passed_s, self.link_s = self.link_s, 0.0
+        target = self.now + round(passed_s * rate)
+        if self.rx_commands or self.rx_left or self.tx_fifo or self.tx_running:
             self.faults.refresh()
         for _ in range(32):
             tx_due, rx_due = self._tx_due(), self._rx_due()
             due = min(tx_due, rx_due)
             if due > target:
                 self.now = target
-                return min((due - target) / self.rate, POLL_S)
+                return min((due - target) / rate, POLL_S)
             self.now = max(self.now, due)
             if not (self._tx_step() if tx_due <= rx_due else self._rx_step()):
                 return POLL_S
             self.waiting_since = None
         return 0
 
+    def take_link_time(self, samples):
+        """While the Replay block records, time passes as a real link would need it."""
+        self.link_s += samples / self.channel.link_rate_hz
+
     def _keep_waiting(self, limit_s):
         """Hold the clock for the host; False once that has lasted `limit_s`."""
         if self.waiting_since is None:
             self.waiting_since = self.wall
-        return self.wall - self.waiting_since < limit_s
+        return self.wall - self.waiting_since < limit_s and self.faults.word != "impatient"
 
     # Transmitter
 
     def reset_tx(self):
         self.tx_fifo = deque()
-        self.tx_running = self.tx_lingering = False
+        self.tx_running = self.tx_lingering = self.tx_starved = False
         self.tx_next = self.now  # tick of the next sample, or of the end of the dead time
         self.tx_position = 0  # samples since the start of the burst
 
@@ -95,7 +114,7 @@ class Radio:
         if self.tx_running or self.tx_lingering:
             return self.tx_next
         if self.tx_fifo:
-            return max(self.tx_next, self.tx_fifo[0].tick or 0)
+            return max(self.tx_next, (self.tx_fifo[0].tick or 0) // self.decimation)
         return math.inf
 
     def _tx_step(self):
@@ -103,37 +122,49 @@ class Radio:
         if self.tx_lingering:
             self.tx_lingering = not self.tx_fifo and self._keep_waiting(LINGER_S)
             return not self.tx_lingering
+        if not self.tx_fifo:
+            self.link.refill()
         if self.tx_running and not self.tx_fifo:
             if self._keep_waiting(self.channel.stall_s):
                 return False
             self._tx_underflow(0)
-        elif self.tx_running and self.faults.take("underflow", self.tx_position):
+        elif self.tx_running and self.tx_fifo[0].consumed and self._host_stalls():
             self._tx_underflow(UNDERFLOW_GAP)
         else:
             self._tx_play(self.tx_fifo.popleft())
         return True
 
+    def _host_stalls(self):
+        always = self.faults.holds("always_underflow", self.tx_position) and not self.tx_starved
+        return always or self.faults.take("underflow", self.tx_position)
+
     def _tx_underflow(self, gap):
-        self.link.tx_event(TX_UNDERFLOW, self.now)
-        self.tx_running = False
+        self.link.radio_block.tx_event(TX_UNDERFLOW, self.ticks)
+        self.witness.add("underflows", 1)
+        self.tx_running, self.tx_starved = False, True
         self.tx_next = self.now + max(gap, REARM_TICKS)
 
     def _tx_play(self, packet):
-        lost = self.faults.take("seq_error", self.tx_position)
-        self.link.tx_consumed(packet.size, lost)
-        self.tx_position = 0 if packet.eob else self.tx_position + len(packet.samples)
+        lost = packet.consumed is not None and self.faults.loses_tx_packet(self.tx_position)
+        if packet.consumed:
+            packet.consumed(lost)
+        self.tx_position += len(packet.samples)
+        if packet.eob:
+            self.witness.add("bursts", [self.tx_position])
+            self.tx_position, self.tx_starved = 0, False
         if lost:
             return
         # As in the FPGA, only a packet that finds the transmitter idle has its time checked.
-        if not self.tx_running and packet.tick is not None and packet.tick < self.now:
-            self.link.tx_event(TX_LATE, self.now)
+        if not self.tx_running and packet.tick is not None and packet.tick < self.ticks:
+            self.link.radio_block.tx_event(TX_LATE, self.ticks)
             return
-        self.air.append((self.now + self.channel.delay, packet.samples))
+        if self.interpolation == self.decimation:
+            self.air.append((self.now + self.channel.delay, packet.samples))
         self._forget_before(self.rx_next if self.rx_left else self.now)
         self.tx_next = self.now + len(packet.samples)
         self.tx_running = not packet.eob
         if packet.eob:
-            self.link.tx_event(TX_BURST_ACK, self.tx_next)
+            self.link.radio_block.tx_event(TX_BURST_ACK, self.tx_next * self.decimation)
             self.tx_next += REARM_TICKS
             self.tx_lingering = True
 
@@ -144,9 +175,11 @@ class Radio:
         self.rx_left = 0  # samples that the running command still owes
         self.rx_next = self.now  # tick of the next sample, or of the end of the dead time
         self.rx_position = 0  # samples since the start of the command
+        self.rx_phase = 0  # ticks by which that start lay off the grid of samples
 
     def start_rx(self, tick, count):
         self.faults.refresh()
+        self.witness.add("rx_commands", 1)
         if tick is not None and (
             self.faults.word == "always_late" or self.faults.take("late", math.inf)
         ):
@@ -166,17 +199,20 @@ class Radio:
         if self.rx_left:
             return self.rx_next + self._rx_packet_size()
         if self.rx_commands:
-            return max(self.rx_next, self.rx_commands[0].tick or 0)
+            return max(self.rx_next, (self.rx_commands[0].tick or 0) // self.decimation)
         return math.inf
 
     def _rx_step(self):
         """Take the next RX action. False means that the clock has to wait for the host."""
         if not self.rx_left:
             command = self.rx_commands.popleft()
-            if command.tick is not None and command.tick < self.now:
-                self.link.rx_event(RX_LATE, self.now)
+            if command.tick is not None and command.tick < self.ticks:
+                self.link.radio_block.rx_event(RX_LATE, self.ticks)
             else:
                 self.rx_left, self.rx_next, self.rx_position = command.count, self.now, 0
+                # An untimed command may start on any tick, and here it takes the worst.
+                tick = self.decimation // 2 if command.tick is None else command.tick
+                self.rx_phase = tick % self.decimation
             return True
         full = not self.link.rx_has_room()
         if full and self._keep_waiting(self.channel.stall_s):
@@ -185,7 +221,7 @@ class Radio:
         if full or self.faults.take("overflow", self.rx_position):
             # The FPGA cuts the packet short, marks it end-of-burst, and only then reports.
             self._rx_emit(max(1, count // 2), last=True)
-            self.link.rx_event(RX_OVERFLOW, self.now)
+            self.link.radio_block.rx_event(RX_OVERFLOW, self.ticks)
         else:
             self._rx_emit(
                 count,
@@ -196,7 +232,8 @@ class Radio:
         return True
 
     def _rx_emit(self, count, last, lost=False):
-        self.link.rx_data(self.rx_next, self._listen(self.rx_next, count), last, lost)
+        tick = self.rx_next * self.decimation + self.rx_phase
+        self.link.rx_data(tick, self._listen(self.rx_next, count), last, lost)
         self.rx_position += count
         self.rx_left = 0 if last else self.rx_left - count
         self.rx_next += count + (REARM_TICKS if last else 0)
@@ -211,13 +248,24 @@ class Radio:
         """Return the ADC's int16 I/Q pairs from `tick` on: the echo plus noise, clipped."""
         signal = self.rng.standard_normal((count, 2), dtype=np.float32)
         signal *= self.channel.noise * FULL_SCALE / math.sqrt(2)
+        if self.channel.tone:
+            cycles = self.channel.tone_hz * self.decimation / self.rate * (tick + np.arange(count))
+            tone = self.channel.tone * FULL_SCALE * np.exp(2j * np.pi * cycles)
+            signal += tone.view(float).reshape(-1, 2)
         self._forget_before(tick)
+        # Off the grid, a sample lies between two that were sent.
+        share = self.rx_phase / self.decimation
+        self._add_echo(signal, tick, 1 - share)
+        if share:
+            self._add_echo(signal, tick + 1, share)
+        return np.rint(signal).clip(-FULL_SCALE, FULL_SCALE).astype("<i2")
+
+    def _add_echo(self, signal, tick, weight):
         for start, samples in self.air:
-            if start >= tick + count:
+            if start >= tick + len(signal):
                 break
-            first, end = max(start, tick), min(start + len(samples), tick + count)
+            first, end = max(start, tick), min(start + len(samples), tick + len(signal))
             if first < end:
                 signal[first - tick : end - tick] += (
-                    self.channel.gain * samples[first - start : end - start]
+                    weight * self.channel.gain * samples[first - start : end - start]
                 )
-        return np.rint(signal).clip(-FULL_SCALE, FULL_SCALE).astype("<i2")

@@ -17,7 +17,8 @@ observations: 64
 radio:
   backend: usrp
   # With more than one B2xx attached, add serial=...
-  args: type=b200,master_clock_rate=50e6
+  # UHD's usual 16 USB frames each way last 1.3 ms, and these about 20 ms.
+  args: type=b200,master_clock_rate=50e6,num_send_frames=256,num_recv_frames=256
   clock_source: internal
   # The gains start low. Raise them in steps, while no capture warns of clipping.
   tx: {channel: 0, antenna: TX/RX, gain_db: 0}

@@ -8,7 +8,7 @@ import pytest
 from usrp_isac import IsacError, load_codebook, open_capture, process_capture
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.receiver import open_radio, record
+from usrp_isac.receiver import Acquisition, open_radio, record
 
 FRAME = 32 * 160
 
@@ -68,7 +68,54 @@ def test_frames_shifted_by_an_underflow_are_not_averaged(record_through):
         yield Samples(start, np.concatenate([pairs[:at], pairs[at - 9 : -9]]))
         yield Fault("underflow", start + at)
 
-    assert_sound(record_through(script), 3, "1 × underflow")
+    assert_sound(record_through(script), 3, "4 × underflow")
+
+
+def spoiling(*frames):
+    """Return a script whose tries slip by nine samples from these frames on; None for never."""
+    tries = iter(frames)
+
+    def script(start, pairs):
+        frame = next(tries)
+        at = len(pairs) if frame is None else frame * FRAME + 20
+        yield Started(start)
+        yield Samples(start, np.concatenate([pairs[:at], pairs[at - 9 : -9]]))
+        if frame is not None:
+            yield Fault("sequence_error", start + at)
+
+    return script
+
+
+def test_a_spoilt_burst_is_sent_again_with_the_same_symbols(record_through, simulate):
+    capture = record_through(spoiling(5, 1, None))
+    assert_sound(capture, 8, "2 × sequence_error")
+    assert process_capture(capture, coherent=True).observations == 8
+    sent = (folder / "tx-indices.bin" for folder in (capture.path, simulate().path))
+    assert next(sent).read_bytes() == next(sent).read_bytes()
+
+
+def test_when_every_try_is_spoilt_the_best_is_kept(record_through):
+    assert_sound(record_through(spoiling(2, 6, 0, 3)), 6, "4 × sequence_error")
+
+
+def test_captures_on_one_radio_take_turns_and_each_is_retried(small, tmp_path):
+    config = dataclasses.replace(small, frames_per_burst=4)
+    radio = Meddler(open_radio(small, transmit=False), spoiling(None, 2, None, 1, None, None))
+    with (
+        Acquisition(radio, config, load_codebook("64qam-uniform"), tmp_path / "a") as first,
+        Acquisition(radio, config, load_codebook("16qam-sensing"), tmp_path / "b") as second,
+    ):
+        for acquisition in (first, second, first, second):
+            acquisition.record_burst()
+    assert (first.remaining, second.remaining) == (0, 0)
+    for name in "ab":
+        result = process_capture(tmp_path / name)
+        assert (result.observations, result.snr_in_db) == (8, pytest.approx(10, abs=0.3))
+
+
+def test_more_bursts_than_the_metadata_can_list_are_refused(simulate):
+    with pytest.raises(IsacError, match="over 35,000 bursts"):
+        simulate(observations=35_001, frames_per_burst=1)
 
 
 def test_an_interrupted_capture_keeps_its_whole_frames(record_through, tmp_path):
@@ -123,6 +170,6 @@ def test_without_transmit_a_real_radio_is_not_touched(cli, tmp_path, command):
         "radio: {backend: usrp, args: addr=127.0.0.1, tx: {gain_db: 7}}"
     )
     refusal = cli.refusal(*command, "field.yaml", "-o", "new")
-    for fact in ("--transmit", "3 GHz", "100 MHz", "7 dB", "81.92 ms"):
+    for fact in ("--transmit", "3 GHz", "100 MHz", "7 dB", "81.92 ms", "up to 327.68 ms"):
         assert fact in refusal
     assert not (tmp_path / "new").exists()

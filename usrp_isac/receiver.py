@@ -1,30 +1,34 @@
 """The receiver: it runs a burst on a radio, and stores what was sent and what came back."""
 
 import dataclasses
+import itertools
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from datetime import datetime, timezone
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, load_calibration
-from usrp_isac.capture.metadata import TIME_FORMAT, Burst, Fault, Metadata
+from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.reader import Capture
-from usrp_isac.capture.reference import index_dtype
+from usrp_isac.capture.reference import Reference, index_dtype
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
-from usrp_isac.errors import RadioError
-from usrp_isac.radio.protocol import Event, Radio, Samples, Started
+from usrp_isac.errors import RadioError, require
+from usrp_isac.radio.protocol import Radio
 from usrp_isac.radio.simulator.radio import LoopbackRadio
 from usrp_isac.radio.usrp.radio import UsrpRadio
+from usrp_isac.recorder import Recorder, StoredBurst
 from usrp_isac.shaping.codebook import Codebook, load_codebook
-from usrp_isac.support.arrays import ComplexArray, IntArray, from_db
+from usrp_isac.support.arrays import ComplexArray, from_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.transmitter import SentFrame, Transmitter
+
+# With their segments, so many take three quarters of the largest metadata file that is read.
+MAX_BURSTS = 35_000
 
 
 def record_capture(
@@ -60,8 +64,19 @@ def capture_bytes(config: Config, codebook: Codebook) -> int:
     return config.observations * (4 * waveform.frame_samples + indices) + tails
 
 
-def open_radio(config: Config, *, transmit: bool) -> Radio:
+def open_radio(config: Config, *, transmit: bool, each: str = "capture") -> Radio:
     """Return the configured radio, tuned. A real one is not touched without `transmit`."""
+    if config.radio.backend == "usrp":
+        require_transmit(config, transmit, each=each)
+    return _open(config, config.burst_frames * config.waveform.frame_samples, transmit)
+
+
+def open_to_listen(config: Config) -> Radio:
+    """Return the configured radio, tuned, and unable to transmit."""
+    return _open(config, 0, transmit=False)
+
+
+def _open(config: Config, burst_samples: int, transmit: bool) -> Radio:
     waveform = config.waveform
     if config.radio.backend == "loopback":
         return LoopbackRadio(
@@ -73,12 +88,13 @@ def open_radio(config: Config, *, transmit: bool) -> Radio:
             rng=np.random.default_rng([config.seed, 0]),
         )
     if config.radio.backend == "remote":
-        return _open_remote(config, transmit)
-    require_transmit(config, transmit)
-    return UsrpRadio(config.radio, waveform)
+        return _open_remote(config, burst_samples, transmit)
+    return UsrpRadio(
+        config.radio, waveform, longest=burst_samples and burst_samples + MAX_DELAY_SAMPLES
+    )
 
 
-def _open_remote(config: Config, transmit: bool) -> Radio:
+def _open_remote(config: Config, burst_samples: int, transmit: bool) -> Radio:
     from usrp_isac.radio.remote.radio import RemoteRadio
     from usrp_isac.radio.remote.requests import Open
 
@@ -89,8 +105,9 @@ def _open_remote(config: Config, transmit: bool) -> Radio:
         rx=config.radio.rx,
         backoff_db=config.backoff_db,
         seed=config.seed,
-        burst_samples=config.burst_frames * config.waveform.frame_samples,
+        burst_samples=burst_samples,
         transmit=transmit,
+        retries=config.radio.retries,
     )
     return RemoteRadio(config.radio, request)
 
@@ -107,12 +124,14 @@ def require_transmit(config: Config, transmit: bool, *, each: str = "capture") -
 
 def describe_emission(config: Config, *, each: str = "capture") -> str:
     """Return the frequency, the bandwidth, the gain and the duration of one capture's signal."""
-    waveform = config.waveform
+    waveform, retries = config.waveform, config.radio.retries
+    duration_ms = config.observations * waveform.frame_duration_s * 1e3
+    longest = f", or up to {(1 + retries) * duration_ms:.6g} ms with radio.retries at {retries}"
     return (
         f"{waveform.subcarriers * waveform.subcarrier_spacing_hz / 1e6:.6g} MHz of bandwidth on a "
         f"carrier of {waveform.carrier_hz / 1e9:.9g} GHz, at a TX gain of "
-        f"{config.radio.tx.gain_db:g} dB, for "
-        f"{config.observations * waveform.frame_duration_s * 1e3:.6g} ms in each {each}"
+        f"{config.radio.tx.gain_db:g} dB, for {duration_ms:.6g} ms in each {each}"
+        f"{longest if retries else ''}"
     )
 
 
@@ -125,22 +144,98 @@ def record(
     progress: Progress = silent,
     tail: int = 0,
 ) -> Capture:
-    """Record one capture with a radio that is already open.
-
-    Each burst ends in `tail` samples of silence, or as many as the calibration's delay needs.
-    """
-    metadata, transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
-    tail = max(tail, metadata.calibration.shift(config.waveform) if metadata.calibration else 0)
-    with CaptureWriter(folder, metadata, codebook) as writer:
-        recorder = Recorder(writer)
-        for first in range(0, config.observations, config.burst_frames):
-            count = min(config.burst_frames, config.observations - first)
-            frames = recorder.noting(transmitter.frame() for _ in range(count))
-            length = count * config.waveform.frame_samples + tail
-            with closing(radio.burst(burst_blocks(frames, tail), length)) as events:
-                for done in recorder.store_burst(events, count):
-                    progress(f"capture {folder.name}", first + done, config.observations)
+    """Record one capture with a radio that is already open; see `Acquisition`."""
+    with Acquisition(radio, config, codebook, folder, progress=progress, tail=tail) as acquisition:
+        while acquisition.remaining:
+            acquisition.record_burst()
     return Capture(folder)
+
+
+class Acquisition:
+    """A new capture that is recorded one burst at a time. Use it in a `with` block.
+
+    Several may be open on one radio, and take turns.
+
+    Args:
+        radio: An open radio.
+        config: The waveform, the number of frames, and how many make a burst.
+        codebook: What the symbols are drawn from.
+        folder: The capture's, which must be new or empty.
+        progress: Told of the frames received.
+        tail: Each burst ends in so many samples of silence, or what the calibration's delay needs.
+
+    Attributes:
+        remaining: How many frames are still to be sent.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        config: Config,
+        codebook: Codebook,
+        folder: Path,
+        *,
+        progress: Progress = silent,
+        tail: int = 0,
+    ) -> None:
+        require(
+            config.observations <= MAX_BURSTS * config.burst_frames,
+            f"the capture would have over {MAX_BURSTS:,} bursts, more than its metadata can list; "
+            "raise frames_per_burst, or record fewer observations",
+        )
+        self._radio, self._config, self._progress = radio, config, progress
+        metadata, self._transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
+        calibration = metadata.calibration
+        self._tail = max(tail, calibration.shift(config.waveform) if calibration else 0)
+        self._metadata, self._writer = metadata, CaptureWriter(folder, metadata, codebook)
+        self._recorder = Recorder(self._writer)
+        self.remaining = config.observations
+
+    def __enter__(self) -> "Acquisition":
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._writer.__exit__(*error)
+
+    def record_burst(self) -> None:
+        """Send and store the next `config.burst_frames` frames, or those that remain.
+
+        After an underflow or a lost TX packet the same frames are sent again, up to `radio.retries`
+        times. The capture lists only the best try, so that the burst stays one coherent dwell.
+        """
+        first = self._recorder.frames_noted
+        numbers = range(first, first + min(self._config.burst_frames, self.remaining))
+        best = self._try(numbers)
+        for _ in range(self._config.radio.retries):
+            if not best.worth_retrying:
+                break
+            tries = [best, self._try(numbers)]
+            worse, best = sorted(tries, key=lambda each: each.sound_samples)
+            if worse.burst:
+                self._writer.drop_burst(worse.burst)
+        self.remaining -= len(numbers)
+
+    def _try(self, numbers: range) -> StoredBurst:
+        config, recorder, count = self._config, self._recorder, len(numbers)
+        frames = itertools.chain(
+            self._stored_frames(range(numbers.start, recorder.frames_noted)),
+            recorder.noting(
+                self._transmitter.frame() for _ in range(recorder.frames_noted, numbers.stop)
+            ),
+        )
+        length = count * config.waveform.frame_samples + self._tail
+        stage, before = f"capture {self._writer.folder.name}", config.observations - self.remaining
+        with closing(self._radio.burst(burst_blocks(frames, self._tail), length)) as events:
+            for done in recorder.store_burst(events, count, first_frame=numbers.start):
+                self._progress(stage, before + done, config.observations)
+        return recorder.last
+
+    def _stored_frames(self, numbers: range) -> Iterator[SentFrame]:
+        """Make frames again from their symbols on disk, since a burst may outgrow the memory."""
+        if numbers:
+            reference = Reference(self._writer.folder, self._metadata)
+            for number in numbers:
+                yield self._transmitter.frame_of(np.asarray(reference.symbols(number).indices))
 
 
 def new_metadata(radio: Radio, config: Config) -> Metadata:
@@ -167,55 +262,3 @@ def burst_blocks(frames: Iterable[SentFrame], tail: int) -> Iterator[ComplexArra
     yield from (frame.samples for frame in frames)
     if tail:
         yield np.zeros(tail, np.complex64)
-
-
-class Recorder:
-    """Stores bursts on one time axis, whose zero is the first one's start."""
-
-    def __init__(self, writer: CaptureWriter) -> None:
-        self._writer = writer
-        self._pending: deque[tuple[IntArray, int]] = deque()
-        self._origin: int | None = None
-        self._first_frame = self._taken = 0
-
-    def noting(self, frames: Iterable[SentFrame]) -> Iterator[SentFrame]:
-        """Pass frames on to a radio, and hold their symbols until `store_burst` stores them.
-
-        A radio may draw its frames from a thread that must not wait for the disk.
-        """
-        for frame in frames:
-            self._pending.append((frame.indices, frame.clipped))
-            self._taken += 1
-            yield frame
-
-    def store_burst(self, events: Iterable[Event], frames: int) -> Iterator[int]:
-        """Store a burst's events, yielding how many of its frames have passed."""
-        writer, start = self._writer, 0
-        for event in events:
-            if isinstance(event, Started) and self._origin is None:
-                self._origin = event.index
-                # The time of day would make two simulations with one seed differ.
-                if writer.metadata.radio.get("backend") != "loopback":
-                    writer.update(start_time=datetime.now(timezone.utc).strftime(TIME_FORMAT))
-            self._store_symbols()
-            index = 0 if self._origin is None else max(event.index - self._origin, start)
-            if isinstance(event, Started):
-                start = index
-                writer.add_burst(Burst(start, frames, self._first_frame))
-            elif isinstance(event, Samples):
-                writer.add_samples(index, event.pairs)
-                passed = index + len(event.pairs) - start
-                yield min(passed // writer.metadata.waveform.frame_samples, frames)
-            else:
-                writer.add_fault(Fault(event.kind, index))
-        self._store_symbols()
-        self._first_frame = self._taken
-
-    def _store_symbols(self) -> None:
-        writer, clipped = self._writer, 0
-        for _ in range(len(self._pending)):
-            indices, count = self._pending.popleft()
-            writer.add_symbols(indices)
-            clipped += count
-        if clipped:
-            writer.update(tx_clipped_samples=writer.metadata.tx_clipped_samples + clipped)

@@ -51,8 +51,11 @@ class Transmitter:
 
     def frame(self) -> SentFrame:
         """Draw and modulate the next frame."""
+        return self.frame_of(self._draw().reshape(self._waveform.grid_shape))
+
+    def frame_of(self, indices: IntArray) -> SentFrame:
+        """Modulate given symbols, as indices in the codebook of shape (symbols, subcarriers)."""
         waveform = self._waveform
-        indices = self._draw().reshape(waveform.grid_shape)
         samples = modulate_grid(symbol_grid(self._points, indices, waveform), waveform)
         pairs = samples.view(np.float32).reshape(-1, 2)
         clipped = 0

@@ -10,10 +10,15 @@ import sys
 import time
 import zlib
 
+import numpy as np
 import pytest
+import sigmf
 
 from usrp_isac import IsacError, open_capture, process_capture
 from usrp_isac.capture.checksums import verify_capture
+from usrp_isac.capture.metadata import Burst, Fault, Metadata, read_metadata
+from usrp_isac.capture.writer import CaptureWriter
+from usrp_isac.support import files
 
 FRAME_BYTES = 4 * 32 * 160
 ENDLESS = """
@@ -66,6 +71,34 @@ def test_a_capture_killed_at_any_moment_keeps_its_whole_frames(start_capture, ne
         assert_every_whole_frame(folder)
     with pytest.raises(IsacError, match="has no checksums"):
         verify_capture(open_capture(folder))
+
+
+def test_a_capture_of_many_bursts_keeps_its_whole_frames_too(start_capture, new_path, tmp_path):
+    (tmp_path / "endless.yaml").write_text(f"{ENDLESS}frames_per_burst: 1\nbackoff_db: 6\n")
+    process = start_capture(folder := new_path())
+    await_bytes(process, folder, 300 * FRAME_BYTES)
+    process.kill()
+    process.communicate()
+    capture = open_capture(folder)
+    assert len(capture) == (folder / "rx.sigmf-data").stat().st_size // FRAME_BYTES
+    assert capture.metadata.tx_clipped_samples > len(capture)
+
+
+def test_the_metadata_is_right_after_every_entry_and_seldom_rewritten(small, tmp_path, monkeypatch):
+    written, write_text = [], files.write_text
+    monkeypatch.setattr(files, "write_text", lambda *a: (written.append(len(a[1])), write_text(*a)))
+    with CaptureWriter(tmp_path, Metadata(small.waveform, "ci16_le", "grid")) as writer:
+        for number in range(3000):
+            writer.add_symbols(np.zeros(1), clipped=7)
+            writer.add_burst(Burst(100 * number, 1, number))
+            writer.add_samples(100 * number, np.ones((10, 2), "<i2"))
+            writer.add_fault(Fault("dropped", 100 * number + 10))
+            if number < 100 or number == 2999:
+                assert read_metadata(tmp_path) == writer.metadata
+        sigmf.sigmffile.fromfile(str(tmp_path / "rx.sigmf-meta")).validate()
+    # Rewriting it for each entry would write 4,500 times the final size.
+    assert sum(written) < 10 * written[-1]
+    assert read_metadata(tmp_path).tx_clipped_samples == 21_000
 
 
 def test_ctrl_c_keeps_the_whole_frames(start_capture, new_path):

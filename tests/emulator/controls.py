@@ -49,7 +49,7 @@ class Witness:
 
     def reset(self):
         self.facts = {}
-        self.note(bursts=[], rx_commands=0, underflows=0, uploaded=0, reinitialised=0)
+        self.note(bursts=[], rx_commands=0, underflows=0, overflows=0, uploaded=0, reinitialised=0)
 
     def note(self, **facts):
         self.facts |= facts

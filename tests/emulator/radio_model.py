@@ -2,7 +2,7 @@
 
 Time is counted in samples here, and in ticks of the master clock on the link. The clock follows
 wall time, but it waits for a host that falls behind in mid-burst, so results do not depend on the
-machine's speed. Only a host that stays away for SIM_STALL seconds gets a real overflow or underflow.
+machine's speed. Only a host that stays away for SIM_STALL seconds gets an overflow or underflow.
 """
 
 import math
@@ -219,6 +219,7 @@ class Radio:
             return False
         count = self._rx_packet_size()
         if full or self.faults.take("overflow", self.rx_position):
+            self.witness.add("overflows", 1)
             # The FPGA cuts the packet short, marks it end-of-burst, and only then reports.
             self._rx_emit(max(1, count // 2), last=True)
             self.link.radio_block.rx_event(RX_OVERFLOW, self.ticks)

@@ -111,7 +111,9 @@ def test_the_level_is_from_full_scale():
 @pytest.mark.uhd
 def test_an_emulated_usrps_underflow_is_never_shown(take, emulator):
     emulator.inject(f"underflow {4 * FRAME + 100}")
-    (spoilt, next_one), capture = take(2, average=8, radio=emulator.radio)
+    (spoilt, next_one), capture = take(
+        2, average=8, radio=replace(emulator.radio, streaming="host")
+    )
     assert "underflow" in spoilt.faults
     assert count(spoilt) <= 4
     assert len(next_one.frames) == 8

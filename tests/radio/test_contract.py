@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ def simulator_server(module_processes):
     params=[
         "loopback",
         "remote",
-        pytest.param("usrp", marks=pytest.mark.uhd),
+        pytest.param("host", marks=pytest.mark.uhd),
+        pytest.param("replay", marks=pytest.mark.uhd),
         pytest.param("remote usrp", marks=pytest.mark.uhd),
     ]
 )
@@ -38,7 +40,8 @@ def radio(request, processes):
     else:
         emulator = request.getfixturevalue("emulator")
         emulator.set_channel(delay=DELAY)
-        config = Config(radio=emulator.radio)
+        streaming = "auto" if request.param == "remote usrp" else request.param
+        config = Config(radio=replace(emulator.radio, streaming=streaming))
         if request.param == "remote usrp":
             config = Config(radio=processes.serve(config, "--transmit").radio)
     with closing(open_radio(config, transmit=True)) as radio:
@@ -84,4 +87,13 @@ def test_a_failing_source_of_blocks_raises_and_leaves_nothing_behind(radio):
 def test_an_abandoned_burst_leaves_nothing_behind(radio):
     with closing(radio.burst([SIGNAL] * 100, 100 * len(SIGNAL))) as events:
         next(event for event in events if isinstance(event, Samples))
+    assert_echo(burst(radio))
+
+
+def test_sending_and_listening_leave_the_radio_ready(radio):
+    assert radio.send([SIGNAL], len(SIGNAL)) == []
+    started, *chunks = radio.listen(50_000)
+    heard = np.concatenate([chunk.pairs for chunk in chunks]) @ [1, 1j] / 32768
+    assert (chunks[0].index, len(heard)) == (started.index, 50_000)
+    assert np.mean(abs(heard) ** 2) < 2e-5, "noise alone, 30 dB or more under the echo"
     assert_echo(burst(radio))

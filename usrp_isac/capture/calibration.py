@@ -118,7 +118,8 @@ def calibration_warnings(
     changes = [
         f"{key} was {_shown(then[key])} and is {_shown(now[key])}"
         for key in then
-        if key in now and _shown(then[key]) != _shown(now[key])
+        # Times apply at the converters, wherever the samples come from.
+        if key in now and key != "streaming" and _shown(then[key]) != _shown(now[key])
     ]
     used_hz = waveform.band[waveform.used][[0, -1]] * waveform.subcarrier_spacing_hz
     if calibration.offsets_hz:

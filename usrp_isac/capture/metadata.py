@@ -140,10 +140,15 @@ class Metadata:
 
 def write_metadata(folder: Path, metadata: Metadata) -> None:
     """Replace a capture's metadata file atomically."""
+    files.write_text(folder / META_FILE, metadata_text(metadata))
+
+
+def metadata_text(metadata: Metadata) -> str:
+    """Return the contents of a capture's metadata file."""
     from sigmf import SigMFFile
 
     ours = json.loads(json.dumps(dataclasses.asdict(metadata), default=_plain))
-    datatype, segments = ours.pop("datatype"), ours.pop("segments")
+    datatype, _ = ours.pop("datatype"), ours.pop("segments")
     document = {
         "global": {
             "core:datatype": datatype,
@@ -152,15 +157,20 @@ def write_metadata(folder: Path, metadata: Metadata) -> None:
             "core:extensions": [{"name": EXTENSION, "version": "1.0.0", "optional": True}],
             **{f"{EXTENSION}:{key}": value for key, value in ({"format": FORMAT} | ours).items()},
         },
-        "captures": [
-            {f"core:{key}": value for key, value in segment.items()}
-            | {"core:frequency": metadata.waveform.carrier_hz}
-            | _time_of_day(metadata, segment["global_index"])
-            for segment in segments
-        ],
+        "captures": [sigmf_segment(metadata, segment) for segment in metadata.segments],
         "annotations": [],
     }
-    files.write_text(folder / META_FILE, SigMFFile(metadata=document).dumps() + "\n")
+    return f"{SigMFFile(metadata=document).dumps()}\n"
+
+
+def sigmf_segment(metadata: Metadata, segment: Segment) -> dict[str, Any]:
+    """Return a segment as an entry of SigMF's `captures`."""
+    return {
+        "core:sample_start": int(segment.sample_start),
+        "core:global_index": int(segment.global_index),
+        "core:frequency": metadata.waveform.carrier_hz,
+        **_time_of_day(metadata, segment.global_index),
+    }
 
 
 def read_metadata(folder: Path) -> Metadata:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from usrp_isac.capture.growing_metadata import GrowingMetadata
 from usrp_isac.capture.metadata import (
     DATA_FILE,
     Burst,
@@ -25,6 +26,8 @@ from usrp_isac.capture.reference import CODEBOOK_FILE, SYMBOL_FILES
 from usrp_isac.capture.samples import count_clipped
 from usrp_isac.errors import CaptureError
 from usrp_isac.shaping.codebook import Codebook
+
+_LISTS = ("bursts", "faults", "segments")
 
 
 def check_destination(folder: Path, size_bytes: int) -> None:
@@ -49,26 +52,32 @@ class CaptureWriter:
 
     The metadata on disk always describes the samples on disk: a gap or a fault is recorded before
     any sample that follows it. Only a block that ends normally marks the capture complete.
+
+    Attributes:
+        folder: The capture's.
+        frames: How many frames its bursts hold.
     """
 
     def __init__(self, folder: Path, metadata: Metadata, codebook: Codebook | None = None) -> None:
         check_destination(folder, 0)
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder = folder
-        self.metadata = metadata
+        self.folder, self.frames = folder, metadata.frames
+        self._header = metadata
+        self._lists = {name: list(getattr(metadata, name)) for name in _LISTS}
         self._written = 0
         self._next_index: int | None = None
-        self._clipped = 0
+        self._clipped, self._tx_clipped = 0, metadata.tx_clipped_samples
         with ExitStack() as stack:
-            self._samples = stack.enter_context(closing(_GrowingFile(folder / DATA_FILE)))
+            self._samples = stack.enter_context(closing(GrowingFile(folder / DATA_FILE)))
             self._symbols = stack.enter_context(
-                closing(_GrowingFile(folder / SYMBOL_FILES[metadata.reference]))
+                closing(GrowingFile(folder / SYMBOL_FILES[metadata.reference]))
             )
             self._fixed: tuple[Checksum, ...] = ()
             if codebook is not None:
                 codebook.save(folder / CODEBOOK_FILE)
                 data = (folder / CODEBOOK_FILE).read_bytes()
                 self._fixed = (Checksum(CODEBOOK_FILE, len(data), zlib.crc32(data)),)
+            self._meta = stack.enter_context(closing(GrowingMetadata(folder)))
             self.update()
             self._files = stack.pop_all()
 
@@ -83,42 +92,74 @@ class CaptureWriter:
     ) -> None:
         # On a full disk this fails too, and must not hide the error that says so.
         with self._files, suppress(OSError) if error else nullcontext():
-            self.update(
-                complete=error is None,
-                rx_clipped_samples=self._clipped,
-                checksums=(*self._samples.seal(), *self._symbols.seal(), *self._fixed),
+            checksums = (*self._samples.seal(), *self._symbols.seal(), *self._fixed)
+            self._meta.close()
+            write_metadata(
+                self.folder,
+                dataclasses.replace(
+                    self.metadata,
+                    complete=error is None,
+                    rx_clipped_samples=self._clipped,
+                    checksums=checksums,
+                ),
             )
 
+    @property
+    def metadata(self) -> Metadata:
+        """The metadata so far. Making it takes time in proportion to `entries`."""
+        lists: dict[str, Any] = {name: tuple(entries) for name, entries in self._lists.items()}
+        return dataclasses.replace(self._header, tx_clipped_samples=self._tx_clipped, **lists)
+
+    @property
+    def entries(self) -> int:
+        """How many bursts, faults and segments there are."""
+        return sum(map(len, self._lists.values()))
+
     def update(self, **changes: Any) -> None:
-        """Change fields of the metadata, and store it."""
-        self.metadata = dataclasses.replace(self.metadata, **changes)
-        write_metadata(self.folder, self.metadata)
+        """Change fields of the metadata other than its lists, and write the whole file anew."""
+        self._header = dataclasses.replace(self._header, **changes)
+        self._meta.replace(self.metadata)
 
     def add_burst(self, burst: Burst) -> None:
         """Record where a burst's frames begin."""
-        self.update(bursts=(*self.metadata.bursts, burst))
+        self._add("bursts", burst)
+        self.frames += burst.frames
+
+    def drop_burst(self, burst: Burst) -> None:
+        """Take a burst off the list, since another has its frames. Its samples and faults stay."""
+        self._lists["bursts"].remove(burst)
+        self.frames -= burst.frames
+        self.update()
 
     def add_fault(self, fault: Fault) -> None:
         """Record a fault, at its global index."""
-        self.update(faults=(*self.metadata.faults, fault))
+        self._add("faults", fault)
 
-    def add_symbols(self, symbols: NDArray[Any]) -> None:
-        """Append one frame's indices or grid, in the type in which they are stored."""
+    def add_symbols(self, symbols: NDArray[Any], *, clipped: int = 0) -> None:
+        """Append one frame's indices or grid as they are stored, and count its clipped samples."""
         self._symbols.append(symbols)
+        if clipped:
+            self._tx_clipped += clipped
+            self._meta.set_tx_clipped(self._tx_clipped)
 
     def add_samples(self, global_index: int, pairs: NDArray[Any]) -> None:
         """Append I and Q of shape (samples, 2), beginning a new segment after a gap."""
         if len(pairs) == 0:
             return
         if global_index != self._next_index:
-            self.update(segments=(*self.metadata.segments, Segment(self._written, global_index)))
+            self._add("segments", Segment(self._written, global_index))
         self._samples.append(pairs)
         self._written += len(pairs)
         self._next_index = global_index + len(pairs)
         self._clipped += count_clipped(pairs)
 
+    def _add(self, name: str, entry: Burst | Fault | Segment) -> None:
+        self._lists[name].append(entry)
+        if not self._meta.append(name, entry, self._header):
+            self.update()
 
-class _GrowingFile:
+
+class GrowingFile:
     """A new file that is only appended to, with no buffer in which a killed process loses data."""
 
     def __init__(self, path: Path) -> None:
@@ -127,6 +168,7 @@ class _GrowingFile:
         self._size = self._crc = 0
 
     def append(self, values: NDArray[Any]) -> None:
+        """Write values to the end, in their own type."""
         data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
         while data:
             try:
@@ -146,4 +188,5 @@ class _GrowingFile:
         return (Checksum(self._path.name, self._size, self._crc),) if whole else ()
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()

@@ -58,6 +58,16 @@ def stop_signal(duration_s: float | None = None) -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def interrupt_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM act as Ctrl-C does, so that the radio is stopped before the process ends."""
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
 class _TimedLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         stamp = logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S")

@@ -1,18 +1,24 @@
-"""Checks of UHD, the radio and its calibration. No burst is made, so nothing is sent."""
+"""Checks of UHD, the radio and its calibration. The radio only listens, so nothing is sent."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from usrp_isac.capture.calibration import calibration_warnings, load_calibration
+from usrp_isac.capture.metadata import Fault
 from usrp_isac.config import Config
 from usrp_isac.doctor.findings import Finding, Setup, from_message
 from usrp_isac.errors import IsacError
-from usrp_isac.radio.usrp import tuning
-from usrp_isac.radio.usrp.bindings import explained, load_uhd
-from usrp_isac.receiver import describe_emission, open_radio
+from usrp_isac.radio.protocol import Radio, Samples
+from usrp_isac.radio.usrp.bindings import uhd_version
+from usrp_isac.radio.usrp.radio import UsrpRadio
+from usrp_isac.receiver import describe_emission, open_radio, open_to_listen
+
+_STREAM_S = 0.25
+_LINK_REMEDY = "set MTU 9000, raise the socket buffers and the NIC's rings, and use a direct cable"
 
 
 def check_radio(setup: Setup) -> Iterator[Finding]:
@@ -28,13 +34,17 @@ def check_radio(setup: Setup) -> Iterator[Finding]:
         if uhd.status == "failed":
             yield Finding("device", "skipped", "it cannot be opened without UHD")
         elif backend == "usrp":
-            settings, findings = _examine_usrp(config)
-            yield from findings
+            with closing(open_to_listen(config)) as radio:
+                settings = radio.settings
+                yield from _describe_usrp(cast(UsrpRadio, radio), config)
+                yield _check_stream(radio, config)
         else:
-            # A server opens a real radio only for a client that may transmit. No burst follows.
+            # A server holds only a client that may transmit to its limits. No burst follows.
             with closing(open_radio(config, transmit=True)) as radio:
                 settings = radio.settings
-            yield Finding("device", "ok", f"the {backend} back end opens")
+                yield Finding("device", "ok", f"the {backend} back end opens")
+                if settings["backend"] != "loopback":
+                    yield _check_stream(radio, config)
     except IsacError as error:
         yield from_message("device", "failed", error)
     yield from _check_calibration(config, {"backend": backend} | settings)
@@ -42,37 +52,62 @@ def check_radio(setup: Setup) -> Iterator[Finding]:
 
 def _check_uhd(*, needed: bool) -> Finding:
     try:
-        load_uhd()
+        version = uhd_version()
     except IsacError as error:
         return from_message("uhd", "failed" if needed else "warning", error)
-    return Finding("uhd", "ok", f"imports, and is safe with numpy {np.__version__}")
+    return Finding("uhd", "ok", f"UHD {version} imports, and is safe with numpy {np.__version__}")
 
 
-def _examine_usrp(config: Config) -> tuple[dict[str, Any], list[Finding]]:
-    usrp = tuning.open_device(config.radio)
-    settings = tuning.tune(usrp, config.radio, config.waveform)
-    findings = [
-        Finding("device", "ok", f"{settings['device']}, serial {settings['serial']}"),
-        Finding(
-            "rate",
-            "ok",
-            f"{settings['sample_rate_hz'] / 1e6:g} MS/s, from a master clock of "
-            f"{settings['master_clock_hz'] / 1e6:g} MHz",
-        ),
-        Finding("locks", "ok", f"locked, on the {settings['clock_source']} clock"),
-    ]
+def _describe_usrp(radio: UsrpRadio, config: Config) -> Iterator[Finding]:
+    settings = radio.settings
+    yield Finding("device", "ok", f"{settings['device']}, serial {settings['serial']}")
+    yield Finding(
+        "rate",
+        "ok",
+        f"{settings['sample_rate_hz'] / 1e6:g} MS/s, from a master clock of "
+        f"{settings['master_clock_hz'] / 1e6:g} MHz",
+    )
+    yield Finding("locks", "ok", f"locked, on the {settings['clock_source']} clock")
     for side in ("tx", "rx"):
-        port = settings[side]
-        with explained("the USRP stopped answering", "check its cable and its power"):
-            low, high = tuning.Chain(usrp, side, getattr(config.radio, side)).span("gain")
+        port, (low, high) = settings[side], radio.gain_range_db(side)
         detail = (
             f"channel {port['channel']} on {port['antenna']}, "
             f"gain {port['gain_db']:g} dB of {low:g} to {high:g}"
         )
-        findings.append(Finding(side, "ok", detail))
-    findings += [from_message("settings", "warning", warning) for warning in settings["warnings"]]
-    findings.append(Finding("signal", "ok", f"--transmit would send {describe_emission(config)}"))
-    return settings, findings
+        yield Finding(side, "ok", detail)
+    if radio.has_memory:
+        yield Finding("replay", "ok", "there is a Replay block to play bursts from")
+    elif config.radio.streaming == "replay":
+        detail = "radio.streaming is replay, but this USRP has no Replay block"
+        yield Finding("replay", "failed", detail, "use auto")
+    else:
+        yield Finding("replay", "ok", "there is no Replay block, so the host streams each burst")
+    yield from (from_message("settings", "warning", warning) for warning in settings["warnings"])
+    yield Finding("signal", "ok", f"--transmit would send {describe_emission(config)}")
+
+
+def _check_stream(radio: Radio, config: Config) -> Finding:
+    """Receive for as long as a burst lasts, up to a limit, and count what arrives."""
+    rate_hz, burst = (
+        config.waveform.sample_rate_hz,
+        config.burst_frames * config.waveform.frame_samples,
+    )
+    wanted, received, faults = min(burst, round(_STREAM_S * rate_hz)), 0, Counter[str]()
+    try:
+        with closing(radio.listen(wanted)) as events:
+            for event in events:
+                if isinstance(event, Samples):
+                    received += len(event.pairs)
+                elif isinstance(event, Fault) and event.kind != "late":
+                    faults[event.kind] += 1
+    except IsacError as error:
+        return from_message("stream", "failed", error)
+    detail = f"{received:,} of {wanted:,} samples arrived at {rate_hz / 1e6:g} MS/s"
+    if not faults:
+        return Finding("stream", "ok", detail)
+    detail += f" ({', '.join(f'{count} × {kind}' for kind, count in faults.items())})"
+    dead = "timeout" in faults or received < wanted / 2
+    return Finding("stream", "failed" if dead else "warning", detail, _LINK_REMEDY)
 
 
 def _check_calibration(config: Config, settings: dict[str, Any]) -> Iterator[Finding]:

@@ -1,21 +1,20 @@
 """Where batches come from: a radio, which may be recorded meanwhile, or a capture."""
 
 from collections.abc import Generator
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 from usrp_isac.capture.reader import Capture
-from usrp_isac.capture.writer import check_destination
+from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
-from usrp_isac.live.recording import SPARE_BYTES, PacedWriter
+from usrp_isac.live.recording import SPARE_BYTES, obstacle
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.receiver import (
-    Recorder,
     burst_blocks,
     capture_bytes,
     new_metadata,
@@ -23,6 +22,7 @@ from usrp_isac.receiver import (
     open_radio,
     require_transmit,
 )
+from usrp_isac.recorder import Recorder
 from usrp_isac.shaping.codebook import Codebook
 
 Source: TypeAlias = Generator[Batch, None, None]
@@ -50,7 +50,9 @@ def radio_batches(
         f"a burst of {count} frames takes {4 * samples / 1e6:,.0f} MB, more than radio.buffer_mb; "
         "lower --average or frames_per_burst",
     )
-    config = replace(config, observations=count, frames_per_burst=count)
+    # The next burst is the retry.
+    radio = replace(config.radio, retries=0)
+    config = replace(config, observations=count, frames_per_burst=count, radio=radio)
     if record:
         check_destination(record, capture_bytes(config, codebook) + SPARE_BYTES)
     if config.radio.backend == "usrp":
@@ -65,7 +67,7 @@ def _bursts(
     samples = count * config.waveform.frame_samples
     with closing(open_radio(config, transmit=transmit)) as radio, ExitStack() as recording:
         metadata, transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
-        writer = record and PacedWriter(record, metadata, codebook)
+        writer = record and CaptureWriter(record, metadata, codebook)
         if writer:
             recording.enter_context(writer)
         recorder = writer and Recorder(writer)
@@ -74,14 +76,11 @@ def _bursts(
             held = HeldBurst(metadata, codebook, count)
             frames = held.sending(transmitter.frame() for _ in range(count))
             blocks = burst_blocks(recorder.noting(frames) if recorder else frames, held.tail)
-            with (
-                writer.burst() if writer else nullcontext(),
-                closing(radio.burst(blocks, samples + held.tail)) as burst,
-            ):
+            with closing(radio.burst(blocks, samples + held.tail)) as burst:
                 events = held.receiving(burst)
                 for _ in recorder.store_burst(events, count) if recorder else events:
                     pass
-            if writer and (reason := writer.obstacle(count, burst_bytes)):
+            if writer and (reason := obstacle(writer, count, burst_bytes)):
                 recording.close()
                 notes = (f"the recording has ended, since {reason}",)
                 writer = recorder = None

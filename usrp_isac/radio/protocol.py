@@ -58,5 +58,11 @@ class Radio(Protocol):
             length: How many samples the blocks hold together.
         """
 
+    def listen(self, length: int) -> Generator[Event, None, None]:
+        """Receive at least `length` samples with the transmitter off; the events are `burst`'s."""
+
+    def send(self, blocks: Iterable[ComplexArray], length: int) -> list[Fault]:
+        """Send one burst without keeping its echo, and return the transmitter's faults."""
+
     def close(self) -> None:
         """Release the device."""

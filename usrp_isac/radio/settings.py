@@ -14,7 +14,7 @@ class Port:
         channel: UHD's channel number.
         antenna: UHD's name for the connector; None is the usual one for the direction.
         gain_db: The gain, on the device's own scale.
-        bandwidth_hz: The analogue filter's width; None asks for the sample rate.
+        bandwidth_hz: The analogue filter's width; None keeps the device's if it passes the signal.
     """
 
     channel: int = 0
@@ -45,6 +45,9 @@ class RadioConfig:
         buffer_mb: The memory for samples that wait to be sent, and as much again for those that
             wait for the disk.
         keys: This client's folder of keys, for `remote`.
+        streaming: Where a USRP takes a burst from as it sends: `replay`, its own memory; `host`;
+            or `auto`, which is its memory if it has one that the burst fits.
+        retries: How often a burst is sent again after an underflow or a lost TX packet.
     """
 
     backend: Literal["loopback", "usrp", "remote"] = "loopback"
@@ -57,10 +60,13 @@ class RadioConfig:
     lead_s: float = 0.2
     buffer_mb: float = 512.0
     keys: str | None = None
+    streaming: Literal["auto", "host", "replay"] = "auto"
+    retries: int = 3
 
     def __post_init__(self) -> None:
         require_between("lead_s", self.lead_s, 0.1, 5)
         require_between("buffer_mb", self.buffer_mb, 4, 1e6)
+        require_between("retries", self.retries, 0, 20)
 
     @property
     def device_args(self) -> dict[str, str]:

@@ -80,7 +80,8 @@ def test_a_second_client_is_told_that_the_radio_is_busy(server, small, cli, proc
         ({"waveform": {"carrier_hz": 3.001e9}}, "2951 to 3051 MHz, outside .* 2950 to 3050 MHz"),
         ({"waveform": {"sample_rate_hz": 200e6, "subcarriers": 16}}, "sample rate spans 2900"),
         ({"radio": {"tx": Port(gain_db=10.5)}}, "over the server's 10 dB"),
-        ({"radio": {"tx": Port(gain_db=8)}, "backoff_db": 11}, "use at least 12"),
+        ({"radio": {"tx": Port(gain_db=8)}, "backoff_db": 13}, "use at least 14"),
+        ({"radio": {"tx": Port(gain_db=-24)}, "backoff_db": 0}, "use at least 14"),
         ({"radio": {"tx": Port(antenna="RX2")}}, "has 'TX/RX'"),
         ({"observations": 4000}, "82 MB does not fit"),
     ],
@@ -199,7 +200,7 @@ def test_no_server_gives_an_error_within_seconds(small, tmp_path, monkeypatch):
 def test_a_remote_usrp_needs_transmit_and_warns_as_a_local_one(
     emulator, small, processes, new_path
 ):
-    config = replace(small, radio=replace(emulator.radio, rx=Port(gain_db=150)))
+    config = replace(small, radio=replace(emulator.radio, streaming="host", rx=Port(gain_db=150)))
     local = record_capture(config, new_path(), transmit=True)
     server = processes.serve(config, "--transmit")
     config = replace(config, radio=replace(server.radio, rx=Port(gain_db=150)))
@@ -214,4 +215,4 @@ def test_a_remote_usrp_needs_transmit_and_warns_as_a_local_one(
     emulator.inject("underflow 30000")
     spoilt = record_capture(config, new_path(), transmit=True)
     assert "underflow" in {fault.kind for fault in spoilt.metadata.faults}
-    assert len(spoilt) <= 30_000 // small.waveform.frame_samples
+    assert len(spoilt) == 8, "the client sends the burst again"

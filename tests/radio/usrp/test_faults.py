@@ -7,25 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests import physics
+from tests.radio.usrp.checks import FRAME, assert_sound
 from usrp_isac import IsacError, load_codebook, open_capture, process_capture
+from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.usrp import receiving, schedule, tuning
-from usrp_isac.receiver import open_radio, record
+from usrp_isac.receiver import open_radio, open_to_listen, record
 
 pytestmark = pytest.mark.uhd
-FRAME = 32_000
-
-
-def assert_sound(capture, warning):
-    """Check each frame by itself, since an average would hide one that is shifted."""
-    for frame in capture:
-        channel = frame.received / frame.sent * np.exp(2j * np.pi * 10 * np.arange(1024) / 1024)
-        assert np.std(channel) < 0.02 * abs(channel.mean())
-    result = process_capture(capture, filters="rf")
-    assert result.filters["rf"].peak.range_m == pytest.approx(10 * physics.C / 2e8, abs=0.01)
-    assert warning in result.warnings[-1]
-    assert f"{len(capture)} of {capture.metadata.frames} frames" in result.warnings[-1]
-    return [round(time_s * 100e6 / FRAME) for time_s in capture.times_s - capture.times_s[0]]
 
 
 def test_a_lost_packet_costs_one_frame(emulator, on_usrp):
@@ -38,6 +26,39 @@ def test_reception_resumes_after_an_overflow(emulator, on_usrp):
     frames = assert_sound(on_usrp(observations=256), "1 × overflow")
     assert (frames[:2], frames[-1]) == ([0, 1], 255)
     assert 2 not in frames
+
+
+@pytest.mark.parametrize("longest_command", [2**28, FRAME], ids=["counted", "continuous"])
+def test_behind_a_ddc_reception_resumes_on_the_grid(
+    emulator, on_usrp, monkeypatch, longest_command
+):
+    monkeypatch.setattr(receiving, "_LONGEST_COMMAND", longest_command)
+    emulator.set_channel(ddc=True)
+    emulator.inject("overflow 70000")
+    # At this rate the burst outlasts any restart.
+    waveform = replace(on_usrp.config.waveform, sample_rate_hz=1e6)
+    args = emulator.radio.args.replace("100e6", "2e6")
+    capture = on_usrp(observations=96, waveform=waveform, calibration=None, radio={"args": args})
+    assert 10 < len(capture) < 96
+    for frame in capture:
+        channel = frame.received / frame.sent * np.exp(2j * np.pi * 37 * np.arange(1024) / 1024)
+        assert np.std(channel) < 0.02 * abs(channel.mean())
+
+
+def test_a_restart_that_is_late_is_tried_again(emulator, on_usrp, monkeypatch):
+    restart = receiving.Receiver._restart
+
+    def late_once(self):
+        emulator.inject("" if self._restarted else "late")
+        restart(self)
+
+    monkeypatch.setattr(receiving.Receiver, "_restart", late_once)
+    emulator.inject("overflow 70000")
+    with closing(open_to_listen(on_usrp.config)) as radio:
+        started, *events = radio.listen(2**23)
+    assert [event.kind for event in events if isinstance(event, Fault)] == ["overflow"]
+    assert events[-1].index + len(events[-1].pairs) == started.index + 2**23
+    assert emulator.state["rx_commands"] == 3
 
 
 def test_frames_after_an_underflow_are_dropped(emulator, on_usrp):

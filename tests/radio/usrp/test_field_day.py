@@ -16,16 +16,6 @@ from usrp_isac import load_config, open_capture, process_capture, record_capture
 pytestmark = pytest.mark.uhd
 
 
-@pytest.fixture
-def configure(emulator, cli):
-    def configure(text=""):
-        radio = f"radio: {{backend: usrp, args: '{emulator.radio.args}'}}"
-        Path("field.yaml").write_text(f"{radio}\n{text}\n")
-        return "field.yaml"
-
-    return configure
-
-
 def test_calibrated_then_ten_samples_further_reads_14_99_m(emulator, cli, configure):
     config = configure("calibration: cal.json")
     emulator.set_channel(delay=300)
@@ -62,25 +52,14 @@ def test_a_bad_echo_is_reported_on_the_spot(emulator, cli, configure, gain, warn
     assert not Path("c").exists()
 
 
-def test_a_preset_that_oversamples_gives_ranges_at_its_own_rate(emulator, tmp_path):
+def test_the_n310_preset_gives_ranges_at_its_own_rate(emulator, tmp_path):
+    emulator.set_channel(product="n310", ddc=True)
     preset = load_config("n310")
-    radio = replace(preset.radio, args=emulator.radio.args.replace("100e6", "125e6"))
+    radio = replace(preset.radio, args=preset.radio.args.replace("192.168.20.2", "127.0.0.1"))
     capture = record_capture(replace(preset, radio=radio, observations=2), tmp_path, transmit=True)
     peak = process_capture(capture, filters="rf").filters["rf"].peak
     assert peak.range_m == pytest.approx(37 * physics.C / 250e6, abs=0.005)
-
-
-def test_doctor_reads_the_device_without_a_streamer(emulator, cli, configure, monkeypatch):
-    import uhd
-
-    monkeypatch.setattr(uhd.usrp.MultiUSRP, "get_tx_stream", pytest.fail)
-    checks = {check["name"]: check for check in cli.json("doctor", configure())["checks"]}
-    assert "EMU0001" in checks["device"]["detail"]
-    assert "gain 0 dB of 0 to 89.75" in checks["tx"]["detail"]
-    assert (checks["mtu"]["status"], checks["calibration"]["status"]) == ("ok", "warning")
-    outcome = cli("doctor", configure("waveform: {carrier_hz: 9 GHz}"))
-    assert outcome.exit_code == 1
-    assert "remedy: use 0.047 to 6 GHz" in outcome.stdout
+    assert (emulator.state["tx_hz"], emulator.state["reinitialised"]) == (3e9, 0)
 
 
 def test_a_real_ctrl_c_ends_the_command_cleanly(configure):

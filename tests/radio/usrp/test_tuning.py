@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from datetime import datetime, timezone
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import sigmf
 
 from usrp_isac import IsacError, Waveform
 from usrp_isac.radio.settings import Port
+from usrp_isac.radio.usrp import bindings
 from usrp_isac.radio.usrp.bindings import load_uhd
 
 
@@ -54,6 +56,58 @@ def test_a_setting_that_cannot_be_met_is_refused(emulator, on_usrp, tmp_path, ch
     with pytest.raises(IsacError, match=message):
         on_usrp(folder=tmp_path / "new", **changes)
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.uhd
+def test_an_n310_stays_on_its_carrier_when_its_bandwidth_is_set(emulator, on_usrp):
+    emulator.set_channel(product="n310", ddc=True)
+    radio = {
+        "args": emulator.radio.args.replace("e3xx", "n3xx"),
+        "tx": Port(gain_db=60, bandwidth_hz=125e6),
+        "rx": Port(gain_db=70, bandwidth_hz=50e6),
+    }
+    capture, state = on_usrp(radio=radio, observations=1), emulator.state
+    assert (state["tx_hz"], state["rx_hz"], state["reinitialised"]) == (3e9, 3e9, 1)
+    assert min(state["tx_gain_db"], state["rx_gain_db"]) > 0
+    assert capture.metadata.radio["tx"]["bandwidth_hz"] == 100e6, "the end of its range"
+
+
+@pytest.mark.uhd
+@pytest.mark.parametrize("width_hz", [40e6, 400e6], ids=["SBX-40", "X410"])
+def test_a_fixed_filter_is_not_set_and_is_judged_by_its_range(on_usrp, monkeypatch, width_hz):
+    """The emulator has neither, so its range is replaced, and it reports 100 MHz as an SBX may."""
+    uhd = load_uhd()
+    for side in ("tx", "rx"):
+        for name, call in {
+            f"get_{side}_bandwidth_range": lambda *_: uhd.types.MetaRange(width_hz, width_hz, 0),
+            f"get_{side}_bandwidth": lambda *_: 100e6,
+            f"set_{side}_bandwidth": lambda *_: pytest.fail("a fixed filter was set"),
+        }.items():
+            monkeypatch.setattr(uhd.usrp.MultiUSRP, name, call)
+    capture = on_usrp(observations=1, radio={"tx": Port(bandwidth_hz=100e6)})
+    assert capture.metadata.radio["rx"]["bandwidth_hz"] == width_hz
+    narrow = [warning for warning in capture.warnings if "40 MHz of the signal's 100" in warning]
+    assert len(narrow) == (2 if width_hz == 40e6 else 0)
+
+
+@pytest.mark.uhd
+def test_the_library_is_not_read_again_once_it_is_loaded(on_usrp, monkeypatch):
+    load_uhd()
+    monkeypatch.setattr(bindings, "_require_safe_with_numpy", lambda: pytest.fail("it was read"))
+    assert len(on_usrp(observations=1)) == 1
+
+
+def test_a_package_whose_library_cannot_load_is_refused(monkeypatch, tmp_path):
+    """From 4.9 on, `import uhd` swallows that error."""
+    (tmp_path / "uhd").mkdir()
+    (tmp_path / "uhd" / "__init__.py").touch()
+    (tmp_path / "uhd" / "libpyuhd.py").write_text("raise ImportError('libuhd.so.4.9.0: no file')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with mock.patch.dict(sys.modules):
+        for name in ("uhd", "uhd.libpyuhd"):
+            sys.modules.pop(name, None)
+        with pytest.raises(IsacError, match=r"cannot be imported \(libuhd.so.4.9.0"):
+            load_uhd()
 
 
 @pytest.mark.uhd

@@ -1,14 +1,15 @@
 """The radio that a server lends, as a `Radio`."""
 
 import time
-from collections.abc import Generator, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import zmq
 
+from usrp_isac.capture.metadata import Fault
 from usrp_isac.capture.samples import quantise
 from usrp_isac.errors import IsacError, RadioError
 from usrp_isac.radio.protocol import Event
@@ -50,7 +51,7 @@ class RemoteRadio:
         """Hand over a whole burst, which the server then sends; see `Radio.burst`."""
         # A converter takes 16 bits, which halve the traffic. Only the simulator would notice.
         exact, count = self._settings.get("backend") == "loopback", 0
-        try:
+        with self._stopping():
             self._ask(Message("begin", {"length": int(length)}))
             for block in blocks:
                 samples = np.asarray(block, np.complex64) if exact else quantise(block)
@@ -59,18 +60,37 @@ class RemoteRadio:
                 count += len(samples)
             if count != length:
                 raise ValueError(f"the blocks hold {count} samples, not {length}")
-            self._ask(Message("send"))
-            while (reply := self._fetch()).type != "ended":
-                yield requests.read_event(reply)
-        except BaseException:
-            self._tell("stop")
-            raise
+            yield from self._events(Message("send"))
+
+    def listen(self, length: int) -> Generator[Event, None, None]:
+        """Have the server receive only; see `Radio.listen`."""
+        with self._stopping():
+            yield from self._events(Message("listen", {"length": int(length)}))
+
+    def send(self, blocks: Iterable[ComplexArray], length: int) -> list[Fault]:
+        """Send a burst, and pass over its echo; see `Radio.send`."""
+        events = self.burst(blocks, length)
+        return [event for event in events if isinstance(event, Fault) and event.spoils_burst]
 
     def close(self) -> None:
         """Give the radio back."""
         with self._stack:
             self._tell("close")
             self._answering = False
+
+    @contextmanager
+    def _stopping(self) -> Iterator[None]:
+        """Stop the server's radio if the block is given up."""
+        try:
+            yield
+        except BaseException:
+            self._tell("stop")
+            raise
+
+    def _events(self, request: Message) -> Iterator[Event]:
+        self._ask(request)
+        while (reply := self._fetch()).type != "ended":
+            yield requests.read_event(reply)
 
     def _tell(self, what: str) -> None:
         """Say something that a broken link says just as well."""

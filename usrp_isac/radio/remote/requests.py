@@ -31,7 +31,9 @@ class Open:
         backoff_db: How far the signal's mean power will lie under full scale.
         seed: Decides a simulator's noise.
         burst_samples: The longest burst to come, so that it is refused before any is sent.
+            With 0 the client only listens.
         transmit: Whether the client was allowed to make a real radio emit.
+        retries: How often it may send a burst again.
     """
 
     waveform: Waveform
@@ -41,6 +43,7 @@ class Open:
     seed: int
     burst_samples: int
     transmit: bool
+    retries: int = 0
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Opened:
 
 @dataclass(frozen=True)
 class Begin:
-    """A burst of this many samples is about to be handed over."""
+    """A burst of this many samples is about to be handed over, or as many are to be heard."""
 
     length: int
 

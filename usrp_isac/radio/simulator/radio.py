@@ -90,6 +90,16 @@ class LoopbackRadio:
             "sample_rate_hz": self._sample_rate_hz,
         }
 
+    def listen(self, length: int) -> Generator[Event, None, None]:
+        """Receive the scene without a signal; see `Radio.listen`."""
+        silence = np.zeros(2**17, np.complex64)
+        return self.burst((silence[: length - at] for at in range(0, length, len(silence))), length)
+
+    def send(self, blocks: Iterable[ComplexArray], length: int) -> list[Fault]:
+        """Take a burst that nobody hears; see `Radio.send`."""
+        self._clock += sum(map(len, blocks))
+        return []
+
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Send a burst through the scene; see `Radio.burst`."""
         origin, tail = (

@@ -1,10 +1,12 @@
 """Loading UHD's Python bindings safely, and translating their errors."""
 
+import ctypes
 import importlib.util
 import os
+import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +21,40 @@ _NUMPY_2_CORE = b"numpy._core._multiarray_umath"
 
 def load_uhd() -> Any:
     """Return the `uhd` module, unless it is missing or would crash with this numpy."""
+    # The check reads the whole library, and cannot save a process that has loaded it.
+    if sys.modules.get("uhd") and "uhd.libpyuhd" in sys.modules:
+        return sys.modules["uhd"]
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     _require_safe_with_numpy()
     try:
-        return importlib.import_module("uhd")
+        uhd = importlib.import_module("uhd")
+        # From 4.9 on, the package imports even if its library cannot be loaded.
+        importlib.import_module("uhd.libpyuhd")
     except ImportError as error:
         raise RadioError(
             f"UHD's Python bindings cannot be imported ({error}); install them "
             f"(sudo apt install python3-uhd), {_INSTALL}"
         ) from None
+    return uhd
+
+
+def uhd_version() -> str:
+    """Return the version of the UHD library in use, such as `4.3.0.0+ds1-5`."""
+    uhd = load_uhd()
+    if hasattr(uhd, "get_version_string"):
+        return str(uhd.get_version_string())
+    # UHD 4.3 tells it only in its C API.
+    text = ctypes.create_string_buffer(128)
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(uhd.libpyuhd.__file__).uhd_get_version_string(text, ctypes.c_size_t(127))
+    return text.value.decode() or "of an unknown version"
+
+
+def stream_args(channel: int, options: str = "") -> Any:
+    """Return UHD's arguments for a stream of 16-bit I and Q, unconverted, on one channel."""
+    args = load_uhd().usrp.StreamArgs("sc16", "sc16")
+    args.channels, args.args = [channel], options
+    return args
 
 
 def _require_safe_with_numpy() -> None:
@@ -50,7 +77,12 @@ def explained(problem: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        raise RadioError(f"{problem} ({' '.join(str(error).split())}); {remedy}") from None
+        raise RadioError(f"{problem} ({one_line(error)}); {remedy}") from None
+
+
+def one_line(error: Exception) -> str:
+    """Return an error's message without UHD's line breaks."""
+    return " ".join(str(error).split())
 
 
 def release(error: BaseException | None) -> None:

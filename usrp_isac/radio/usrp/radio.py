@@ -4,9 +4,10 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES
@@ -16,31 +17,52 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.protocol import Event, Started
 from usrp_isac.radio.settings import RadioConfig
 from usrp_isac.radio.usrp import tuning
-from usrp_isac.radio.usrp.bindings import explained, load_uhd, release
-from usrp_isac.radio.usrp.feed import POLL_S, Feed
+from usrp_isac.radio.usrp.bindings import explained, release, stream_args
+from usrp_isac.radio.usrp.feed import Feed
+from usrp_isac.radio.usrp.opening import open_device
 from usrp_isac.radio.usrp.receiving import Receiver, allocate_slots
-from usrp_isac.radio.usrp.schedule import Schedule
-from usrp_isac.radio.usrp.sending import Sender, TxStream
+from usrp_isac.radio.usrp.replay import has_replay_block
+from usrp_isac.radio.usrp.schedule import POLL_S, Half, Schedule
+from usrp_isac.radio.usrp.transmitting import NoReplayError, TxStream, open_tx_stream
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 ATTEMPTS = 4
+# The radio needs a moment between a command and its start.
+_LEAST_LEAD_S = 0.002
 
 
 class UsrpRadio:
-    """A tuned USRP. It is never retuned, so all its bursts share one phase of the two LOs."""
+    """A tuned USRP. It is never retuned, so all its bursts share one phase of the two LOs.
 
-    def __init__(self, config: RadioConfig, waveform: Waveform) -> None:
+    Args:
+        config: The device and its ports.
+        waveform: Gives the carrier, the sample rate and the band.
+        longest: The samples in the longest burst to come, which decides where they are sent from.
+            With 0 the radio can only listen.
+    """
+
+    def __init__(self, config: RadioConfig, waveform: Waveform, *, longest: int) -> None:
         self._config = config
         self._bursts: weakref.WeakSet[Generator[Event, None, None]] = weakref.WeakSet()
         self._rx: Any = None
-        self._tx = TxStream(None)
-        self._usrp = tuning.open_device(config)
+        self._tx: TxStream | None = None
+        try:
+            self._open(config, waveform, longest)
+        except NoReplayError:
+            if config.streaming == "replay":
+                raise
+            self._open(replace(config, streaming="host"), waveform, longest)
+
+    def _open(self, config: RadioConfig, waveform: Waveform, longest: int) -> None:
+        self._usrp = open_device(config)
         try:
             self._settings = tuning.tune(self._usrp, config, waveform)
             # One pair serves every burst: asking for a second would break the first.
             with explained("the USRP cannot stream", "check the channels and the link's MTU"):
-                self._rx = self._usrp.get_rx_stream(_stream_args(config.rx.channel))
-                self._tx.streamer = self._usrp.get_tx_stream(_stream_args(config.tx.channel))
+                self._rx = self._usrp.get_rx_stream(stream_args(config.rx.channel))
+                if longest:
+                    self._tx = open_tx_stream(self._usrp, config, longest)
+                    self._settings["streaming"] = self._tx.mode
         except BaseException as error:
             release(error)
             self.close()
@@ -51,92 +73,162 @@ class UsrpRadio:
         """What the device reported after tuning."""
         return self._settings
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether the device has a Replay block."""
+        return has_replay_block(self._usrp)
+
+    def gain_range_db(self, side: str) -> list[float]:
+        """Return the lowest and the highest gain of `tx` or `rx`."""
+        with _answering():
+            return tuning.Chain(self._usrp, side, getattr(self._config, side)).span("gain")
+
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Send one timed burst, doubling the lead while it starts late; see `Radio.burst`."""
-        events = self._burst(blocks, length)
+        events = self._receive(length + MAX_DELAY_SAMPLES, blocks, length)
         self._bursts.add(events)
         return events
+
+    def listen(self, length: int) -> Generator[Event, None, None]:
+        """Receive only; see `Radio.listen`."""
+        events = self._receive(length, None, 0)
+        self._bursts.add(events)
+        return events
+
+    def send(self, blocks: Iterable[ComplexArray], length: int) -> list[Fault]:
+        """Transmit only; see `Radio.send`."""
+        tx, stop = self._transmitter(), threading.Event()
+        with _answering(), _threads() as threads, self._feed(blocks, length, threads) as feed:
+            feed.commit()
+            tuning.await_locks(self._usrp, self._config)
+            schedule = self._schedule(self._config.lead_s + tx.prepare(length))
+
+            def passed() -> int:
+                # Asking the device takes as long as its buffer lasts, so a stream goes by the host.
+                if tx.mode == "replay":
+                    return self._now() - schedule.start
+                return min(round((time.monotonic() - schedule.due_s) * schedule.rate_hz), length)
+
+            with self._running(
+                [tx.sender(feed, schedule, stop, passed)], schedule, stop, threads
+            ) as (job,):
+                job.result()
+        return list(schedule.faults)
 
     def close(self) -> None:
         """Stop any burst, then drop the streamers and, last, the device."""
         for events in list(self._bursts):
             events.close()
-        self._rx = self._tx.streamer = None
+        if self._tx:
+            self._tx.close()
+        self._rx = self._tx = None
         self._usrp = None
 
-    def _burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
-        capacity = self._config.buffer_samples
-        try:
-            with (
-                explained("the USRP stopped answering", "check its cable and its power"),
-                ThreadPoolExecutor(3, thread_name_prefix="usrp") as threads,
-                closing(Feed(blocks, length, capacity=capacity, threads=threads)) as feed,
-            ):
-                slots = allocate_slots(length + MAX_DELAY_SAMPLES, capacity=capacity)
-                feed.prime()
-                tuning.await_locks(self._usrp, self._config)
-                for attempt in range(ATTEMPTS):
-                    lead_s = self._config.lead_s * 2**attempt
-                    if (yield from self._attempt(feed, slots, lead_s, threads)):
-                        return
+    def _transmitter(self) -> TxStream:
+        if self._tx is None:
             raise RadioError(
-                f"the burst started late {ATTEMPTS} times, at last with a lead of {lead_s:g} s; "
-                "close other programs, check the link, or raise radio.lead_s"
+                "nothing was sent: the radio was opened to listen; open it to transmit"
             )
-        except BaseException as error:
-            release(error)
-            raise
+        return self._tx
+
+    @contextmanager
+    def _feed(
+        self, blocks: Iterable[ComplexArray], length: int, threads: Executor
+    ) -> Iterator[Feed]:
+        with closing(Feed(blocks, length, self._transmitter().memory(length), threads)) as feed:
+            feed.prime()
+            yield feed
+
+    def _receive(
+        self, count: int, blocks: Iterable[ComplexArray] | None, length: int
+    ) -> Generator[Event, None, None]:
+        """Yield the events of `count` samples, from the instant at which any blocks are sent."""
+        with (
+            _answering(),
+            _threads() as threads,
+            nullcontext() if blocks is None else self._feed(blocks, length, threads) as feed,
+        ):
+            slots = allocate_slots(count, capacity=self._config.buffer_samples)
+            tuning.await_locks(self._usrp, self._config)
+            for attempt in range(ATTEMPTS):
+                lead_s = self._config.lead_s * 2**attempt
+                if (yield from self._attempt(count, slots, feed, lead_s, threads)):
+                    return
+        raise RadioError(
+            f"the burst started late {ATTEMPTS} times, at last with a lead of {lead_s:g} s; "
+            "close other programs, check the link, or raise radio.lead_s"
+        )
 
     def _attempt(
-        self, feed: Feed, slots: IntArray, lead_s: float, threads: Executor
+        self, count: int, slots: IntArray, feed: Feed | None, lead_s: float, threads: Executor
     ) -> Generator[Event, None, bool]:
         """Yield the events of one try, and return whether it started in time."""
-        rate, stop = self._settings["sample_rate_hz"], threading.Event()
-        schedule = Schedule(self._now() + round(lead_s * rate), rate, time.monotonic() + lead_s)
-        receiver = Receiver(self._rx, slots, feed.length + MAX_DELAY_SAMPLES, schedule, stop)
-        sender = Sender(self._tx, feed, schedule, stop, lambda: receiver.position)
-        jobs, started = [], False
-        try:
-            try:
-                receiver.begin()
-                sender.begin()
-                if self._now() >= schedule.start:
-                    schedule.faults.append(Fault("late", schedule.start))
-                    stop.set()
-            finally:
-                # Each half also cleans up after itself, so both run whatever has happened.
-                jobs = [threads.submit(receiver.run), threads.submit(sender.run)]
-            with _quick_switching():
-                for event in _events(receiver, schedule, jobs):
-                    kind = event.kind if isinstance(event, Fault) else None
-                    if not started and kind == "late":
-                        break
-                    if not started and kind == "timeout":
-                        raise RadioError(
-                            "the USRP sent no samples; check the channel, the link's MTU and the "
-                            "firewall with `usrp-isac doctor`"
-                        )
-                    if not started:
-                        started = True
+        upload_s = self._transmitter().prepare(feed.length) if feed else 0.0
+        schedule, stop, started = self._schedule(lead_s + upload_s), threading.Event(), False
+        receiver = Receiver(self._rx, slots, count, schedule, stop, self._now)
+        halves: list[Half] = [receiver]
+        if feed:
+            halves.append(
+                self._transmitter().sender(feed, schedule, stop, lambda: receiver.position)
+            )
+        with self._running(halves, schedule, stop, threads) as jobs:
+            for event in _events(receiver, schedule, jobs):
+                kind = event.kind if isinstance(event, Fault) else None
+                if not started and kind == "late":
+                    break
+                if not started and kind == "timeout":
+                    raise RadioError(
+                        "the USRP sent no samples; check the channel, the link's MTU and the "
+                        "firewall"
+                    )
+                if not started:
+                    started = True
+                    if feed:
                         feed.commit()
-                        yield Started(schedule.start)
-                    # Once RX has begun, a late TX cannot be tried again, and is out of place.
-                    yield Fault("corrupt", schedule.start) if kind == "late" else event
-        finally:
-            stop.set()
-            wait(jobs)
+                    yield Started(schedule.start)
+                # Once RX has begun, a late TX cannot be tried again, and is out of place.
+                yield Fault("corrupt", schedule.start) if kind == "late" else event
         if not started:
             yield Fault("late", schedule.start)
         elif tuning.unlocked(self._usrp, self._config):
             yield Fault("corrupt", schedule.start)
         return started
 
+    @contextmanager
+    def _running(
+        self, halves: Sequence[Half], schedule: Schedule, stop: threading.Event, threads: Executor
+    ) -> Iterator[list[Future[None]]]:
+        """Begin the halves of a burst, and run them until the block ends."""
+        jobs, usual_s, in_time = [], sys.getswitchinterval(), False
+        # Python's usual 5 ms before it passes the GIL on outlast a device's TX buffer.
+        sys.setswitchinterval(1e-4)
+        try:
+            try:
+                for half in halves:
+                    half.begin()
+                in_time = self._now() + _LEAST_LEAD_S * schedule.rate_hz < schedule.start
+            finally:
+                if not in_time:
+                    schedule.faults.appendleft(Fault("late", schedule.start))
+                    stop.set()
+                # Each half also cleans up after itself, so all run whatever has happened.
+                jobs = [threads.submit(half.run) for half in halves]
+            yield jobs
+        finally:
+            stop.set()
+            wait(jobs)
+            sys.setswitchinterval(usual_s)
+
+    def _schedule(self, lead_s: float) -> Schedule:
+        rate = self._settings["sample_rate_hz"]
+        return Schedule(self._now() + round(lead_s * rate), rate, time.monotonic() + lead_s)
+
     def _now(self) -> int:
         return int(self._usrp.get_time_now().to_ticks(self._settings["sample_rate_hz"]))
 
 
-def _events(receiver: Receiver, schedule: Schedule, jobs: list[Any]) -> Iterator[Event]:
-    """Yield samples and faults until both threads end. A fault overtakes samples that wait."""
+def _events(receiver: Receiver, schedule: Schedule, jobs: list[Future[None]]) -> Iterator[Event]:
+    """Yield samples and faults until all threads end. A fault overtakes samples that wait."""
     while True:
         ended = [job for job in jobs if job.done()]
         for job in ended:
@@ -150,18 +242,16 @@ def _events(receiver: Receiver, schedule: Schedule, jobs: list[Any]) -> Iterator
             return
 
 
+def _threads() -> Executor:
+    return ThreadPoolExecutor(3, thread_name_prefix="usrp")
+
+
 @contextmanager
-def _quick_switching() -> Iterator[None]:
-    """Pass the GIL on sooner: Python's usual 5 ms outlast a device's TX buffer."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(1e-4)
+def _answering() -> Iterator[None]:
+    """Explain UHD's errors, and keep any error from holding on to the device."""
     try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
-
-
-def _stream_args(channel: int) -> Any:
-    args = load_uhd().usrp.StreamArgs("sc16", "sc16")
-    args.channels = [channel]
-    return args
+        with explained("the USRP stopped answering", "check its cable and its power"):
+            yield
+    except BaseException as error:
+        release(error)
+        raise

@@ -3,13 +3,25 @@
 import time
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
-from usrp_isac.capture.metadata import Fault
+from usrp_isac.capture.metadata import Fault, FaultKind
 from usrp_isac.radio.usrp.bindings import load_uhd
 
 # How long a stream may stand still before it is given up.
 PATIENCE_S = 3.0
+# How long a thread waits before it looks whether it should stop.
+POLL_S = 0.05
+
+
+class Half(Protocol):
+    """One direction of a timed burst."""
+
+    def begin(self) -> None:
+        """Give the device the start time, before that has come."""
+
+    def run(self) -> None:
+        """Go on to the end, on a thread of its own, and clean up even if `begin` failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +40,13 @@ class Schedule:
     due_s: float
     faults: deque[Fault] = field(default_factory=deque)
 
-    @property
-    def time_spec(self) -> Any:
-        """The start as UHD's `TimeSpec`."""
-        return load_uhd().types.TimeSpec.from_ticks(self.start, self.rate_hz)
+    def time_spec(self, offset: int = 0) -> Any:
+        """Return UHD's `TimeSpec` of the sample that lies `offset` after the start."""
+        return load_uhd().types.TimeSpec.from_ticks(self.start + offset, self.rate_hz)
+
+    def report(self, kind: FaultKind, offset: int = 0) -> None:
+        """Note a fault that struck `offset` samples after the start."""
+        self.faults.append(Fault(kind, self.start + max(offset, 0)))
 
     def offset(self, time_spec: Any) -> int:
         """Return how many samples after the start a `TimeSpec` lies."""

@@ -1,4 +1,4 @@
-"""The transmitting half of one timed burst.
+"""The transmitting half of one timed burst, streamed from the host.
 
 A TX fault shifts every later echo while RX reports nothing, so each is placed no later than it can
 have struck.
@@ -8,15 +8,14 @@ import itertools
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from usrp_isac.capture.metadata import Fault, FaultKind
-from usrp_isac.radio.usrp.bindings import load_uhd
-from usrp_isac.radio.usrp.feed import POLL_S, Feed
-from usrp_isac.radio.usrp.schedule import Schedule
+from usrp_isac.capture.metadata import FaultKind
+from usrp_isac.radio.usrp.bindings import load_uhd, stream_args
+from usrp_isac.radio.usrp.feed import Feed, ring_buffer
+from usrp_isac.radio.usrp.schedule import POLL_S, Schedule
 from usrp_isac.support.arrays import IntArray
 
 # A starved transmitter reports thousands of underflows, and the first has spoilt the burst.
@@ -24,17 +23,37 @@ _MOST_REPORTS = 16
 _SLACK_PACKETS = 4
 
 
-@dataclass
-class TxStream:
-    """UHD's TX streamer.
+class HostStream:
+    """Sends bursts from this host's memory, which must keep pace with the radio.
 
     Attributes:
-        streamer: The streamer.
+        streamer: UHD's TX streamer.
         owes_report: A packet of an earlier burst was lost, and UHD has yet to say so.
     """
 
-    streamer: Any
-    owes_report: bool = False
+    mode = "host"
+
+    def __init__(self, usrp: Any, channel: int, *, capacity: int) -> None:
+        self.streamer, self._capacity = usrp.get_tx_stream(stream_args(channel)), capacity
+        self.owes_report = False
+
+    def memory(self, length: int) -> IntArray:
+        """Return where a `Feed` keeps a burst of this many samples."""
+        return ring_buffer(length, capacity=self._capacity)
+
+    def prepare(self, length: int) -> float:
+        """Return the seconds that a burst needs before its start, besides the lead: none."""
+        return 0.0
+
+    def sender(
+        self, feed: Feed, schedule: Schedule, stop: threading.Event, heard: Callable[[], int]
+    ) -> "Sender":
+        """Return the transmitting half of a burst."""
+        return Sender(self, feed, schedule, stop, heard)
+
+    def close(self) -> None:
+        """Drop the streamer."""
+        self.streamer = None
 
 
 class Sender:
@@ -50,7 +69,7 @@ class Sender:
 
     def __init__(
         self,
-        stream: TxStream,
+        stream: HostStream,
         feed: Feed,
         schedule: Schedule,
         stop: threading.Event,
@@ -59,6 +78,8 @@ class Sender:
         self._stream, self._schedule, self._stop, self._heard = stream, schedule, stop, heard
         self._chunks, self._length = feed.chunks(stop), feed.length
         self._types = load_uhd().types
+        self._meta, self._event = self._types.TXMetadata(), self._types.TXAsyncMetadata()
+        self._meta.time_spec = schedule.time_spec()
         self._packet = int(stream.streamer.get_max_num_samps())
         self._rest: IntArray = np.empty(0, np.uint32)
         self._sent = self._checked = self._ahead = self._reports = 0
@@ -84,10 +105,8 @@ class Sender:
 
     def _send(self, samples: IntArray) -> bool:
         """Return whether the device took all the samples."""
-        meta = self._types.TXMetadata()
+        meta, deadline = self._meta, self._schedule.deadline()
         meta.end_of_burst = self._sent + len(samples) == self._length
-        meta.time_spec = self._schedule.time_spec
-        deadline = self._schedule.deadline()
         while len(samples):
             if self._stop.is_set() or time.monotonic() > deadline:
                 return False
@@ -129,7 +148,7 @@ class Sender:
         return min(self._checked - 2 * self._ahead, self._trusted)
 
     def _read_events(self, timeout_s: float) -> None:
-        event = self._types.TXAsyncMetadata()
+        event = self._event
         while self._stream.streamer.recv_async_msg(event, timeout_s):
             name, timeout_s = event.event_code.name, 0.0
             at = self._schedule.offset(event.time_spec) if event.has_time_spec else None
@@ -165,4 +184,4 @@ class Sender:
     def _report(self, kind: FaultKind, offset: int) -> None:
         self._reports += 1
         if self._reports <= _MOST_REPORTS:
-            self._schedule.faults.append(Fault(kind, self._schedule.start + max(offset, 0)))
+            self._schedule.report(kind, offset)

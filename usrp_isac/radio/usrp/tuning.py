@@ -1,4 +1,4 @@
-"""Opening and tuning a USRP. UHD clips a setting without raising, so each one is read back."""
+"""Tuning a USRP. UHD clips a setting without raising, so each one is read back."""
 
 import math
 import time
@@ -12,24 +12,7 @@ from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.usrp.bindings import explained, load_uhd
 
 LOCK_WAIT_S = 2.0
-_NAMING_KEYS = {"addr", "mgmt_addr", "serial", "name", "resource"}
 _SIDES = ("tx", "rx")
-
-
-def open_device(config: RadioConfig) -> Any:
-    """Return the `MultiUSRP` that the configuration names."""
-    args = config.device_args
-    # Given no name, UHD broadcasts and takes the first radio that answers. A B2xx is on USB.
-    require(
-        any(args.get(key) for key in _NAMING_KEYS) or args.get("type") == "b200",
-        f"radio.args is {config.args!r}, which names no device; add addr=... or serial=...",
-    )
-    uhd = load_uhd()
-    with explained(
-        f"the USRP at {config.args!r} cannot be opened",
-        "check radio.args, the cable and the power, and that no other program is using it",
-    ):
-        return uhd.usrp.MultiUSRP(config.args)
 
 
 def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
@@ -44,9 +27,13 @@ def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
         # The two directions may share a clock or an LO, so neither is read before both are set.
         for chain in chains:
             chain.set("rate", waveform.sample_rate_hz)
+        # A new bandwidth in either direction puts an N310 back on 2.5 GHz at its lowest gain, while
+        # UHD goes on reporting what was set. So both come before any frequency.
+        for chain in chains:
+            chain.set_bandwidth(waveform)
         for chain in chains:
             chain.set("freq", uhd.types.TuneRequest(waveform.carrier_hz))
-            chain.set_front_end(waveform)
+            chain.set_gain_and_antenna()
         tx, rx = (chain.read_back(waveform) for chain in chains)
         await_locks(usrp, config)
         identity = usrp.get_usrp_rx_info(config.rx.channel)
@@ -118,14 +105,28 @@ class Chain:
         values = self.get(f"{name}_range")
         return [values.start(), values.stop()]
 
-    def set_front_end(self, waveform: Waveform) -> None:
-        """Set the gain, the antenna and the analogue filter."""
+    def set_bandwidth(self, waveform: Waveform) -> None:
+        """Set the analogue filter, unless it is fixed, or wide enough and no width is asked for."""
+        narrowest, widest = self.span("bandwidth")
+        wanted_hz = self._port.bandwidth_hz
+        if narrowest < widest and (wanted_hz or not _passes(self.get("bandwidth"), waveform)):
+            self.set("bandwidth", self._possible(wanted_hz or waveform.sample_rate_hz))
+
+    def _possible(self, bandwidth_hz: float) -> float:
+        """Clip a bandwidth to the device's range, since several report whatever they were given."""
+        narrowest, widest = self.span("bandwidth")
+        # An E3xx reports what its chip reached, which may exceed the range that UHD gives for it.
+        if narrowest < widest and self._usrp.get_mboard_name(0).lower().startswith("e3"):
+            return bandwidth_hz
+        return min(max(bandwidth_hz, narrowest), widest) if widest else bandwidth_hz
+
+    def set_gain_and_antenna(self) -> None:
+        """Set the gain, and the antenna if one is named."""
         port = self._port
         self.set("gain", port.gain_db)
         if port.antenna is not None:
             offered = self.get("antennas")
             self.set("antenna", _choose(f"{self._side}.antenna", port.antenna, offered))
-        self.set("bandwidth", port.bandwidth_hz or waveform.sample_rate_hz)
 
     def read_back(self, waveform: Waveform) -> dict[str, Any]:
         """Return the settings, refusing a rate or a carrier other than the waveform's."""
@@ -149,8 +150,17 @@ class Chain:
             "carrier_hz": carrier,
             "sample_rate_hz": rate,
             "gain_db": self.get("gain"),
-            "bandwidth_hz": self.get("bandwidth"),
+            "bandwidth_hz": self._possible(self.get("bandwidth")),
         }
+
+
+def _signal_width_hz(waveform: Waveform) -> float:
+    """Return the width that a filter around the carrier needs."""
+    return float(2 * abs(waveform.band).max() * waveform.subcarrier_spacing_hz)
+
+
+def _passes(bandwidth_hz: float, waveform: Waveform) -> bool:
+    return bandwidth_hz >= 0.999 * _signal_width_hz(waveform)
 
 
 def _choose(key: str, wanted: str, offered: list[str]) -> str:
@@ -162,7 +172,7 @@ def _choose(key: str, wanted: str, offered: list[str]) -> str:
 
 def _surprises(settings: dict[str, Any], config: RadioConfig, waveform: Waveform) -> Iterator[str]:
     """Yield what does not stop a measurement, but is unlikely to be what the user meant."""
-    band_hz = waveform.subcarriers * waveform.subcarrier_spacing_hz
+    band_hz = _signal_width_hz(waveform)
     for side in _SIDES:
         asked, found = getattr(config, side).gain_db, settings[side]
         # Gain comes in steps of up to 1 dB.
@@ -171,7 +181,7 @@ def _surprises(settings: dict[str, Any], config: RadioConfig, waveform: Waveform
                 f"radio.{side}.gain_db is {asked:g}, but the USRP set {found['gain_db']:g} dB; "
                 "use a gain within its range"
             )
-        if found["bandwidth_hz"] < 0.999 * band_hz:
+        if not _passes(found["bandwidth_hz"], waveform):
             yield (
                 f"the {side.upper()} filter passes {found['bandwidth_hz'] / 1e6:.4g} MHz of the "
                 f"signal's {band_hz / 1e6:.4g} MHz, which widens every peak; use fewer subcarriers"

@@ -1,0 +1,91 @@
+"""Transmitting without receiving, for a receiver elsewhere or a spectrum analyser."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+from usrp_isac.config import Config
+from usrp_isac.errors import require, require_between
+from usrp_isac.receiver import new_transmitter, open_radio
+from usrp_isac.shaping.codebook import Codebook
+from usrp_isac.support.arrays import ComplexArray
+
+FORMAT = "usrp-isac.send-summary/1"
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """What was sent.
+
+    Attributes:
+        frames: How many frames went out, back to back.
+        distinct_frames: After how many they repeat.
+        duration_s: How long that took.
+        radio: The settings that the radio reported.
+        warnings: What a receiver of the signal should know.
+    """
+
+    frames: int
+    distinct_frames: int
+    duration_s: float
+    radio: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `send --json` prints."""
+        return {"format": FORMAT} | vars(self) | {"warnings": list(self.warnings)}
+
+
+def send_frames(
+    config: Config, codebook: Codebook, *, duration_s: float | None = None, transmit: bool = False
+) -> Transmission:
+    """Transmit the frames that a capture with this configuration would, in one burst.
+
+    Args:
+        config: The waveform, the radio, the seed and the number of `observations`.
+        codebook: What the symbols are drawn from.
+        duration_s: Repeat the frames for this long, rounded down to whole frames. By default each
+            is sent once.
+        transmit: Allow a real radio to emit. The simulator does not need it.
+    """
+    waveform, total = config.waveform, config.observations
+    if duration_s is not None:
+        require_between("--duration", duration_s, waveform.frame_duration_s, 3600)
+        total = int(duration_s / waveform.frame_duration_s + 1e-6)
+    distinct = min(config.observations, total)
+    require(
+        distinct == total or distinct * waveform.frame_samples <= config.radio.buffer_samples,
+        f"the {distinct} frames that are to be repeated do not fit radio.buffer_mb; "
+        "raise that, or lower observations",
+    )
+    transmitter, clipped = new_transmitter(config, codebook), 0
+
+    def made() -> Iterator[ComplexArray]:
+        nonlocal clipped
+        for _ in range(distinct):
+            frame = transmitter.frame()
+            clipped += frame.clipped
+            yield frame.samples
+
+    blocks = made() if distinct == total else itertools.islice(itertools.cycle(made()), total)
+    whole = replace(
+        config, observations=total, frames_per_burst=None, radio=replace(config.radio, retries=0)
+    )
+    with closing(open_radio(whole, transmit=transmit, each="transmission")) as radio:
+        faults = radio.send(blocks, total * waveform.frame_samples)
+        settings = radio.settings
+    warnings = list(settings.get("warnings", ()))
+    if settings["backend"] == "loopback":
+        warnings.append("the radio is the simulator, so nothing was emitted")
+    if faults:
+        kinds = ", ".join(sorted({fault.kind for fault in faults}))
+        warnings.append(
+            f"the stream had faults ({kinds}), so the signal has gaps or steps in its timing; "
+            "run `usrp-isac doctor`, or send for so short a time that it fits the radio's memory"
+        )
+    if clipped:
+        warnings.append(f"{clipped} transmitted samples were clipped; increase backoff_db")
+    seconds = total * waveform.frame_duration_s
+    return Transmission(total, distinct, seconds, settings, tuple(warnings))

@@ -1,18 +1,18 @@
 """Lending this host's radio, within what its own configuration allows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from usrp_isac.config import Config
-from usrp_isac.errors import require
-from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radio.protocol import Radio
+from usrp_isac.errors import ConfigError, require
+from usrp_isac.radio.remote.limits import EmissionLimits
+from usrp_isac.radio.remote.loan import Permit
 from usrp_isac.radio.remote.requests import Open
 from usrp_isac.radio.remote.server import Server, radio_server
 from usrp_isac.radio.settings import Port
-from usrp_isac.receiver import open_radio, require_transmit
+from usrp_isac.receiver import open_radio, open_to_listen, require_transmit
 from usrp_isac.support.files import PathLike
 
 
@@ -23,7 +23,7 @@ def lend_radio(
     """Yield a server for the configured radio, ready to run.
 
     Args:
-        config: The radio, and the band and the TX gain that no client may exceed.
+        config: The radio, and the band, the TX gain and the backoff that no client may exceed.
         endpoint: Where to listen.
         keys: The server's folder of keys, which any address but loopback needs.
         transmit: Allow a real radio to emit. The simulator does not need it.
@@ -40,23 +40,21 @@ def lend_radio(
         yield server
 
 
-def _grant(own: Config, transmit: bool, request: Open) -> Callable[[], Radio]:
-    _require_within_band(request.waveform, own.waveform)
+def _grant(own: Config, transmit: bool, request: Open) -> Permit:
+    limits, listens = EmissionLimits(own.waveform, own.backoff_db), request.burst_samples == 0
     gain_db, most_db = request.tx.gain_db, own.radio.tx.gain_db
-    require(
-        gain_db <= most_db,
-        f"radio.tx.gain_db is {gain_db:g}, over the server's {most_db:g} dB; use at most that",
-    )
-    least_db = own.backoff_db - (most_db - gain_db)
-    require(
-        request.backoff_db >= least_db,
-        f"backoff_db is {request.backoff_db:g}, which at this gain sends more power than the "
-        f"server's configuration does; use at least {least_db:g}",
-    )
+    limits.check_band(request.waveform)
+    if not listens:
+        limits.check_signal(request.waveform, request.backoff_db)
+        require(
+            gain_db <= most_db,
+            f"radio.tx.gain_db is {gain_db:g}, over the server's {most_db:g} dB; use at most that",
+        )
     radio = replace(
         own.radio,
-        tx=_port("tx", request.tx, own.radio.tx),
+        tx=own.radio.tx if listens else _port("tx", request.tx, own.radio.tx),
         rx=_port("rx", request.rx, own.radio.rx),
+        retries=request.retries,
     )
     config = replace(
         own,
@@ -65,37 +63,24 @@ def _grant(own: Config, transmit: bool, request: Open) -> Callable[[], Radio]:
         backoff_db=request.backoff_db,
         seed=request.seed,
         observations=max(request.burst_samples // request.waveform.frame_samples, 1),
+        frames_per_burst=None,
     )
+    if listens:
+        return Permit(partial(open_to_listen, config), _refuse)
     if radio.backend != "loopback":
         require(
             transmit,
             "nothing was sent: the server was started without --transmit; restart it with that",
         )
         require_transmit(config, request.transmit)
-    return partial(open_radio, config, transmit=transmit)
+    return Permit(
+        partial(open_radio, config, transmit=transmit),
+        lambda held: limits.check_samples(held, request.waveform),
+    )
 
 
-def _require_within_band(asked: Waveform, own: Waveform) -> None:
-    # The samples could fill the whole sample rate, whatever subcarriers the client names.
-    for what, edges in (("signal", _signal_edges), ("sample rate", _sampled_edges)):
-        (low, high), (lowest, highest) = edges(asked), edges(own)
-        require(
-            lowest - 1 <= low and high <= highest + 1,
-            f"the {what} spans {low / 1e6:.9g} to {high / 1e6:.9g} MHz, outside the server's "
-            f"frequency range of {lowest / 1e6:.9g} to {highest / 1e6:.9g} MHz; use its "
-            f"waveform, with carrier_hz {own.carrier_hz / 1e9:.9g} GHz and sample_rate_hz "
-            f"{own.sample_rate_hz / 1e6:.9g} MS/s",
-        )
-
-
-def _signal_edges(waveform: Waveform) -> tuple[float, float]:
-    low = waveform.carrier_hz + int(waveform.band[0]) * waveform.subcarrier_spacing_hz
-    return low, low + waveform.subcarriers * waveform.subcarrier_spacing_hz
-
-
-def _sampled_edges(waveform: Waveform) -> tuple[float, float]:
-    half = waveform.sample_rate_hz / 2
-    return waveform.carrier_hz - half, waveform.carrier_hz + half
+def _refuse(samples: object) -> None:
+    raise ConfigError("nothing was sent: the radio was opened to listen; open it to transmit")
 
 
 def _port(side: str, asked: Port, own: Port) -> Port:

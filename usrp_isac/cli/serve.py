@@ -16,7 +16,7 @@ from usrp_isac.cli import console, options, running
 def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: bool) -> None:
     """Lend this host's radio to a remote back end, until Ctrl-C.
 
-    CONFIG is a YAML file or a preset's name. No client may exceed its band or its TX gain.
+    CONFIG is a YAML file or a preset's name. No client may exceed its band, TX gain or power.
     """
     from usrp_isac import load_config
     from usrp_isac.report.tables import count
@@ -30,7 +30,7 @@ def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: 
     ):
         click.echo(f"Serving the {own.radio.backend} radio on {server.endpoint}", err=True)
         if own.radio.backend != "loopback" and not transmit:
-            click.echo("warning: without --transmit, every client is refused", err=True)
+            click.echo("warning: without --transmit, clients can only listen", err=True)
         server.run(stop)
     document = {
         "format": "usrp-isac.serve-summary/1",

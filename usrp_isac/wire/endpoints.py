@@ -1,7 +1,9 @@
 """Addresses, and the rule that only loopback may go without keys."""
 
+import errno
 import ipaddress
 import re
+import socket
 from pathlib import Path
 
 from usrp_isac.errors import ConfigError, require
@@ -21,6 +23,10 @@ def checked_endpoint(endpoint: str, *, bind: bool, has_keys: bool) -> str:
         require(
             not bind or path.is_socket() or not path.exists(),
             f"{endpoint}: {path} exists, and listening there would delete it; choose a new name",
+        )
+        require(
+            not (bind and _is_live(path)),
+            f"{endpoint}: another server is listening there; stop it, or choose a new name",
         )
         return endpoint
     match = _TCP.fullmatch(endpoint)
@@ -42,6 +48,15 @@ def checked_endpoint(endpoint: str, *, bind: bool, has_keys: bool) -> str:
         f"clients; make their folders with `usrp-isac keys -o DIR`, and give {remedy}",
     )
     return f"tcp://{host}:{port or '*'}"
+
+
+def _is_live(path: Path) -> bool:
+    """Return whether a socket's file has a listener, unlike one that a dead server left."""
+    if not path.is_socket():
+        return False
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        return probe.connect_ex(str(path)) != errno.ECONNREFUSED
 
 
 def _is_loopback(host: str) -> bool:

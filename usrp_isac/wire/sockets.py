@@ -81,11 +81,17 @@ def listening(
         try:
             socket.bind(address)
         except zmq.ZMQError as error:
-            raise ConfigError(
-                f"{endpoint}: cannot listen there ({zmq.strerror(error.errno or 0)}); "
-                "give --bind an address of this host, with a free port"
-            ) from None
+            raise cannot_listen(endpoint, error) from None
         yield socket
+
+
+def cannot_listen(endpoint: str, error: OSError | zmq.ZMQError) -> ConfigError:
+    """Return the error for an endpoint that could not be bound."""
+    cause = zmq.strerror(error.errno) if error.errno else error
+    return ConfigError(
+        f"{endpoint}: cannot listen there ({cause}); "
+        "give --bind an address of this host, with a free port"
+    )
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from tests.processes import ANY_PORT, until
 from usrp_isac import Config, IsacError
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
+from usrp_isac.radio.remote.loan import Permit
 from usrp_isac.radio.remote.server import radio_server
 from usrp_isac.radio.settings import RadioConfig
 from usrp_isac.receiver import open_radio
@@ -41,8 +42,9 @@ class Witness:
 @pytest.fixture
 def lent():
     witness, stop = Witness(), threading.Event()
+    permit = Permit(lambda: witness, lambda samples: None)
     with (
-        radio_server(ANY_PORT, None, lambda request: lambda: witness, capacity=10**8) as server,
+        radio_server(ANY_PORT, None, lambda request: permit, capacity=10**8) as server,
         ThreadPoolExecutor(1) as thread,
     ):
         running = thread.submit(server.run, stop)

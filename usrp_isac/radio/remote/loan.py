@@ -8,25 +8,33 @@ import itertools
 import logging
 import queue
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from usrp_isac.capture.samples import to_complex
 from usrp_isac.errors import IsacError, require
-from usrp_isac.radio.protocol import Radio, Samples
+from usrp_isac.radio.protocol import Event, Radio, Samples
+from usrp_isac.radio.remote.held import HeldSamples
 from usrp_isac.radio.remote.requests import CHUNK, Begin, event_message
-from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.wire.messages import Message
 
 logger = logging.getLogger(__name__)
 
 _FETCH_WAIT_S = 0.05
+
+
+@dataclass(frozen=True)
+class Permit:
+    """What one client may do.
+
+    Attributes:
+        open: Opens the radio.
+        vet: Raises `ConfigError` for a burst that may not be sent.
+    """
+
+    open: Callable[[], Radio]
+    vet: Callable[[HeldSamples], None]
 
 
 def require_fits(length: int, capacity: int) -> None:
@@ -47,10 +55,11 @@ def error_message(error: Exception) -> Message:
 
 
 class _Job:
-    """The replies that one piece of the radio's work has given, and its signal to stop."""
+    """One piece of the radio's work: the samples for it, its replies, and its signal to stop."""
 
     def __init__(self) -> None:
         self.stop = threading.Event()
+        self.samples = HeldSamples(0)
         self._replies: queue.PriorityQueue[tuple[bool, int, Message]] = queue.PriorityQueue()
         self._order = itertools.count()
 
@@ -76,16 +85,15 @@ class Loan:
     """Answers the requests of the client that has the radio.
 
     Args:
-        opener: Opens the radio.
+        permit: What the client may do.
         thread: Runs all that touches any radio, one piece after another.
         capacity: The most samples in a burst.
     """
 
-    def __init__(self, opener: Callable[[], Radio], thread: Executor, capacity: int) -> None:
-        self._opener, self._thread, self._capacity = opener, thread, capacity
+    def __init__(self, permit: Permit, thread: Executor, capacity: int) -> None:
+        self._permit, self._thread, self._capacity = permit, thread, capacity
         self._radio: Radio | None = None
-        self._blocks: deque[NDArray[Any]] = deque()
-        self._length = self._held = 0
+        self._held = HeldSamples(0)
         self._job = _Job()
         thread.submit(self._job.run, self._open)
 
@@ -93,18 +101,22 @@ class Loan:
         """Return the reply to a request, or raise `ConfigError`."""
         if request.type == "fetch":
             return self._job.take()
-        if request.type == "begin":
+        if request.type in ("begin", "listen"):
             length = request.read(Begin).length
             require_fits(length, self._capacity)
             self._stop()
-            self._length = length
+            if request.type == "begin":
+                self._held = HeldSamples(length)
+            else:
+                self._thread.submit(self._job.run, lambda job: self._listen(job, length))
         elif request.type == "block":
-            self._hold(request.array("samples"))
+            self._held.add(request.array("samples"))
         elif request.type == "send":
-            require(0 < self._held == self._length, "the burst is not whole; send all its blocks")
-            blocks, length = self._blocks, self._length
+            require(self._held.whole, "the burst is not whole; send all its blocks")
+            held = self._held
             self._stop()
-            self._thread.submit(self._job.run, lambda job: self._burst(job, blocks, length))
+            self._job.samples = held
+            self._thread.submit(self._job.run, self._burst)
         else:
             require(request.type == "stop", f"there is no request {request.type!r:.60}; check it")
             self._stop()
@@ -117,48 +129,43 @@ class Loan:
 
     def _stop(self) -> None:
         self._job.stop.set()
-        self._job, self._blocks = _Job(), deque()
-        self._length = self._held = 0
-
-    def _hold(self, samples: NDArray[Any]) -> None:
-        if samples.dtype.kind == "c":
-            valid = samples.ndim == 1 and np.abs(samples.view(np.float32)).max(initial=0) <= 1
-        else:
-            valid = samples.dtype.kind == "i" and samples.shape[1:] == (2,)
-        require(
-            bool(valid), "a block holds no samples; send complex ones within ±1, or 16-bit pairs"
-        )
-        require(
-            0 < len(samples) <= self._length - self._held,
-            "the block does not fit the burst; begin one of the right length",
-        )
-        self._blocks.append(samples)
-        self._held += len(samples)
+        # A job that still waits its turn must not keep a burst in memory.
+        self._job.samples = self._held = HeldSamples(0)
+        self._job = _Job()
 
     def _open(self, job: _Job) -> Iterator[Message]:
-        self._radio = self._opener()
+        self._radio = self._permit.open()
         yield Message("opened", {"settings": self._radio.settings})
 
     def _close(self) -> None:
         if self._radio is not None:
             self._radio.close()
 
-    def _burst(self, job: _Job, held: deque[NDArray[Any]], length: int) -> Iterator[Message]:
-        def blocks() -> Iterator[ComplexArray]:
-            while held:
-                block = held.popleft()
-                yield block if block.dtype.kind == "c" else to_complex(block)
-
+    def _opened(self) -> Radio:
         if self._radio is None:
             raise IsacError("the radio did not open; close it, and open it again")
-        with closing(self._radio.burst(blocks(), length)) as events:
-            for event in events:
-                if job.stop.is_set():
-                    return
-                if not isinstance(event, Samples):
-                    yield event_message(event)
-                    continue
-                for first in range(0, len(event.pairs), CHUNK):
-                    piece = Samples(event.index + first, event.pairs[first : first + CHUNK])
-                    yield event_message(piece)
-        yield Message("ended")
+        return self._radio
+
+    def _burst(self, job: _Job) -> Iterator[Message]:
+        held, job.samples = job.samples, HeldSamples(0)
+        self._permit.vet(held)
+        if not job.stop.is_set():
+            yield from _replies(job, self._opened().burst(held.blocks(), held.length))
+
+    def _listen(self, job: _Job, length: int) -> Iterator[Message]:
+        return _replies(job, self._opened().listen(length))
+
+
+def _replies(job: _Job, events: Generator[Event, None, None]) -> Iterator[Message]:
+    with closing(events):
+        for event in events:
+            if job.stop.is_set():
+                return
+            if not isinstance(event, Samples):
+                yield event_message(event)
+                continue
+            for first in range(0, len(event.pairs), CHUNK):
+                yield event_message(
+                    Samples(event.index + first, event.pairs[first : first + CHUNK])
+                )
+    yield Message("ended")

@@ -12,17 +12,16 @@ from typing import TypeAlias
 import zmq
 
 from usrp_isac.errors import RadioError, require
-from usrp_isac.radio.protocol import Radio
-from usrp_isac.radio.remote.loan import Loan, error_message, require_fits
+from usrp_isac.radio.remote.loan import Loan, Permit, error_message, require_fits
 from usrp_isac.radio.remote.requests import HEARTBEATS, KIND, Open
 from usrp_isac.support.files import PathLike
+from usrp_isac.wire.gate import Gate, gated
 from usrp_isac.wire.messages import Message, decode, encode
-from usrp_isac.wire.sockets import Socket, bound_endpoint, listening
 
 logger = logging.getLogger(__name__)
 
-Grant: TypeAlias = Callable[[Open], Callable[[], Radio]]
-"""Returns what opens the radio for a request, or raises if the request goes too far."""
+Grant: TypeAlias = Callable[[Open], Permit]
+"""Returns what a client may do, or raises if its request goes too far."""
 
 _PROBE_S = 0.2
 
@@ -36,12 +35,13 @@ class Server:
         refusals: How many requests were refused or could not be read.
     """
 
-    def __init__(self, socket: Socket, grant: Grant, capacity: int) -> None:
-        self._socket, self._grant, self._capacity = socket, grant, capacity
+    def __init__(self, gate: Gate, grant: Grant, capacity: int) -> None:
+        self._gate, self._socket = gate, gate.socket
+        self._grant, self._capacity = grant, capacity
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="radio")
         self._loan: Loan | None = None
         self._owner = b""
-        self.endpoint = bound_endpoint(socket)
+        self.endpoint = gate.endpoint
         self.clients = self.refusals = 0
 
     def run(self, stop: threading.Event) -> None:
@@ -51,7 +51,7 @@ class Server:
             try:
                 while not stop.is_set():
                     if self._socket.poll(50):
-                        client, *frames = self._socket.recv_multipart()
+                        client, *frames = self._gate.receive()
                         self._send(client, self._reply(client, frames))
                     if time.monotonic() > probed + _PROBE_S:
                         probed = time.monotonic()
@@ -86,9 +86,9 @@ class Server:
     def _lend(self, client: bytes, request: Open) -> None:
         self._probe()
         require(self._loan is None, "the radio is busy with another client; try again when it ends")
-        opener = self._grant(request)
+        permit = self._grant(request)
         require_fits(request.burst_samples, self._capacity)
-        self._owner, self._loan = client, Loan(opener, self._thread, self._capacity)
+        self._owner, self._loan = client, Loan(permit, self._thread, self._capacity)
         self.clients += 1
         logger.info("a client has the radio, at a TX gain of %g dB", request.tx.gain_db)
 
@@ -116,6 +116,6 @@ def radio_server(
     endpoint: str, keys: PathLike | None, grant: Grant, *, capacity: int
 ) -> Iterator[Server]:
     """Yield a server that listens, for bursts of up to `capacity` samples."""
-    options = HEARTBEATS | {zmq.ROUTER_MANDATORY: 1, zmq.RCVHWM: 16}
-    with listening(zmq.ROUTER, endpoint, keys, options) as socket:
-        yield Server(socket, grant, capacity)
+    options = HEARTBEATS | {zmq.ROUTER_MANDATORY: 1, zmq.RCVHWM: 2, zmq.SNDHWM: 64}
+    with gated(endpoint, keys, options) as gate:
+        yield Server(gate, grant, capacity)

@@ -6,10 +6,12 @@ use_venv() {
     install_into "$root/.venv" "${PYTHON:-python3}" "${1:-}"
 }
 
-# uhd_python: print the interpreter that has UHD's bindings, or fail if none does.
+# uhd_python: print the interpreter that has UHD's bindings, or fail if none does. It is $PYTHON if
+# that is set, and otherwise an active conda environment's before the system's.
 uhd_python() {
-    local python
-    for python in "${PYTHON:-/usr/bin/python3}" "${PYTHON:-python3}"; do
+    local python pythons=(${CONDA_PREFIX:+"$CONDA_PREFIX/bin/python"} /usr/bin/python3 python3)
+    [ -z "${PYTHON:-}" ] || pythons=("$PYTHON")
+    for python in "${pythons[@]}"; do
         if _uhd_folder "$python" >/dev/null 2>&1; then
             echo "$python"
             return
@@ -28,6 +30,8 @@ use_uhd_venv() {
     bindings=$(_uhd_folder "$python")
     # Bindings that were built for numpy 1 crash under numpy 2, whose core has this name.
     grep -qsF numpy._core._multiarray_umath "$bindings"/libpyuhd* || numpy="numpy<2"
+    # An environment that was made for other bindings has the wrong Python, and is made anew.
+    [ "$(readlink "$venv"/lib/python*/site-packages/uhd)" = "$bindings" ] || rm -f "$venv/checkout"
     install_into "$venv" "$python" "${1:-}" "$numpy"
     # Linking just this package keeps the system's other, older ones out of sight.
     ln -sfn "$bindings" "$(python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/uhd"

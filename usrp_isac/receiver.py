@@ -235,7 +235,8 @@ class Acquisition:
         if numbers:
             reference = Reference(self._writer.folder, self._metadata)
             for number in numbers:
-                yield self._transmitter.frame_of(np.asarray(reference.symbols(number).indices))
+                indices = np.asarray(reference.symbols(np.array([number])).indices)
+                yield self._transmitter.frame_of(indices[0])
 
 
 def new_metadata(radio: Radio, config: Config) -> Metadata:

@@ -41,7 +41,7 @@ class RadioBlock(Block):
     noc_id = 0x12AD1000
 
     def __init__(self, radio, send_event):
-        super().__init__({COMPAT: 1, WIDTH: 32 << 16 | 1})
+        super().__init__({COMPAT: radio.channel.radio_compat << 16 | 1, WIDTH: 32 << 16 | 1})
         self.radio, self.send_event = radio, send_event
         self.cpld = {0: CPLD_SIGNATURE, 2: 5}  # and its major revision
 

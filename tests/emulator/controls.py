@@ -25,6 +25,7 @@ class Channel:
     tone: float = 0.0
     product: str = "e320"
     mpm: str = os.environ.get("SIM_MPM", OWN_MPM)
+    radio_compat: int = 0
     ddc: bool = False
     link_rate_hz: float = 250e6
     replay_bits: int = int(os.environ.get("SIM_REPLAY_BITS", "30"))

@@ -62,6 +62,16 @@ def show_experiment(experiment: "Experiment", footer: str, *, as_json: bool) -> 
     show(experiment.to_dict(), text, as_json=as_json, warnings=all_warnings(experiment))
 
 
+def list_checks(checks: Iterable[dict[str, Any]]) -> str:
+    """Return a line for each check of `doctor` or `selftest`, and one for its remedy."""
+    lines = []
+    for check in checks:
+        lines.append(f"{check['status']:<9}{check['name']:<15}{check['detail']}")
+        if check["remedy"]:
+            lines.append(f"{'':<24}remedy: {check['remedy']}")
+    return "\n".join(lines)
+
+
 def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = ()) -> None:
     """Print what a new capture holds, with its warnings and any further doubts."""
     from usrp_isac.report.tables import count

@@ -26,11 +26,7 @@ def command(config: str, disk: Path, as_json: bool) -> None:
     from usrp_isac.doctor.diagnosis import diagnose
 
     diagnosis = diagnose(load_config(config), disk)
-    lines = []
-    for finding in diagnosis.findings:
-        lines.append(f"{finding.status:<9}{finding.name:<15}{finding.detail}")
-        if finding.remedy:
-            lines.append(f"{'':<24}remedy: {finding.remedy}")
-    console.show(diagnosis.to_dict(), "\n".join(lines), as_json=as_json)
+    document = diagnosis.to_dict()
+    console.show(document, console.list_checks(document["checks"]), as_json=as_json)
     if not diagnosis.ok:
         raise click.exceptions.Exit(1)

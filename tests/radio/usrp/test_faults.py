@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.radio.usrp.checks import FRAME, assert_sound
-from usrp_isac import IsacError, load_codebook, open_capture, process_capture
+from usrp_isac import Config, IsacError, Waveform, load_codebook, open_capture, process_capture
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.usrp import receiving, schedule, tuning
 from usrp_isac.receiver import open_radio, open_to_listen, record
@@ -45,7 +45,7 @@ def test_behind_a_ddc_reception_resumes_on_the_grid(
         assert np.std(channel) < 0.02 * abs(channel.mean())
 
 
-def test_a_restart_that_is_late_is_tried_again(emulator, on_usrp, monkeypatch):
+def test_a_restart_that_is_late_is_tried_again(emulator, monkeypatch):
     restart = receiving.Receiver._restart
 
     def late_once(self):
@@ -54,10 +54,11 @@ def test_a_restart_that_is_late_is_tried_again(emulator, on_usrp, monkeypatch):
 
     monkeypatch.setattr(receiving.Receiver, "_restart", late_once)
     emulator.inject("overflow 70000")
-    with closing(open_to_listen(on_usrp.config)) as radio:
-        started, *events = radio.listen(2**23)
+    slow = replace(emulator.radio, args=emulator.radio.args.replace("100e6", "1e6"))
+    with closing(open_to_listen(Config(Waveform(sample_rate_hz=1e6), radio=slow))) as radio:
+        started, *events = radio.listen(2**21)
     assert [event.kind for event in events if isinstance(event, Fault)] == ["overflow"]
-    assert events[-1].index + len(events[-1].pairs) == started.index + 2**23
+    assert events[-1].index + len(events[-1].pairs) == started.index + 2**21
     assert emulator.state["rx_commands"] == 3
 
 

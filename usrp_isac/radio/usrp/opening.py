@@ -16,8 +16,8 @@ _REMEDIES = {
         "the radio's own software (MPM) does not match UHD {version}, so write that release's file "
         "system to the radio, or install the UHD that the radio was set up for"
     ),
-    r"compat(ibility)? number": (
-        "the radio's FPGA image or firmware does not match UHD {version}, so run `sudo "
+    r"compat(ibility)? number|Failure to create rfnoc_graph": (
+        "the radio's FPGA image or firmware seems not to match UHD {version}, so run `sudo "
         "uhd_images_downloader` and `uhd_image_loader --args ...`, and switch it off and on"
     ),
     r"Could not find.*image|images_downloader": _DOWNLOAD,

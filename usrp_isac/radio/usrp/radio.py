@@ -1,11 +1,10 @@
 """A USRP as a `Radio`."""
 
-import sys
 import threading
 import time
 import weakref
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -19,16 +18,15 @@ from usrp_isac.radio.settings import RadioConfig
 from usrp_isac.radio.usrp import tuning
 from usrp_isac.radio.usrp.bindings import explained, release, stream_args
 from usrp_isac.radio.usrp.feed import Feed
+from usrp_isac.radio.usrp.halves import Half, events_of, running
 from usrp_isac.radio.usrp.opening import open_device
 from usrp_isac.radio.usrp.receiving import Receiver, allocate_slots
 from usrp_isac.radio.usrp.replay import has_replay_block
-from usrp_isac.radio.usrp.schedule import POLL_S, Half, Schedule
+from usrp_isac.radio.usrp.schedule import Schedule
 from usrp_isac.radio.usrp.transmitting import NoReplayError, TxStream, open_tx_stream
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 ATTEMPTS = 4
-# The radio needs a moment between a command and its start.
-_LEAST_LEAD_S = 0.002
 
 
 class UsrpRadio:
@@ -109,10 +107,11 @@ class UsrpRadio:
                     return self._now() - schedule.start
                 return min(round((time.monotonic() - schedule.due_s) * schedule.rate_hz), length)
 
-            with self._running(
-                [tx.sender(feed, schedule, stop, passed)], schedule, stop, threads
-            ) as (job,):
-                job.result()
+            sender = tx.sender(feed, schedule, stop, passed)
+            with running([sender], schedule, stop, threads, self._now) as jobs:
+                if stop.is_set():
+                    raise RadioError("the signal could not be started in time; raise radio.lead_s")
+                jobs[0].result()
         return list(schedule.faults)
 
     def close(self) -> None:
@@ -171,8 +170,8 @@ class UsrpRadio:
             halves.append(
                 self._transmitter().sender(feed, schedule, stop, lambda: receiver.position)
             )
-        with self._running(halves, schedule, stop, threads) as jobs:
-            for event in _events(receiver, schedule, jobs):
+        with running(halves, schedule, stop, threads, self._now) as jobs:
+            for event in events_of(receiver, schedule, jobs):
                 kind = event.kind if isinstance(event, Fault) else None
                 if not started and kind == "late":
                     break
@@ -194,52 +193,12 @@ class UsrpRadio:
             yield Fault("corrupt", schedule.start)
         return started
 
-    @contextmanager
-    def _running(
-        self, halves: Sequence[Half], schedule: Schedule, stop: threading.Event, threads: Executor
-    ) -> Iterator[list[Future[None]]]:
-        """Begin the halves of a burst, and run them until the block ends."""
-        jobs, usual_s, in_time = [], sys.getswitchinterval(), False
-        # Python's usual 5 ms before it passes the GIL on outlast a device's TX buffer.
-        sys.setswitchinterval(1e-4)
-        try:
-            try:
-                for half in halves:
-                    half.begin()
-                in_time = self._now() + _LEAST_LEAD_S * schedule.rate_hz < schedule.start
-            finally:
-                if not in_time:
-                    schedule.faults.appendleft(Fault("late", schedule.start))
-                    stop.set()
-                # Each half also cleans up after itself, so all run whatever has happened.
-                jobs = [threads.submit(half.run) for half in halves]
-            yield jobs
-        finally:
-            stop.set()
-            wait(jobs)
-            sys.setswitchinterval(usual_s)
-
     def _schedule(self, lead_s: float) -> Schedule:
         rate = self._settings["sample_rate_hz"]
         return Schedule(self._now() + round(lead_s * rate), rate, time.monotonic() + lead_s)
 
     def _now(self) -> int:
         return int(self._usrp.get_time_now().to_ticks(self._settings["sample_rate_hz"]))
-
-
-def _events(receiver: Receiver, schedule: Schedule, jobs: list[Future[None]]) -> Iterator[Event]:
-    """Yield samples and faults until all threads end. A fault overtakes samples that wait."""
-    while True:
-        ended = [job for job in jobs if job.done()]
-        for job in ended:
-            job.result()
-        samples = receiver.take(0 if len(ended) == len(jobs) else POLL_S / 5)
-        while schedule.faults:
-            yield schedule.faults.popleft()
-        if samples is not None:
-            yield samples
-        elif len(ended) == len(jobs):
-            return
 
 
 def _threads() -> Executor:

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 from usrp_isac.capture.metadata import Fault, FaultKind
 from usrp_isac.radio.usrp.bindings import load_uhd
@@ -12,16 +12,6 @@ from usrp_isac.radio.usrp.bindings import load_uhd
 PATIENCE_S = 3.0
 # How long a thread waits before it looks whether it should stop.
 POLL_S = 0.05
-
-
-class Half(Protocol):
-    """One direction of a timed burst."""
-
-    def begin(self) -> None:
-        """Give the device the start time, before that has come."""
-
-    def run(self) -> None:
-        """Go on to the end, on a thread of its own, and clean up even if `begin` failed."""
 
 
 @dataclass(frozen=True, eq=False)

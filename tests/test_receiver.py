@@ -114,8 +114,8 @@ def test_captures_on_one_radio_take_turns_and_each_is_retried(small, tmp_path):
 
 
 def test_more_bursts_than_the_metadata_can_list_are_refused(simulate):
-    with pytest.raises(IsacError, match="over 35,000 bursts"):
-        simulate(observations=35_001, frames_per_burst=1)
+    with pytest.raises(IsacError, match="over 30,000 bursts"):
+        simulate(observations=30_001, frames_per_burst=1)
 
 
 def test_an_interrupted_capture_keeps_its_whole_frames(record_through, tmp_path):

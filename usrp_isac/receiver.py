@@ -28,7 +28,7 @@ from usrp_isac.support.progress import Progress, silent
 from usrp_isac.transmitter import SentFrame, Transmitter
 
 # With their segments, so many take three quarters of the largest metadata file that is read.
-MAX_BURSTS = 35_000
+MAX_BURSTS = 30_000
 
 
 def record_capture(

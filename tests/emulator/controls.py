@@ -87,6 +87,3 @@ class FaultFile:
         self.word = None
         self.path.write_text("")
         return True
-
-    def loses_tx_packet(self, position):
-        return self.take("seq_error", position) or self.holds("always_seq_error", position)

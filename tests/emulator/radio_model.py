@@ -145,7 +145,7 @@ class Radio:
         self.tx_next = self.now + max(gap, REARM_TICKS)
 
     def _tx_play(self, packet):
-        lost = packet.consumed is not None and self.faults.loses_tx_packet(self.tx_position)
+        lost = packet.consumed is not None and self.faults.take("seq_error", self.tx_position)
         if packet.consumed:
             packet.consumed(lost)
         self.tx_position += len(packet.samples)

@@ -57,7 +57,7 @@ class Replay(Block):
         while self.input and self.recorded + len(self.input[0].samples) <= size:
             packet = self.input.popleft()
             self.radio.faults.refresh()
-            lost = self.radio.faults.loses_tx_packet(self.recorded)
+            lost = self.radio.faults.take("seq_error", self.recorded)
             packet.consumed(lost)
             if not lost:
                 self.memory[base + self.recorded :][: len(packet.samples)] = packet.samples

@@ -101,6 +101,8 @@ def _check_stream(radio: Radio, config: Config) -> Finding:
                 elif isinstance(event, Fault) and event.kind != "late":
                     faults[event.kind] += 1
     except IsacError as error:
+        if "no request 'listen'" in str(error):
+            return Finding("stream", "skipped", "the server is too old to receive without sending")
         return from_message("stream", "failed", error)
     detail = f"{received:,} of {wanted:,} samples arrived at {rate_hz / 1e6:g} MS/s"
     if not faults:

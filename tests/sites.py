@@ -52,12 +52,7 @@ class Site:
     def paths(self, *paths, phase=0.0):
         """Add paths of (range in m, dB), through a radio's linear-phase filters."""
         size = fft.next_fast_len(len(self.tx) + 4096)
-        cycles, rate_hz = fft.fftfreq(size), self.waveform.sample_rate_hz
-        taps = np.pad(CONVERTER, (0, size - 63))
-        hz = self.waveform.carrier_hz + cycles * rate_hz
-        response = sum(
-            10 ** (db / 20) * np.exp(-4j * np.pi * hz * m / physics.C) for m, db in paths
-        )
+        taps, response = np.pad(CONVERTER, (0, size - 63)), self._response(paths, fft.fftfreq(size))
         if self.converter:
             response = response * fft.fft(np.roll(taps, -31))
         self.rx += fft.ifft(fft.fft(self.tx, size) * response)[: len(self.tx)] * np.exp(1j * phase)
@@ -85,8 +80,8 @@ class Site:
         turns = self.time_s / self.time_s[-1] * self.rng.uniform(0.5, 2) + self.rng.random()
         return rms_rad * 2**0.5 * np.sin(2 * np.pi * turns)
 
-    def snrs_db(self, snr_db, window="none", total=1):
-        """Each filter's SNR for a path of 0 dB, among paths of this total power."""
+    def snrs_db(self, snr_db, window="none", paths=((0, 0),)):
+        """Each filter's SNR for a path of 0 dB, among these paths."""
         (symbols, size), snr = self.waveform.grid_shape, 10 ** (snr_db / 10)
         turns = np.outer(physics.subcarrier_indices(self.waveform), np.arange(-31, 32))
         gains = np.cos(2 * np.pi * turns / self.waveform.fft_size) @ CONVERTER
@@ -98,10 +93,16 @@ class Site:
             * symbols
             / (1.5 if window == "hann" else 1)
         )
-        echo, tuned = (
-            total * np.average(gains**2, weights=weights**2),
-            total * np.mean(gains**2) * snr,
+        powers = (
+            abs(
+                gains
+                * self._response(
+                    paths, physics.subcarrier_indices(self.waveform) / self.waveform.fft_size
+                )
+            )
+            ** 2
         )
+        echo, tuned = np.average(powers, weights=weights**2), powers.mean() * snr
         shares, energy = physics.DISTRIBUTIONS[self.codebook], abs(physics.QAM64) ** 2
         snrs = {}
         for name, divisor in {"mf": 1, "rf": energy, "wf": energy + 1 / tuned}.items():
@@ -116,6 +117,10 @@ class Site:
         self.tx.astype("<c8").tofile(files["tx"])
         (self.rx * scale).astype("<c8").tofile(files["rx"])
         return import_recording(folder / "capture", waveform=self.waveform, start=0, **files)
+
+    def _response(self, paths, cycles):
+        hz = self.waveform.carrier_hz + cycles * self.waveform.sample_rate_hz
+        return sum(10 ** (db / 20) * np.exp(-4j * np.pi * hz * m / physics.C) for m, db in paths)
 
     def _rms(self, level_db):
         return 10 ** (level_db / 20) * (self.waveform.subcarriers / self.waveform.fft_size) ** 0.5
@@ -144,8 +149,8 @@ def random_site(seed, *, clean):
         for _ in range(rng.choice([0, 0, 1, 2])):
             start, level_db = rng.uniform(0, site.frames - 0.5), rng.uniform(0, 25)
             site.packet(start, rng.uniform(0.1, 0.5), level_db, rng.uniform(-35e6, 35e6))
-    total = 1 + sum(10 ** (db / 10) for _, db in clutter)
-    theory = {window: site.snrs_db(snr_db, window, total) for window in ("none", "hann")}
+    paths = [(range_m, 0), *clutter]
+    theory = {window: site.snrs_db(snr_db, window, paths) for window in ("none", "hann")}
     return site, range_m, theory
 
 

@@ -56,7 +56,7 @@ def test_plots_draw_on_the_given_axes_and_keep_a_label_as_text(result):
     ax = Figure().subplots()
     assert isac.plot.range_profile(result, ax=ax, filters="RF", label=r"_$\broken{$") is ax
     ax.figure.draw_without_rendering()
-    assert ax.get_legend().get_texts()[0].get_text().startswith(r" _$\broken{$: dynamic range")
+    assert ax.get_legend().get_texts()[0].get_text().startswith(r" _$\broken{$: target SNR")
     with pytest.raises(isac.IsacError, match="has only rf"):
         isac.plot.range_doppler_map(
             dataclasses.replace(result, filters={"rf": result.filters["rf"]}), ax, filter="mf"

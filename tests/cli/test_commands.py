@@ -21,7 +21,7 @@ def test_run_prints_a_table_and_where_its_figures_are(cli):
     outcome = cli("run", "small.yaml", "-o", "out")
     assert outcome.stdout.count("21.0") + outcome.stdout.count("20.9") >= 6
     figures = [Path(line.strip()) for line in outcome.stdout.splitlines() if line.endswith(".png")]
-    assert len(figures) == 4
+    assert len(figures) == 5
     assert all(path.is_file() for path in figures)
     assert "100%" in outcome.stderr
 

@@ -40,6 +40,6 @@ def test_named_codebooks_are_compared_with_the_first(small, tmp_path):
 
 def test_one_codebook_is_compared_with_its_own_points_sent_evenly(small, tmp_path):
     experiment = run_experiment(small, tmp_path, codebooks=["16qam-sensing"])
-    assert experiment.to_dict().keys() == {"format", "groups", "pcs_gain_db"}
+    assert "gains_db" not in experiment.to_dict()
     # Shaping brings 16-QAM's E|x|⁻² from 17/9 to 1.
     assert experiment.pcs_gain_db["rf"] == pytest.approx(physics.db(17 / 9), abs=0.3)

@@ -43,10 +43,13 @@ def waveforms(draw):
     )
 
 
-def textbook_grid(pairs, waveform):
+def textbook_grid(pairs, waveform, margin=0):
     samples = pairs.astype(float).view(complex).reshape(-1, waveform.symbol_samples) / 32768
-    spectra = np.fft.fft(samples[:, waveform.cyclic_prefix :], norm="ortho")
-    return spectra[:, waveform.first_subcarrier + np.arange(waveform.subcarriers)]
+    spectra = np.fft.fft(
+        samples[:, waveform.cyclic_prefix - margin :][:, : waveform.fft_size], norm="ortho"
+    )
+    bins = physics.subcarrier_indices(waveform)
+    return spectra[:, bins] * np.exp(2j * np.pi * margin * bins / waveform.fft_size)
 
 
 @given(waveforms())
@@ -78,7 +81,7 @@ def test_a_grid_of_another_layout_is_filled_too(simulate, dtype, order):
 def test_the_map_is_the_textbooks(engine, waveform, frames, points, hann, max_cells):
     spiral = np.sqrt(1 + np.arange(points)) * np.exp(2.4j * np.arange(points))
     spiral /= np.sqrt(np.mean(abs(spiral) ** 2))
-    scene = Scene(10, (Target(0.4, 700),))
+    scene, margin = Scene(10, (Target(0.4, 700),)), frames % (waveform.cyclic_prefix + 1)
     config = dataclasses.replace(Config(), waveform=waveform, observations=frames, scene=scene)
     with tempfile.TemporaryDirectory() as folder:
         codebook = Codebook("spiral", spiral, np.full(points, 1 / points))
@@ -86,13 +89,17 @@ def test_the_map_is_the_textbooks(engine, waveform, frames, points, hann, max_ce
         result = process_capture(
             capture,
             snr_db=10,
+            margin_samples=margin,
+            keep_interference=True,
             window="hann" if hann else "none",
             max_range_m=max_cells and max_cells * waveform.range_cell_m,
         )
         pairs = np.fromfile(Path(folder, "rx.sigmf-data"), "<i2").reshape(-1, 2)
         indices = np.fromfile(Path(folder, "tx-indices.bin"), "u1" if points <= 256 else "<u2")
         starts = [capture.location(index)[1] for index in range(frames)]
-    received = [textbook_grid(pairs[at : at + waveform.frame_samples], waveform) for at in starts]
+    received = [
+        textbook_grid(pairs[at : at + waveform.frame_samples], waveform, margin) for at in starts
+    ]
     sent = spiral[indices].reshape(frames, *waveform.grid_shape)
     used = ~np.isin(physics.subcarrier_indices(waveform), waveform.null_subcarriers)
     window = np.outer(

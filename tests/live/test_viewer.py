@@ -95,7 +95,7 @@ def test_the_figure_shows_the_target_clipping_and_trouble(result):
         range_m, level_db = lines[name.upper()].get_data()
         assert range_m[level_db.argmax()] == pytest.approx(15, abs=0.02)
         assert level_db.max() == pytest.approx(measured.dynamic_range_db, abs=0.01)
-    assert "Peak 15.0 m" in words(figure)
+    assert "Target 15.0 m" in words(figure)
     assert "CLIPPING" not in words(figure)
 
     # The clipped burst was skipped, so only the total tells of it.

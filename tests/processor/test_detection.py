@@ -87,7 +87,7 @@ def test_the_floor_of_a_repeated_frame_is_not_taken_to_average_out(imported, sma
     for coherent in (False, True):
         result = process_capture(capture, coherent=coherent)
         assert [len(measured.detections) for measured in result.filters.values()] == [1, 1, 1]
-    assert "the sent frames repeat" in result.warnings[-1]
+    assert "the sent frames repeat" in result.warnings[0]
 
 
 @pytest.mark.parametrize("count", [1, 16])

@@ -58,11 +58,16 @@ def test_the_kernel_changes_only_the_rounding(simulate, monkeypatch, tmp_path, r
     assert (quick.observations < 19) == (recording == "with a gap")
     assert any("not steady" in line for line in quick.warnings) == (recording == "unsteady")
     assert quick.snr_in_db == pytest.approx(plain.snr_in_db, abs=1e-4)
+    np.testing.assert_allclose(
+        quick.interference.floors_dbfs, plain.interference.floors_dbfs, atol=0.02
+    )
     for name, ours in quick.filters.items():
         theirs = plain.filters[name]
         assert not np.array_equal(ours.power, theirs.power), "the kernel was not used"
         np.testing.assert_allclose(ours.power, theirs.power, rtol=1e-4, atol=1e-3 * ours.pedestal)
-        for found, other in zip(ours.detections, theirs.detections, strict=True):
+        for found, other in zip(
+            (ours.target, *ours.detections), (theirs.target, *theirs.detections), strict=True
+        ):
             assert vars(found) == pytest.approx(vars(other), abs=1e-3)
 
 

@@ -41,7 +41,7 @@ def test_noise_alone_is_called_noise(simulate):
 def test_frames_that_lack_the_echo_are_noticed(imported, small):
     rng = np.random.default_rng(0)
     tx = physics.sent_samples(physics.random_grids(small.waveform, 4, rng), small.waveform)
-    rx = tx * (np.arange(len(tx)) < len(tx) / 2) + physics.noise(len(tx), 0.1, rng)
+    rx = np.roll(tx, 10) * (np.arange(len(tx)) < len(tx) / 2) + physics.noise(len(tx), 0.1, rng)
     (warning,) = process_capture(imported(tx, rx, small.waveform, start=0)).warnings
     assert "not steady: averaged, it is 3." in warning
 

@@ -28,7 +28,7 @@ def test_figures_take_any_codebook_name_and_never_outlive_their_result(
     waveform = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=1)
     result = process_capture(simulate(codebook, waveform=waveform), filters="mf")
     figures = [path for path in save_report(result, tmp_path / "out") if path.suffix == ".png"]
-    assert len(figures) == 4
+    assert len(figures) == 5
     assert saved_figures["map.png"].axes[0].get_title() == f"MF, {codebook.name}"
     save_report(result, tmp_path / "out", plots=False)
     assert not any(path.exists() for path in figures)

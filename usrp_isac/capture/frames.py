@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from usrp_isac.capture.metadata import Metadata
+from usrp_isac.capture.metadata import RELATIVE, Metadata
 from usrp_isac.capture.samples import full_scale, to_complex
 from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.ofdm.modem import demodulate_pairs
@@ -102,6 +102,7 @@ class StoredFrames:
             metadata.advance_samples,
             self.margin,
             self._band_gain,
+            any(warning.startswith(RELATIVE) for warning in metadata.warnings),
         )
 
     def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:

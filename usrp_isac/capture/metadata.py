@@ -20,6 +20,9 @@ EXTENSION = "usrp_isac"
 META_FILE = "rx.sigmf-meta"
 DATA_FILE = "rx.sigmf-data"
 
+# How an import without a start begins its warning, which is all that marks such a capture.
+RELATIVE = "ranges are relative to the strongest path"
+
 MAX_FRAMES = 10_000_000
 _MAX_INDEX = 2**62
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%S.%fZ"

@@ -26,6 +26,7 @@ class Timing:
         advance_samples: How early the FFT window lies, for paths before the one at zero range.
         margin_samples: How much earlier still, for the precursors of the radio's filters.
         band_gain: An echo's amplitude on each subcarrier, where a calibration leaves it uneven.
+        relative: Whether zero range is only where the strongest path was put.
     """
 
     waveform: Waveform
@@ -35,6 +36,7 @@ class Timing:
     advance_samples: int = 0
     margin_samples: int = 0
     band_gain: RealArray | float = 1.0
+    relative: bool = False
 
     def __len__(self) -> int:
         return len(self.starts_s)

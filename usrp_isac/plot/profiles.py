@@ -125,7 +125,7 @@ def _profile(
         places, levels_db = _in_slice(source, measured, along_range)
         look = {"color": style.FILTER_COLOURS.get(name), "marker": "." * (len(x) <= 32)} | line
         title = f"{line.get('label', '')} {name.upper() * (len(every) > 1 or 'label' not in line)}"
-        best = f"target {measured.target.snr_db:.1f} dB" if measured.target else "no target"
+        best = f"target SNR {measured.target.snr_db:.1f} dB" if measured.target else "no target"
         # A legend leaves out any label that begins with an underscore.
         label = f" {title.strip()}: {best}" if name else f" {title.strip() or 'map'}"
         curve_x, curve_db = _between_cells(source, measured, places, along_range)

@@ -16,7 +16,7 @@ from usrp_isac.estimation.static_channel import StaticChannel, fit_static_channe
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.conditioning import condition
+from usrp_isac.processor.conditioning import condition, find_tones, without_tones
 from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
@@ -46,6 +46,7 @@ class Prepared:
         sample: A few of them.
         settings: The options.
         leak: The near paths that were taken away, if any were to be.
+        tones: The tones that showed only then, in cycles a sample.
         before: Their powers before the leak, clutter or a background was taken away.
         static_noise: The error in a subcarrier of the subtracted channel.
         warnings: What must be known of all this.
@@ -58,6 +59,7 @@ class Prepared:
     static_noise: float = 0.0
     warnings: tuple[str, ...] = ()
     leak: Leak | None = None
+    tones: tuple[float, ...] = ()
 
     @property
     def cancelled(self) -> bool:
@@ -96,7 +98,14 @@ def _without_leak(prepared: Prepared) -> Prepared:
     if not (reach_m := prepared.settings.cancel_leak_m):
         return prepared
     leak = Leak(prepared.sample.block, reach_m, prepared.sample.powers)
-    return prepared.after(prepared.stream.then(lambda block, _: leak.subtract(block)), leak=leak)
+    prepared = prepared.after(
+        prepared.stream.then(lambda block, _: leak.subtract(block)), leak=leak
+    )
+    # A leak whose phase wanders has hidden the weaker tones until now.
+    sample, tones = find_tones(prepared.stream, prepared.sample, prepared.settings)
+    return replace(
+        prepared, stream=without_tones(prepared.stream, tones), sample=sample, tones=tuple(tones)
+    )
 
 
 def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Prepared:

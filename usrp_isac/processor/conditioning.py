@@ -7,7 +7,7 @@ of the prefix. So margins are tried on a few frames, and the one that leaves lea
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,51 +36,65 @@ class Conditioned:
         stream: The frames.
         sample: A few of them.
         raw: The same few as they were recorded.
-        tones_hz: Each subtracted tone's offset from the carrier.
+        tones: Each subtracted tone's frequency, in cycles a sample.
     """
 
     stream: FrameStream
     sample: Sample
     raw: Sample
-    tones_hz: tuple[float, ...]
+    tones: tuple[float, ...]
 
 
 def condition(stream: FrameStream, settings: Settings) -> Conditioned:
     """Find the tones and choose the margin, in turn, since either can hide the other."""
-    plain = stream = stream.with_margin(settings.margin_samples or 0)
-    raw = sample = Sample(stream)
+    plain = stream.with_margin(settings.margin_samples or 0)
+    raw = sample = Sample(plain)
     tones: list[float] = []
     chooses = settings.margin_samples is None and not isinstance(stream.source, FrameBlock)
     for attempt in itertools.count():
-        known = len(tones)
-        while not settings.keep_interference and len(tones) < _MOST_TONES:
-            left = sample.residual
-            if (tone := find_tone(left.block, left.rest, left.levels)) is None:
-                break
-            tones.append(tone)
-            stream = plain.then(lambda block, _: subtract_tones(block, tones))
-            sample = Sample(stream)
-        if not chooses or (attempt and len(tones) == known):
+        sample, more = find_tones(plain, sample, settings, tones)
+        tones += more
+        if not chooses or (attempt and not more):
             break
-        if (margin := _best_margin(stream, sample)) == stream.timing.margin_samples:
+        margin = _best_margin(without_tones(plain, tones), sample)
+        if margin == plain.timing.margin_samples:
             break
-        stream, plain = stream.with_margin(margin), plain.with_margin(margin)
-        sample = Sample(stream)
-    rate_hz = stream.timing.waveform.sample_rate_hz
-    return Conditioned(stream, sample, raw, tuple(tone * rate_hz for tone in tones))
+        plain = plain.with_margin(margin)
+        sample = Sample(without_tones(plain, tones))
+    return Conditioned(without_tones(plain, tones), sample, raw, tuple(tones))
 
 
-def conditioning_warnings(done: Conditioned) -> Iterator[str]:
+def find_tones(
+    stream: FrameStream, sample: Sample, settings: Settings, known: Sequence[float] = ()
+) -> tuple[Sample, list[float]]:
+    """Return a sample without tones, and those found, given one without the `known` ones."""
+    found: list[float] = []
+    while not settings.keep_interference and len(known) + len(found) < _MOST_TONES:
+        left = sample.residual
+        if (tone := find_tone(left.block, left.rest, left.levels)) is None:
+            break
+        found.append(tone)
+        sample = Sample(without_tones(stream, [*known, *found]))
+    return sample, found
+
+
+def without_tones(stream: FrameStream, tones: Sequence[float]) -> FrameStream:
+    """Return a stream from which tones are subtracted, given in cycles a sample."""
+    tones = tuple(tones)
+    return stream.then(lambda block, _: subtract_tones(block, tones)) if tones else stream
+
+
+def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator[str]:
     """Yield what was subtracted, and any echo that the cyclic prefix does not cover."""
-    waveform = done.stream.timing.waveform
-    if done.tones_hz:
+    waveform = sample.block.timing.waveform
+    if tones_hz:
         names = [
             "DC" if abs(hz) < 1 / waveform.frame_duration_s else f"a tone at {hz / 1e6:+.4g} MHz"
-            for hz in done.tones_hz
+            for hz in tones_hz
         ]
-        yield f"interference was subtracted: {', '.join(dict.fromkeys(names))}"
-    cells, distortion = _outside_prefix(done.sample)
-    share, worst = distortion.sum() / done.sample.powers.noise, int(distortion.argmax())
+        yield f"interference was subtracted: {', '.join(names)}"
+    cells, distortion = _outside_prefix(sample)
+    share, worst = distortion.sum() / sample.powers.noise, int(distortion.argmax())
     if waveform.cyclic_prefix and share > 0.2:
         range_m = cells[worst] * waveform.range_cell_m
         whole_m = waveform.subcarriers * waveform.range_cell_m

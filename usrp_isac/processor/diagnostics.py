@@ -9,16 +9,17 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import FilterResult
+from usrp_isac.radar.leak import Leak
 from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.radar.target import SEARCH_CELLS
 from usrp_isac.radar.windows import window_weights
-from usrp_isac.support.arrays import from_db, to_db
+from usrp_isac.support.arrays import from_db, power, to_db
 
 # The antennas' own coupling, with their mounts, lies within this range.
 _LEAK_M = 5.0
 # Beyond this, the floor is single precision's rounding.
 _NOISELESS_DB = 125
-_NOTABLE_EDGES_DB = 0.4
+_NOTABLE_DB = 0.4
 
 
 def doubts(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
@@ -44,21 +45,37 @@ def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Itera
         yield f"nothing is detected under {', '.join(missing)}, so there is no target; see the peak"
     yield from _of_leak(best, prepared)
     target = result.target
-    if prepared.leak and (edges_db := _edge_noise_db(prepared)) > _NOTABLE_EDGES_DB:
+    if prepared.leak:
+        yield from _of_cancelling(best, prepared.leak, prepared)
+    if target and any(each.fit and each.fit.doubtful for each in measured.values()):
+        yield (
+            f"the sidelobes of other paths lie on the target at {target.range_m:.1f} m and cannot "
+            "be told from it, so its range and level may be off; use --window hann, calibrate the "
+            "band, or move the target"
+        )
+    if settings.reference_rcs_m2 and not any(found.rcs_m2 for found in result.detections):
+        yield "the reference reflector is not detected, so nothing has an RCS; check its range"
+
+
+def _of_cancelling(measured: Measurement, leak: Leak, prepared: Prepared) -> Iterator[str]:
+    noise, target = prepared.sample.powers.noise, measured.result.target
+    if (edges_db := _edge_noise_db(prepared)) > _NOTABLE_DB:
         yield (
             f"the leak aliases at the band's edges, which raises the noise by {edges_db:.1f} dB "
             "and cannot be cancelled; use --window hann, or sample faster than the band is wide"
         )
-    if target and prepared.leak:
-        echo_power = from_db(target.snr_db) * result.pedestal / best.peak_gain
-        if prepared.leak.bends(target.range_m, echo_power):
-            yield (
-                f"the target at {target.range_m:.1f} m is too near to the cancelled "
-                f"{settings.cancel_leak_m:g} m for its strength, so its range and level may be "
-                "off; shorten --cancel-leak, or move the target away"
-            )
-    if settings.reference_rcs_m2 and not any(found.rcs_m2 for found in result.detections):
-        yield "the reference reflector is not detected, so nothing has an RCS; check its range"
+    if -to_db(1 - leak.jitter / noise) > _NOTABLE_DB:
+        yield (
+            f"the leak's phase noise makes about {min(leak.jitter / noise, 1):.0%} of the noise, "
+            "and cannot be cancelled; weaken the leak, or let TX and RX share one oscillator"
+        )
+    unit = measured.result.pedestal / measured.peak_gain
+    if target and leak.bends(target.range_m, from_db(target.snr_db) * unit):
+        yield (
+            f"the target at {target.range_m:.1f} m is too near to the cancelled "
+            f"{prepared.settings.cancel_leak_m:g} m for its strength, so its range and level may "
+            "be off; shorten --cancel-leak, or move the target away"
+        )
 
 
 def _edge_noise_db(prepared: Prepared) -> float:
@@ -81,7 +98,11 @@ def _of_leak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
     is_near = -2 * cell_m < peak.range_m < max(cell_m, min(_LEAK_M, 4 * cell_m))
     is_still = abs(peak.velocity_mps) < measured.map.geometry.velocity_cell_mps / 2
     is_meant = is_chosen and target and target.range_m < peak.range_m + cell_m
-    if is_meant or not (is_near and is_still and _has_echo(measured)):
+    if (
+        is_meant
+        or prepared.stream.timing.relative
+        or not (is_near and is_still and _has_echo(measured))
+    ):
         return
     if prepared.leak:
         advice = "it is not wholly cancelled; lengthen --cancel-leak, and check for clipping"
@@ -98,6 +119,10 @@ def _of_floor(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterat
         measured.items(), key=lambda m: m[1].result.pedestal / m[1].result.theory_pedestal
     )
     excess_db = float(to_db(worst.result.pedestal / worst.result.theory_pedestal))
+    # Theory takes the echo's mean over the band, and a window may weight its stronger part.
+    echo = power(prepared.sample.residual.responses).mean(axis=0) + 1e-300
+    weights = window_weights(prepared.settings.window, len(echo)) ** 2
+    excess_db -= max(float(to_db(np.average(echo, weights=weights) / echo.mean())), 0)
     values = min(worst.map.power.size * worst.map.looks, prepared.sample.symbols.size)
     if excess_db > 1 + 30 / math.sqrt(values) and worst.result.dynamic_range_db < _NOISELESS_DB:
         yield (

@@ -26,6 +26,7 @@ class Measurement:
     Attributes:
         map: The map.
         result: What it shows.
+        fit: How its target was measured.
         integral: What it was made from.
         peak_gain: The power in the map of a path whose resource elements have unit power.
     """
@@ -62,10 +63,8 @@ class Measurement:
         found.sort(key=lambda at: -at.power)
         # What is left of the leak is no target.
         shown = [at for at in found if not prepared.leak or self._is_beyond_leak(at)]
-        chosen, error_db = target.choose(rd_map, shown, settings.target_range_m), None
-        if chosen:
-            best, looks = target.refine(rd_map, chosen, found)
-            error_db = self._standard_error_db(best, looks)
+        chosen = target.choose(rd_map, shown, settings.target_range_m)
+        self.fit = fit = chosen and target.refine(rd_map, chosen, found)
         size = self._rcs_scale(shown, found)
         used_share = transform.over_time**2 @ sample.usage @ transform.over_band**2
         self.result = FilterResult(
@@ -74,10 +73,8 @@ class Measurement:
             pedestal=rd_map.noise_floor,
             theory_pedestal=floor * float(used_share),
             detections=tuple(self._sized(at, size) for at in shown),
-            target=replace(self._sized(best, size), level_dbfs=self._dbfs(best))
-            if chosen
-            else None,
-            target_error_db=error_db,
+            target=self._target(fit.peak, size) if fit else None,
+            target_error_db=self._standard_error_db(fit.peak, fit.looks) if fit else None,
             slice=Slice.of(rd_map, (chosen or peak).cell),
         )
 
@@ -137,8 +134,9 @@ class Measurement:
     def _is_beyond_leak(self, peak: MapPeak) -> bool:
         return self.map.describe(peak).range_m > (self._prepared.settings.cancel_leak_m or 0)
 
-    def _dbfs(self, peak: MapPeak) -> float:
-        return float(to_db(peak.power / self.peak_gain * self._prepared.sample.occupancy))
+    def _target(self, peak: MapPeak, scale: float | None) -> Detection:
+        level = peak.power / self.peak_gain * self._prepared.sample.occupancy
+        return replace(self._sized(peak, scale), level_dbfs=float(to_db(level)))
 
     def _rcs_scale(self, shown: list[MapPeak], found: list[MapPeak]) -> float | None:
         """Return σ / (P·R⁴) of the radar equation, from the reference reflector if one is seen."""
@@ -148,7 +146,7 @@ class Measurement:
         range_m = settings.reference_range_m or settings.target_range_m
         if (reference := target.choose(self.map, shown, range_m)) is None:
             return None
-        reference = target.refine(self.map, reference, found)[0]
+        reference = target.refine(self.map, reference, found).peak
         measured_m = max(self.map.describe(reference).range_m, 1e-3)
         return settings.reference_rcs_m2 / (reference.power * measured_m**4)
 

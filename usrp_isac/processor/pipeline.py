@@ -55,10 +55,11 @@ def process_stream(
         name: Measurement(name, integral, prepared, transform, interfered=bool(lasting))
         for name, integral in done.integrals.items()
     }
+    heard = _interference(done)
     warnings = [*prepared.warnings, *doubts(measured, prepared)]
     if settings.snr_db is None and not sample.powers.measurable and not prepared.cancelled:
         warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
-    warnings += [*conditioning_warnings(done.conditioned), *_left_out(done.kept), *lasting]
+    warnings += [*conditioning_warnings(sample, heard.tones_hz), *_left_out(done.kept), *lasting]
 
     best, views = max(names, key=lambda name: measured[name].result.dynamic_range_db), {}
     if settings.range_time:
@@ -84,7 +85,7 @@ def process_stream(
         margin_samples=prepared.stream.timing.margin_samples,
         echo_dbfs=float(to_db(sample.powers.echo * sample.occupancy)),
         noise_dbfs=float(to_db(sample.powers.noise * sample.occupancy)),
-        interference=_interference(done),
+        interference=heard,
         distribution=_distribution(sample),
     )
 
@@ -111,13 +112,17 @@ def _pass_without_packets(
         moments = {name: sample.moments(name, prepared.snr) for name in names}
         name = min(names, key=lambda name: moments[name].variance / moments[name].noise_gain)
         floors, peaks = integrals[name].floors, integrals[name].peaks
-        if settings.window != "none" and sample.uneven_excess[0]:
+        expected = moments[name].pedestal(
+            echo_power=sample.powers.echo, noise_power=sample.powers.noise
+        )
+        is_odd = sample.uneven_excess[0] or expected * sample.usage.mean() > 1.1 * np.median(floors)
+        if settings.window != "none" and is_odd:
             # A window hides a packet at a frame's end from the map, but not from the estimates.
             plain = RangeDoppler(stream.timing.waveform, "none", settings.max_range_m)
             _, peaks, floors, _ = average(prepared.stream, plain, [name], prepared.snr)[0]
         scale = stream.timing.waveform.subcarriers / stream.timing.waveform.fft_size
         floors_dbfs[kept] = to_db(floors / moments[name].noise_gain * scale)
-        raised = raised_frames(floors, peaks, cells)
+        raised = raised_frames(floors, peaks, cells, sample.scatter(name, prepared.snr))
         enough = np.count_nonzero(~raised) >= len(stream) / 8
         if settings.keep_interference or not (raised.any() and enough) or passes == _MOST_PASSES:
             break
@@ -148,9 +153,15 @@ def _lasting_interference(sample: Sample) -> Iterator[str]:
 
 def _interference(done: _Pass) -> Interference:
     raw = done.conditioned.raw.residual
-    size = raw.block.timing.waveform.fft_size
+    waveform, size = raw.block.timing.waveform, raw.block.timing.waveform.fft_size
+    tones_hz: list[float] = []
+    for tone in (*done.conditioned.tones, *done.prepared.tones):
+        hz = tone * waveform.sample_rate_hz
+        # One that is found twice has been subtracted in two goes.
+        if all(abs(hz - known) * waveform.frame_duration_s > 2 for known in tones_hz):
+            tones_hz.append(hz)
     return Interference(
-        done.conditioned.tones_hz,
+        tuple(tones_hz),
         tuple(np.flatnonzero(~done.kept).tolist()),
         done.floors_dbfs,
         to_db(power(raw.block.echo).mean(axis=(0, 1)) / size),

@@ -94,6 +94,13 @@ class Sample:
         """Return a filter's moments over the symbols that were sent."""
         return filter_moments(*self.distribution, filter_name=name, snr=snr)
 
+    def scatter(self, name: str, snr: float) -> float:
+        """Return the relative standard deviation of a filter's noise gain over one frame."""
+        points, counts = self.distribution
+        gains = power(FILTERS[name](points, snr=snr)).astype(float)
+        spread = np.average(gains**2, weights=counts) / np.average(gains, weights=counts) ** 2 - 1
+        return math.sqrt(max(spread, 0) / self.usage.sum())
+
     def gains(self, name: str, snr: float) -> tuple[RealArray, RealArray]:
         """Return Σ X·G for each symbol and for each subcarrier, which shapes a target's response.
 

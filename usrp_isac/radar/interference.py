@@ -22,16 +22,17 @@ _NOTABLE = 0.12
 _EDGE = 0.04
 
 
-def raised_frames(floors: RealArray, peaks: RealArray, cells: float) -> BoolArray:
+def raised_frames(floors: RealArray, peaks: RealArray, cells: float, scatter: float) -> BoolArray:
     """Return which frames have a floor above that of the quiet ones.
 
     Args:
         floors: Each frame's noise floor.
         peaks: Each frame's strongest cell. A floor that rises with it is the echo's own.
         cells: How many independent cells a frame's floor was measured on.
+        scatter: The relative standard deviation that random data gives it.
     """
     heard = peaks > floors * noise_ceiling(1, max(round(cells), 1), 1e-6)
-    chance = 8 * 2.5 / math.sqrt(cells)
+    chance = 8 * math.hypot(2.5 / math.sqrt(cells), scatter)
     if not heard.any():
         return _stands_out(np.log(floors), np.ones_like(heard), chance)
     # A frame that lacks the echo lacks its distortion too, and is no measure for the others.

@@ -1,107 +1,30 @@
 """Cancelling the leak from TX to RX (self-interference), and all else that is static and near.
 
-A few frames give the static channel H(k). It is fitted as near paths at any delays up to the reach,
-plus as many discrete far paths as stand out of the noise. Fitting both together keeps a target just
-beyond the reach out of the leak's shape. Each symbol then loses its own best multiple of that
-shape, which follows a wandering phase; taps that wander apart give more shapes than one.
+A few frames give the static channel, whose near part is the leak's shape over the band. Each symbol
+then loses its own best multiple of that shape, which follows a wandering phase. Taps that wander
+apart give more shapes than one.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
-from usrp_isac.estimation.noise import noise_ceiling, noise_floor
-from usrp_isac.estimation.paths import fit_paths
+from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.estimation.snr import Powers
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.radar.near_paths import STEPS, Split
 from usrp_isac.radar.windows import unit_window
-from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, power
 
-_STEPS = 4  # Delays tried in a cell.
-_MOST_LOOKS, _MOST_PATHS, _MOST_SHAPES = 8, 20, 6
-_REWEIGHTINGS = 3
-# Filters ring this many cells before a path.
-_PRECURSOR_CELLS = 32
+_MOST_LOOKS, _MOST_SHAPES = 8, 6
+# This share of the noise costs 0.1 dB.
+_NOTABLE = 0.025
 # A radio's filters are flat up to here, in cycles a sample.
 _FLAT = 0.4
-
-
-class _Split:
-    """Static channels, shape (looks, subcarriers), as near paths and far ones on a band.
-
-    The near paths are Gaussian, so that they act as coloured noise in the fit of the far ones.
-    Their power at each delay is learnt, since room that they do not need would cost precision.
-
-    Attributes:
-        near: The near part of each look, on all subcarriers.
-        far: The far paths' responses, shape (paths, subcarriers).
-        rest: What the two leave of each look.
-    """
-
-    def __init__(self, looks: ComplexArray, band: BoolArray, zone: RealArray, noise: float) -> None:
-        self._band, self._zone, self._noise = band, zone, noise
-        self._slope = -2j * np.pi * (np.arange(len(band)) / len(band) - 0.5)
-        taps, data = np.exp(np.outer(zone, self._slope)), looks[:, band]
-        prior = np.full(len(zone), float(power(data).mean()) / len(zone))
-        places: RealArray = np.zeros((0, 1))
-        for _ in range(_REWEIGHTINGS):
-            root = np.sqrt(prior / noise)
-            left, sizes, self._basis = np.linalg.svd(root[:, None] * taps[:, band], False)
-            self._taken = 1 - (1 + sizes**2) ** -0.5
-            places, amplitudes = self._far_paths(self._whiten(data), places)
-            far = np.exp(places * self._slope)
-            shares = (data - amplitudes @ far[:, band]) @ self._basis.conj().T
-            gains = (shares * (sizes / (1 + sizes**2))) @ left.conj().T * root
-            spread = np.convolve(power(gains).mean(axis=0), np.ones(3), "same")
-            prior = spread + 1e-7 * spread.max()
-        inside = (places[:, 0] > zone[0] - _PRECURSOR_CELLS) & (places[:, 0] <= zone[-1])
-        self.near = gains @ taps + amplitudes[:, inside] @ far[inside]
-        self.far, self.rest = far[~inside], looks - gains @ taps - amplitudes @ far
-
-    def errors(self, cells: float, energy: float) -> tuple[float, float, float]:
-        """Return how well a far path of this energy in the looks is told from the near ones.
-
-        That is the share of it that they cannot mimic, and the standard errors of its relative
-        amplitude and of its delay in cells.
-        """
-        response, slope = self._model(np.array([[cells]]))[:, 0]
-        own, steep = power(response).sum(), power(slope).sum()
-        shared = np.vdot(response, slope)
-        place = self._noise / (2 * energy * max(steep - abs(shared) ** 2 / own, 1e-30))
-        size = self._noise / (2 * energy * own) + place * (shared.real / own) ** 2
-        return float(own / self._band.sum()), math.sqrt(size), math.sqrt(place)
-
-    def _whiten(self, values: ComplexArray) -> ComplexArray:
-        return np.asarray(values - (values @ self._basis.conj().T * self._taken) @ self._basis)
-
-    def _model(self, places: RealArray) -> ComplexArray:
-        responses = np.exp(places * self._slope[self._band])
-        return self._whiten(np.array([responses, responses * self._slope[self._band]]))
-
-    def _profile(self, values: ComplexArray) -> RealArray:
-        whole = np.zeros((len(values), len(self._band)), complex)
-        whole[:, self._band] = values
-        return power(to_cells(whole, _STEPS * len(self._band)))
-
-    def _far_paths(self, data: ComplexArray, places: RealArray) -> tuple[RealArray, ComplexArray]:
-        """Add the path that explains most and fit all again, until none stands out."""
-        size, count = len(self._band), int(self._band.sum())
-        cells = np.fft.fftfreq(_STEPS * size, 1 / size)
-        norms = count - (self._taken * (2 - self._taken)) @ self._profile(self._basis)
-        open_cells = (cells > self._zone[-1] + 0.5) | (cells < self._zone[0] - 1)
-        limit = 2 * self._noise * noise_ceiling(len(data), _STEPS * size, 1e-2)
-        amplitudes, rest = np.zeros((len(data), 0), complex), data
-        while True:
-            if len(places):
-                places, amplitudes, rest = fit_paths(data, self._model, places)
-            gains = self._profile(self._whiten(rest)).mean(axis=0) / np.maximum(norms, 1e-9 * count)
-            gains *= open_cells & (np.abs(cells - places) > 0.5).all(axis=0)
-            if gains.max() < limit or len(places) >= min(_MOST_PATHS, count // 8):
-                return places, amplitudes
-            places = np.vstack([places, [cells[gains.argmax()]]])
 
 
 class Leak:
@@ -111,6 +34,9 @@ class Leak:
         block: The frames to learn from.
         reach_m: The range within which static paths are cancelled.
         powers: The echo's and the noise's power in those frames.
+
+    Attributes:
+        jitter: The power in a resource element that its fast phase noise adds to the noise.
     """
 
     def __init__(self, block: FrameBlock, reach_m: float, powers: Powers) -> None:
@@ -118,45 +44,76 @@ class Leak:
         size, used = waveform.subcarriers, looks.all(axis=0)
         first = -1 - block.timing.advance_samples * size / waveform.fft_size
         last = reach_m / waveform.range_cell_m
-        zone = np.linspace(first, last, math.ceil(_STEPS * (last - first)) + 1)
+        zone = np.linspace(first, last, math.ceil(STEPS * (last - first)) + 1)
         profile = power(to_cells(looks * unit_window("blackmanharris", size))).mean(axis=0)
         noise = max(noise_floor(profile, looks=len(looks)), 1e-13 * float(power(looks).mean()))
 
         flat = used & (np.abs(waveform.band) <= _FLAT * waveform.fft_size)
         flat &= np.asarray(block.timing.band_gain) > 0.999
         flat |= used & (flat.sum() <= used.sum() / 2)
-        self._split = split = _Split(looks, flat, zone, noise)
+        self._split = split = Split(looks, flat, zone, noise)
         near, edges = split.near, used & ~flat
         if edges.any() and power(split.rest[:, edges]).mean() > 2 * noise:
             near = np.where(edges, _rolled_off(looks, looks - split.rest, near), near)
 
         _, sizes, shapes = np.linalg.svd(near * used, full_matrices=False)
         # Beside a far path, a shape holds more of the noise than its few dimensions would.
-        least = 4 * noise * (len(zone) / _STEPS + 8 + edges.sum())
+        least = 4 * noise * (len(zone) / STEPS + 8 + edges.sum())
         self._shapes = shapes[sizes**2 > least][:_MOST_SHAPES].astype(np.complex64)
         inverse = np.linalg.pinv(np.vstack([self._shapes, split.far * used]), rcond=1e-6)
         self._duals = inverse[:, : len(self._shapes)].astype(np.complex64)
         left = max(float(power(looks - near)[:, used].mean()) * len(looks) / self._count, 0)
         self._snr, self._cell_m = max(left / powers.noise, 1e-2), waveform.range_cell_m
 
+        gains = self._gains(block) / math.sqrt(used.sum())
+        # A phase that turns during a symbol leaks between subcarriers (ICI), by 1/12 of its square.
+        self._turns = _change(gains, 1) / 12 > _NOTABLE * powers.noise
+        self.jitter = _change(gains, 2) / 6
+
     def subtract(self, block: FrameBlock) -> FrameBlock:
         """Return frames without the leak, and so without its sidelobes and its data floor."""
-        if not (rank := len(self._shapes)):
+        if not len(self._shapes):
             return block
-        weights = block.reference.apply(lambda x: wiener_weights(x, snr=self._snr))
-        products = (self._duals[:, :, None] * self._shapes.T[:, None]).reshape(-1, rank**2)
+        gains, sent = self._gains(block), block.sent[:, None]
+        echo = gains @ self._shapes * sent
+        if self._turns:
+            echo += _ramped(np.gradient(gains, axis=2) @ self._shapes * sent, block)
+        return replace(block, received=np.subtract(block.received, echo, out=echo))
+
+    def _gains(self, block: FrameBlock) -> ComplexArray:
+        """Return each symbol's multiple of each shape, in a way that far paths do not pull."""
+        weights, rank = (
+            block.reference.apply(lambda x: wiener_weights(x, snr=self._snr)),
+            len(self._shapes),
+        )
+        products = (self._duals[:, :, None] * self._shapes.T[:, None]).reshape(len(self._duals), -1)
         gram = ((weights * block.sent) @ products).reshape(*weights.shape[:2], rank, rank)
         gram += 1e-12 * np.eye(rank, dtype=np.float32)
-        gains = np.linalg.solve(
-            gram[:, None], ((block.received * weights[:, None]) @ self._duals)[..., None]
-        )
-        echo = gains[..., 0] @ self._shapes * block.sent[:, None]
-        return replace(block, received=np.subtract(block.received, echo, out=echo))
+        found = (block.received * weights[:, None]) @ self._duals
+        return np.asarray(np.linalg.solve(gram[:, None], found[..., None])[..., 0])
 
     def bends(self, range_m: float, echo_power: float) -> bool:
         """Return whether a path is so near and weak that it may be 1 dB or 1/15 cell off."""
         own, level, place = self._split.errors(range_m / self._cell_m, echo_power * self._count)
         return own < 0.8 and 3.5 * max(level / 0.11, place * 15) > 1
+
+
+def _change(gains: ComplexArray, order: int) -> float:
+    """Return about the mean power of the strongest shape's differences from symbol to symbol."""
+    steps = power(np.diff(gains[..., :1], order, axis=2))
+    return float(np.median(steps)) / math.log(2) if steps.size else 0.0
+
+
+def _ramped(change: ComplexArray, block: FrameBlock) -> ComplexArray:
+    """Return what a change from one symbol to the next adds within each symbol."""
+    waveform = block.timing.waveform
+    bins = np.zeros((*change.shape[:-1], waveform.fft_size), np.complex64)
+    bins[..., waveform.band] = change * np.exp(-1j * np.angle(block.correction))
+    ramp = (
+        np.arange(waveform.fft_size, dtype="f4") - waveform.fft_size / 2
+    ) / waveform.symbol_samples
+    spread = scipy.fft.fft(scipy.fft.ifft(bins, overwrite_x=True) * ramp, overwrite_x=True)
+    return np.asarray(spread[..., waveform.band] * np.exp(1j * np.angle(block.correction)))
 
 
 def _rolled_off(looks: ComplexArray, model: ComplexArray, near: ComplexArray) -> ComplexArray:

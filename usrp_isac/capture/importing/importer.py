@@ -14,7 +14,7 @@ from usrp_isac.capture.importing.levels import check_levels, check_settings, mea
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames
-from usrp_isac.capture.metadata import Burst, Metadata
+from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.samples import DATATYPES
@@ -92,7 +92,7 @@ def import_recording(
         if start is None:
             advance = advance_samples(Correlator(sent, received, matching.shift), matching.slots)
             warnings.append(
-                "ranges are relative to the strongest path, which begins at sample "
+                f"{RELATIVE}, which begins at sample "
                 f"{matching.slots[0].position} of the recording; "
                 "import with --start for true ranges"
             )

@@ -49,6 +49,14 @@ def test_a_tone_packets_and_the_los_leakage_are_told_apart():
     assert levels == pytest.approx(physics.db(np.array([0.25e-3, 9e-6, 1e-6])), abs=0.2)
 
 
+def test_a_tone_within_a_wide_signal_is_listed_beside_it():
+    band = shaped_noise(abs(OFFSETS - 20e6) < 9e6, 1) * (1e-4 / 0.18) ** 0.5
+    wide, tone = heard(band + 7e-3 * np.exp(2j * np.pi * 13.37e6 * TIME)).interferers()
+    assert (wide.frequency_hz, wide.bandwidth_hz) == pytest.approx((3020e6, 18e6), abs=0.3e6)
+    assert (tone.kind, tone.frequency_hz) == ("tone", pytest.approx(3013.37e6, abs=5e3))
+    assert (wide.level_dbfs, tone.level_dbfs) == pytest.approx((-40, -43.1), abs=0.2)
+
+
 def test_one_pulse_that_the_mean_hides_is_found():
     pulse = 4e-4 * np.exp(-2j * np.pi * 7e6 * TIME) * (abs(TIME - 0.01) < 1e-4)
     (found,) = heard(pulse).interferers()

@@ -5,9 +5,18 @@ from typing import Literal
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import median_filter
 from scipy.signal import get_window
 
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, from_db, power, to_db
+from usrp_isac.support.arrays import (
+    BoolArray,
+    ComplexArray,
+    IntArray,
+    RealArray,
+    from_db,
+    power,
+    to_db,
+)
 
 # With so many in a slice, noise exceeds its mean by `_PEAK_DB` with a probability of about 1e-23.
 SEGMENTS = 32
@@ -17,6 +26,8 @@ _LEVELS_DB = np.arange(-180, 6, 0.25)
 _FLAT_SHARE = 0.7
 # The window's main lobe is 3.4 bins wide at −10 dB.
 _TONE_BINS = 4
+# A running median over so many bins passes under the whole main lobe.
+_MEDIAN_BINS = 25
 
 
 @dataclass(frozen=True)
@@ -90,30 +101,50 @@ class Spectrum:
         return from_db(float(np.percentile(medians_db[edge:-edge], 25)))
 
     def interferers(self) -> list[Interferer]:
-        """Return what is 3 dB over the floor on average, or 6 dB in a slice, strongest first."""
-        floor = self.floor
-        busy = (self.mean > floor * from_db(_MEAN_DB)) | (self.peak > floor * from_db(_PEAK_DB))
-        bins = np.flatnonzero(busy)
-        groups = np.split(bins, 1 + np.flatnonzero(np.diff(bins) > _TONE_BINS))
-        found = [self._describe(np.arange(g[0], g[-1] + 1), floor) for g in groups if len(g)]
+        """Return what is 3 dB over the floor on average, or 6 dB in a slice, strongest first.
+
+        Tones are taken out first, so that one which lies in a wide signal is listed beside it.
+        """
+        floor, mean, peak, found = self.floor, self.mean, self.peak.copy(), []
+        local_mean, local_peak = (
+            median_filter(each, _MEDIAN_BINS, mode="wrap") for each in (mean, peak)
+        )
+        for bins in _runs(mean > np.maximum(local_mean, floor) * from_db(_MEAN_DB), gap=1):
+            line = self._describe(bins, mean[bins] - local_mean[bins], peak, floor)
+            if line.kind != "wideband":
+                found.append(line)
+                lobe = slice(max(bins[0] - 1, 0), bins[-1] + 2)
+                mean[lobe], peak[lobe] = local_mean[lobe], local_peak[lobe]
+        busy = (mean > floor * from_db(_MEAN_DB)) | (peak > floor * from_db(_PEAK_DB))
+        for bins in _runs(busy, gap=_TONE_BINS):
+            # The mean may hide a rare pulse, which is then known from its one strongest slice.
+            excess = np.maximum(mean[bins] - floor, peak[bins] / self.slices)
+            found.append(self._describe(bins, excess, peak, floor))
         return sorted(found, key=lambda interferer: -interferer.level_dbfs)
 
-    def _describe(self, bins: IntArray, floor: float) -> Interferer:
-        # The mean may hide a rare pulse, which is then known from its one strongest slice.
-        excess = np.maximum(self.mean[bins] - floor, self.peak[bins] / self.slices)
+    def _describe(
+        self, bins: IntArray, excess: RealArray, peak: RealArray, floor: float
+    ) -> Interferer:
         strong = bins[excess > excess.max() / 10]
         width, top = int(np.ptp(strong)) + 1, bins[excess.argmax()]
         frequency_hz = float(np.average(self.frequencies_hz[bins], weights=excess))
         on_carrier = abs(frequency_hz - self._carrier_hz) < self.bin_hz / 2
-        halfway = _level_index(np.sqrt(floor * self.peak[[top]]))[0]
+        halfway = _level_index(np.sqrt(floor * peak[[top]]))[0]
         return Interferer(
             kind="wideband" if width > _TONE_BINS else "lo_leakage" if on_carrier else "tone",
             frequency_hz=frequency_hz,
             bandwidth_hz=width * self.bin_hz,
             level_dbfs=float(to_db(excess.sum())),
-            over_floor_db=float(to_db(self.peak[bins].max() / floor)),
+            over_floor_db=float(to_db(peak[bins].max() / floor)),
             duty_cycle=float(self._counts[halfway:, top].sum() / self.slices),
         )
+
+
+def _runs(chosen: BoolArray, *, gap: int) -> list[IntArray]:
+    """Return the runs of chosen bins, joining those that lie at most `gap` apart."""
+    bins = np.flatnonzero(chosen)
+    groups = np.split(bins, 1 + np.flatnonzero(np.diff(bins) > gap))
+    return [np.arange(group[0], group[-1] + 1) for group in groups if len(group)]
 
 
 def _level_index(powers: RealArray) -> IntArray:

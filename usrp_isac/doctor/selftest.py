@@ -20,6 +20,7 @@ from usrp_isac.errors import IsacError
 from usrp_isac.experiments.calibrate import calibrate_radio
 from usrp_isac.experiments.experiment import run_experiment
 from usrp_isac.processor.result import Result
+from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.receiver import require_transmit
 from usrp_isac.support.progress import Progress, silent
@@ -36,7 +37,8 @@ def self_test(config: Config, *, transmit: bool, progress: Progress = silent) ->
     It runs `doctor`, calibrates, reopens the radio and calibrates again, and runs the experiment.
     A step that fails ends the test, and is reported like any other finding.
     """
-    config = dataclasses.replace(config, calibration=None)
+    # A site's processing would cancel the cable as its leak.
+    config = dataclasses.replace(config, calibration=None, processing=Settings())
     if config.radio.backend == "usrp":
         require_transmit(config, transmit, each="of four captures")
     findings: list[Finding] = []
@@ -82,14 +84,15 @@ def _steps(
     experiment = run_experiment(calibrated, folder, transmit=transmit, progress=progress)
     measured["groups"] = {}
     for group, result in experiment.groups.items():
-        faults = [f.kind for f in open_capture(folder / "captures" / group).metadata.faults]
+        capture = open_capture(folder / "captures" / group)
+        faults = [fault.kind for fault in capture.metadata.faults]
         measured["groups"][group] = {
             "observations": result.observations,
             "snr_in_db": round(result.snr_in_db, 2),
             "faults": {kind: faults.count(kind) for kind in set(faults)},
         }
-        yield from _against_theory(group, result, config.observations)
-        yield from (from_message(group, "warning", warning) for warning in result.warnings)
+        yield from _against_theory(group, result, len(capture), config.observations)
+        yield from (Finding(group, "warning", warning) for warning in result.warnings)
     for name in experiment.pcs_gain_db:
         uniform, shaped = (result.filters[name] for result in experiment.groups.values())
         gain_db = shaped.dynamic_range_db - uniform.dynamic_range_db
@@ -112,9 +115,9 @@ def _repeatability(first: Calibration, second: Calibration) -> Iterator[Finding]
     yield _held("reopening", changed_db, _RESPONSE_DB, detail, "tighten the connectors")
 
 
-def _against_theory(group: str, result: Result, observations: int) -> Iterator[Finding]:
-    detail = f"{result.observations} of {observations} frames, at {result.snr_in_db:.1f} dB SNR_in"
-    yield _held(group, observations - result.observations, 0, detail, "follow doctor's remedies")
+def _against_theory(group: str, result: Result, arrived: int, sent: int) -> Iterator[Finding]:
+    detail = f"{arrived} of {sent} frames, at {result.snr_in_db:.1f} dB SNR_in"
+    yield _held(group, sent - arrived, 0, detail, "follow doctor's remedies")
     range_m = max((each.peak.range_m for each in result.filters.values()), key=abs)
     tolerance_m = _RANGE_CELLS * result.waveform.range_cell_m
     yield _held(group, range_m, tolerance_m, f"the cable lies at {range_m:+.3f} m", _SEND_IT)

@@ -64,7 +64,7 @@ def test_missing_images_have_their_remedy(emulator, cli):
 
 def test_the_self_test_passes_on_a_good_cable(emulator, cli, configure):
     emulator.set_channel(delay=300, noise=0.5 * 10 ** ((-14 - 20) / 20))
-    config = configure("observations: 8\ncalibration: none-yet.json")
+    config = configure("observations: 8\ncalibration: none.json\nprocessing: {cancel_leak_m: 5}")
     assert "in each of four captures" in cli.refusal("selftest", config)
     report = cli.json("selftest", config, "--transmit")
     assert json.loads(Path("selftest.json").read_text()) == report

@@ -38,7 +38,7 @@ def self_test(config: Config, *, transmit: bool, progress: Progress = silent) ->
     A step that fails ends the test, and is reported like any other finding.
     """
     # A site's processing would cancel the cable as its leak.
-    config = dataclasses.replace(config, calibration=None, processing=Settings())
+    config = dataclasses.replace(config, calibration=None, processing=Settings(target_range_m=0))
     if config.radio.backend == "usrp":
         require_transmit(config, transmit, each="of four captures")
     findings: list[Finding] = []
@@ -93,7 +93,7 @@ def _steps(
         }
         yield from _against_theory(group, result, len(capture), config.observations)
         yield from (Finding(group, "warning", warning) for warning in result.warnings)
-    for name in experiment.pcs_gain_db:
+    for name in experiment.groups["pcs"].filters:
         uniform, shaped = (result.filters[name] for result in experiment.groups.values())
         gain_db = shaped.dynamic_range_db - uniform.dynamic_range_db
         theory_db = shaped.theory_dynamic_range_db - uniform.theory_dynamic_range_db

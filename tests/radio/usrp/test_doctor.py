@@ -68,6 +68,7 @@ def test_the_self_test_passes_on_a_good_cable(emulator, cli, configure):
     assert "in each of four captures" in cli.refusal("selftest", config)
     report = cli.json("selftest", config, "--transmit")
     assert json.loads(Path("selftest.json").read_text()) == report
+    assert not any("leak" in check["detail"] for check in report["checks"])
     assert Path("selftest.json").stat().st_size < 16_000
     assert [each["delay_samples"] for each in report["calibrations"]] == pytest.approx(
         [300] * 2, abs=0.01

@@ -109,7 +109,7 @@ def test_playing_stops_when_the_burst_is_given_up(emulator, on_usrp):
 
 
 def test_a_calibration_holds_for_both_ways_of_sending(cli, configure):
-    keys = "calibration: cal.json\nobservations: 2"
+    keys = "calibration: cal.json\nobservations: 2\nprocessing: {target_range_m: 0}"
     cli.json("calibrate", configure(keys), "--range-m", 0, "-o", "cal.json", "--transmit")
     summary = cli.json("capture", configure(keys, "streaming: host"), "-o", "a", "--transmit")
     assert summary["warnings"] == []

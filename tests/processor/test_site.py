@@ -168,6 +168,13 @@ def test_a_tone_is_subtracted(measure, snr_db, offset_hz, level_db, rf_db, words
     assert words in result.warnings[-1]
 
 
+def test_weak_noise_over_the_whole_band_in_most_frames_is_named(measure):
+    site = Site(frames=16).paths(REFLECTOR).noise(4)
+    later = np.arange(len(site.rx)) >= len(site.rx) / 4
+    site.rx += later * physics.noise(len(site.rx), 0.7 * 10**-0.4, site.rng)
+    assert any("could not be removed" in text for text in measure(site).warnings)
+
+
 def test_a_tone_that_a_wandering_leak_hides_is_subtracted_after_it(measure):
     site = Site(PAPER, 4).paths(REFLECTOR).noise(10).tone(7.3e6, -8)
     result = measure(site.paths(*LEAK, phase=site.wander(0.2)), cancel_leak_m=5)

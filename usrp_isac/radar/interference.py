@@ -5,6 +5,7 @@ though, and one frame may outweigh all the others, which a CFAR detector does no
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,15 @@ _NOTABLE = 0.12
 _EDGE = 0.04
 
 
-def raised_frames(floors: RealArray, peaks: RealArray, cells: float, scatter: float) -> BoolArray:
-    """Return which frames have a floor above that of the quiet ones.
+class Floors(NamedTuple):
+    """Which frames have a raised floor, and the share by which the mean floor is, if notably."""
+
+    raised: BoolArray
+    excess: float
+
+
+def screen_floors(floors: RealArray, peaks: RealArray, cells: float, scatter: float) -> Floors:
+    """Hold each frame's floor against that of the quiet frames.
 
     Args:
         floors: Each frame's noise floor.
@@ -31,20 +39,18 @@ def raised_frames(floors: RealArray, peaks: RealArray, cells: float, scatter: fl
         cells: How many independent cells a frame's floor was measured on.
         scatter: The relative standard deviation that random data gives it.
     """
-    heard = peaks > floors * noise_ceiling(1, max(round(cells), 1), 1e-6)
-    chance = 8 * math.hypot(2.5 / math.sqrt(cells), scatter)
-    if not heard.any():
-        return _stands_out(np.log(floors), np.ones_like(heard), chance)
+    logs, chance = np.log(floors), 8 * math.hypot(2.5 / math.sqrt(cells), scatter)
     # A frame that lacks the echo lacks its distortion too, and is no measure for the others.
-    higher = _stands_out(np.log(floors), heard, chance)
-    ratios = np.log(floors) - np.log(np.maximum(peaks, floors))
-    return np.asarray(higher & (ratios > np.quantile(ratios[heard], 0.25) + _LEAST_RISE / 2))
-
-
-def _stands_out(logs: RealArray, measure: BoolArray, chance: float) -> BoolArray:
-    low, high = np.quantile(logs[measure], [0.1, 0.4], method="lower")
-    usual = high + max(6 * (high - low), _LEAST_RISE, chance)
-    return np.asarray(logs > min(usual, low + max(_SURE_RISE, chance)))
+    heard = peaks > floors * noise_ceiling(1, max(round(cells), 1), 1e-6)
+    low, high = np.quantile(logs[heard] if heard.any() else logs, [0.1, 0.4], method="lower")
+    rises = logs - low
+    if heard.any():
+        ratios = logs - np.log(np.maximum(peaks, floors))
+        rises *= ratios > np.quantile(ratios[heard], 0.1, method="lower") + _LEAST_RISE / 2
+    usual = high - low + max(6 * (high - low), _LEAST_RISE, chance)
+    excess = float(np.expm1(rises.clip(0, 50)).mean())
+    is_notable = excess > 2 * _NOTABLE + chance / 2
+    return Floors(rises > min(usual, max(_SURE_RISE, chance)), excess * is_notable)
 
 
 def uneven_excess(

@@ -19,7 +19,7 @@ typedef struct {
     const Complex *over_band; /* [subcarriers]: the window, and any correction */
     const float *over_time;   /* [symbols]: the window, and the scale */
     const Complex *weights;   /* [filters][points] */
-    Sample *samples;          /* [symbols][prefix + FFT size] */
+    Sample *samples;          /* [LANES][prefix + FFT size] */
     void *indices;            /* [symbols][subcarriers] */
     Lanes *received;          /* [FFT size] */
     Lanes *channel;           /* [subcarriers] */
@@ -49,14 +49,11 @@ static bool read_whole(long file, void *out, long bytes, long offset)
     return true;
 }
 
-/* Fails unless the frame is whole, and each of its indices names a point. */
-static bool read_frame(const Job *job, Frame frame)
+/* Fails unless a frame's indices are all there, and each names a point. */
+static bool read_indices(const Job *job, long number)
 {
-    long samples = job->time.size * (job->prefix + job->symbol.size);
     long elements = job->time.size * job->band.size, bytes = elements * job->index_bytes;
-    if (!read_whole(job->samples_file, job->samples, samples * sizeof(Sample),
-                    frame.position * sizeof(Sample)) ||
-        !read_whole(job->indices_file, job->indices, bytes, frame.number * bytes))
+    if (!read_whole(job->indices_file, job->indices, bytes, number * bytes))
         return false;
     uint16_t highest = 0;
     for (long n = 0; n < elements; n++) {
@@ -122,11 +119,15 @@ long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, 
     long symbols = job->time.size, vectors = symbols * job->band.kept / LANES;
     long length = job->prefix + job->symbol.size;
     for (long n = 0; n < count; n++) {
-        if (!read_frame(job, frames[n]))
+        if (!read_indices(job, frames[n].number))
             return n;
         for (long done = 0; done < symbols; done += LANES) {
             long top = within(done, LANES, symbols);
-            transform_symbols(&job->symbol, job->samples + top * length, job->prefix, job->margin,
+            /* Eight symbols stay in the cache, where a whole frame would push the strips out. */
+            if (!read_whole(job->samples_file, job->samples, LANES * length * sizeof(Sample),
+                            (frames[n].position + top * length) * sizeof(Sample)))
+                return n;
+            transform_symbols(&job->symbol, job->samples, job->prefix, job->margin,
                               load_reals(job->over_time + top), job->received);
             for (long f = 0; f < job->filters; f++)
                 filter_to_range(job, top, job->weights + f * job->points,

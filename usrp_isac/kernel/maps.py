@@ -65,7 +65,7 @@ class MapSummer:
         numbers = *files, prefix, margin, index_bytes, points, filters, shown
         self._shared |= dict(zip(_NUMBERS.split(), numbers, strict=True))
         self._scratch = {
-            "samples": ((symbols, prefix + fft_size, 2), "i2"),
+            "samples": ((LANES, prefix + fft_size, 2), "i2"),
             "indices": ((symbols, subcarriers, index_bytes), "u1"),
             "received": ((fft_size, LANES), "c8"),
             "channel": ((subcarriers, LANES), "c8"),

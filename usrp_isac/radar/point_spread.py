@@ -23,7 +23,7 @@ class PointSpread:
         self.size, self._weights = len(weights), weights / weights.sum()
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
         response = to_cells(self._weights, _STEPS * self.size)
-        self._response, self._amplitude = response, np.abs(response)
+        self._response, self._amplitude = response, np.abs(response).astype(np.float32)
         stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
         self.period = self.size / max(stride, 1)
         # Neighbouring cells differ by a phase that is set by the weights' centre in time.

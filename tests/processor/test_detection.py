@@ -49,7 +49,7 @@ def test_a_weaker_target_is_placed_between_cells_with_its_whole_snr(window, loss
     _, weak = result.filters["rf"].detections
     assert weak.range_m == pytest.approx(40.9, abs=0.05)
     assert weak.velocity_mps == pytest.approx(4.3 * CELL_MPS, abs=0.03 * CELL_MPS)
-    assert weak.snr_db == pytest.approx(physics.db(0.09 * 4096 / 0.268542 / loss), abs=0.4)
+    assert weak.snr_db == pytest.approx(physics.db(0.09 * 4096 / 0.268542 / loss), abs=0.25)
 
 
 def test_the_skirt_of_a_target_beyond_the_gate_is_no_target():

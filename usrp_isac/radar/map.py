@@ -126,7 +126,7 @@ class RangeDopplerMap:
         steps = np.arange(-1, 2)[:, None]
         down = velocity.offsets(self.cells((rows + steps) % height, columns))
         across = distance.offsets(self.cells(rows, (columns + steps) % width))
-        seen = velocity.amplitude(down) * distance.amplitude(across)
+        seen = velocity.straddle(down) * distance.straddle(across)
         powers = self.wide_power[rows, columns] / np.maximum(seen, 0.35) ** 2
         peaks = [
             self._peak((int(row), int(column)), float(row + dv), float(column + dr), float(level))

@@ -86,6 +86,13 @@ class PointSpread:
         """Return the response at distances in cells, relative to its peak."""
         return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
 
+    def straddle(self, offsets: RealArray) -> RealArray:
+        """Return the amplitude that targets keep in a cell, from up to one cell away."""
+        steps = np.arange(-_STEPS, _STEPS + 1)
+        return np.asarray(
+            np.interp(offsets * _STEPS, steps, self._amplitude.take(steps, mode="wrap"))
+        )
+
     def bound(self, lags: RealArray, reach: float) -> RealArray:
         """Return the greatest response within `reach` cells of these distances."""
         shifts = np.linspace(-reach, reach, 1 + 2 * min(math.ceil(_STEPS * reach), 128))

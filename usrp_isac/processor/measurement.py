@@ -1,11 +1,11 @@
 """Reading a filter's noise floor, peak, detections and target from its map."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.result import FilterResult, Slice
@@ -16,8 +16,8 @@ from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of, pick
 from usrp_isac.radar.peak import place_peak
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
-from usrp_isac.radar.windows import independent_spacing
-from usrp_isac.support.arrays import to_db
+from usrp_isac.radar.snr_error import snr_error_db
+from usrp_isac.support.arrays import power, to_db
 
 
 class Measurement:
@@ -74,7 +74,7 @@ class Measurement:
             theory_pedestal=floor * float(used_share),
             detections=tuple(self._sized(at, size) for at in shown),
             target=self._target(fit.peak, size) if fit else None,
-            target_error_db=self._standard_error_db(fit.peak, fit.looks) if fit else None,
+            target_error_db=self._standard_error_db(name, fit) if fit else None,
             slice=Slice.of(rd_map, (chosen or peak).cell),
         )
 
@@ -154,19 +154,14 @@ class Measurement:
         found = self.map.describe(peak)
         return replace(found, rcs_m2=scale and scale * peak.power * found.range_m**4)
 
-    def _standard_error_db(self, peak: MapPeak, fitted_looks: int) -> float:
-        """Return the standard error of a target's SNR, from its own noise and from the floor's."""
-        rd_map, floors = self.map, np.log(self.integral.floors)
-        snr, in_cell = (
-            peak.power / rd_map.noise_floor,
-            rd_map.wide_power[peak.cell] / rd_map.noise_floor,
+    def _standard_error_db(self, name: str, fit: target.TargetFit) -> float:
+        sample, mean = self._prepared.sample, self._moments.mean
+        points, counts = sample.distribution
+        shares = np.ones(len(points)) if counts is None else counts
+        weights = FILTERS[name](points, snr=self._prepared.snr)
+        swing, noise = (points * weights).real / mean - 1, power(weights) / mean**2
+        terms = shares / shares.sum(), swing, noise / sample.powers.additive_snr
+        elements = float(sample.usage.sum()) * (
+            len(self._prepared.stream) if self.map.coherent else 1
         )
-        # The data's floor that the target itself causes is in phase with it, and counts twice.
-        own = peak.power / self.peak_gain * self._moments.variance / rd_map.noise_floor
-        variance = 2 * (1 + min(own, 1)) / (snr * rd_map.looks)
-        variance += 2 * abs(1 / in_cell - 1 / snr) * max(1 / fitted_looks - 1 / rd_map.looks, 0)
-        # Theory counts for a few frames, since few give a poor measure of the floor's scatter.
-        cells = rd_map.power.size / (len(floors) if rd_map.coherent else 1)
-        expected = 3 * independent_spacing(rd_map.window) / cells
-        scatter = (np.square(np.diff(floors)).sum() / 2 + 4 * expected) / (len(floors) + 3)
-        return 10 / math.log(10) * math.sqrt(variance + scatter / len(floors))
+        return snr_error_db(self.map, fit.peak, fit.looks, elements, terms)

@@ -30,6 +30,8 @@ def command() -> None:
 @click.option("--tradeoff", type=float, metavar="T", help="From 0 (least MSE) to 1 (uniform's).")
 @click.option("--mse", type=float, metavar="C0", help="The bound itself, in place of --tradeoff.")
 @click.option("--free-scale", is_flag=True, help="Also search the points' spacing.")
+@click.option("--geometric", is_flag=True, help="Also move each point; their number stays.")
+@click.option("--labels", is_flag=True, help="With --geometric, design bit labels for a payload.")
 @click.option("--name", metavar="NAME", help="What figures call it; by default from the design.")
 @click.option("-o", "--output", type=options.PATH, metavar="FILE", help="Save it as JSON.")
 @options.as_json

@@ -21,6 +21,9 @@ ORDERS = (16, 64, 256)
 TRADEOFFS = (0.1, 0.25, 0.5)
 # It sets the `mse` that the ladder's ends quote; they are the same for every filter and SNR.
 _QUOTED_FILTER = "wf"
+GEOMETRIC = "64geo-sensing"
+# In dynamic range under RF, against a constant modulus. `64qam-sensing` loses 0.16 dB.
+_GEOMETRIC_LOSS_DB = 0.1
 
 
 def design_bundled() -> Iterator[Codebook]:
@@ -29,6 +32,13 @@ def design_bundled() -> Iterator[Codebook]:
         yield from _ends(order)
         for name, tradeoff in itertools.product(FILTERS, TRADEOFFS):
             yield design_codebook(f"{order}qam", filter_name=name, tradeoff=tradeoff)
+    yield design_codebook(
+        filter_name="rf",
+        mse=from_db(_GEOMETRIC_LOSS_DB - SNR_DB),
+        geometric=True,
+        labels=True,
+        name=GEOMETRIC,
+    )
 
 
 def _ends(order: int) -> Iterator[Codebook]:

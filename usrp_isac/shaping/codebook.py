@@ -12,7 +12,7 @@ from usrp_isac.errors import ConfigError, require, require_between
 from usrp_isac.ofdm.constellations import MAX_POINTS
 from usrp_isac.shaping.names import codebook_key
 from usrp_isac.support import files, schema
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +33,7 @@ class Codebook:
         air_bits: The achievable rate at the design's communication SNR, if known.
         mse: The channel estimate's MSE for the design's filter and SNR, if known.
         design: How it was designed.
+        labels: Each point's bits as a number, if they were designed for carrying a payload.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Codebook:
     air_bits: float | None = None
     mse: float | None = None
     design: dict[str, Any] = field(default_factory=dict)
+    labels: IntArray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", np.array(self.points, dtype=complex))
@@ -51,6 +53,13 @@ class Codebook:
             abs(mean_power - 1) <= 10 * _EXACT,
             f"points have a mean power of {mean_power:.6g}; scale them to 1",
         )
+        if self.labels is not None:
+            require(
+                sorted(self.labels) == list(range(len(self.points))),
+                f"labels must hold each number from 0 to {len(self.points) - 1} once; "
+                "mend them, or leave them out",
+            )
+            object.__setattr__(self, "labels", np.array(self.labels, dtype=int))
 
     @property
     def entropy_bits(self) -> float:
@@ -68,6 +77,7 @@ class Codebook:
             "mse": self.mse,
             "points": np.column_stack([self.points.real, self.points.imag]).tolist(),
             "probabilities": self.probabilities.tolist(),
+            **({} if self.labels is None else {"labels": self.labels.tolist()}),
         }
 
     def save(self, path: files.PathLike) -> None:
@@ -88,6 +98,7 @@ class _Document:
     air_bits: float | None = None
     mse: float | None = None
     design: dict[str, Any] = field(default_factory=dict)
+    labels: tuple[int, ...] | None = None
 
 
 def load_codebook(name_or_path: files.PathLike) -> Codebook:
@@ -116,8 +127,9 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
             logger.warning("%s: points of mean power %.6g were scaled to 1", path, mean_power)
             points /= np.sqrt(mean_power)
         name = document.name or path.stem
+        labels = None if document.labels is None else np.array(document.labels)
         return Codebook(
-            name, points, probabilities, document.air_bits, document.mse, document.design
+            name, points, probabilities, document.air_bits, document.mse, document.design, labels
         )
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None

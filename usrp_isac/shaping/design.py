@@ -10,10 +10,12 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.filters import filter_key
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.free_scale import best_scale, ring_scales
+from usrp_isac.shaping.geometric import Shape, shape_geometrically
 from usrp_isac.shaping.least_mse import least_mse
 from usrp_isac.shaping.metrics import point_mse
 from usrp_isac.shaping.points import load_constellation
 from usrp_isac.shaping.rate import air_bits
+from usrp_isac.shaping.smooth_rate import rate_and_gradient
 from usrp_isac.shaping.solver import maximise_rate
 from usrp_isac.support.arrays import ComplexArray, from_db
 from usrp_isac.support.files import PathLike
@@ -39,6 +41,8 @@ def design_codebook(
     mse: float | None = None,
     free_scale: bool = False,
     name: str | None = None,
+    geometric: bool = False,
+    labels: bool = False,
     progress: Progress = silent,
 ) -> Codebook:
     """Return the codebook of highest rate whose channel estimate's MSE is within a bound c0.
@@ -53,7 +57,9 @@ def design_codebook(
         mse: c0 itself, per resource element over the echo's power, in place of `tradeoff`.
         free_scale: Also search the points' spacing, at unit power and the same c0.
         name: What figures call it; by default such as `64qam-wf-t25`.
-        progress: Told of the search over the spacing.
+        geometric: Also move each point; their number stays.
+        labels: With `geometric`, design for a payload: for a decoder that works bit by bit.
+        progress: Told of the search over the spacing or the points.
 
     Example:
         >>> round(design_codebook("64qam", filter_name="mf", tradeoff=0.25).air_bits, 2)
@@ -64,39 +70,64 @@ def design_codebook(
     require((name or label).isprintable(), f"the name is {name or label!r}; give a printable one")
     require_between("the SNR in dB", snr_db, -40, 100)
     require_between("the communication SNR in dB", comm_snr_db, -60, 100)
+    require(geometric or not labels, "--labels shapes the points for a payload; add --geometric")
     snr, comm_snr = from_db(snr_db), from_db(comm_snr_db)
-    c0 = _bound(points, filter_name, snr, tradeoff=tradeoff, mse=mse, free_scale=free_scale)
+    c0 = _bound(
+        points, filter_name, snr, tradeoff=tradeoff, mse=mse, movable=free_scale or geometric
+    )
 
-    scale = 1.0
-    if free_scale:
-        scale = best_scale(
-            points, filter_name=filter_name, snr=snr, c0=c0, comm_snr=comm_snr, progress=progress
+    if geometric:
+        shape = shape_geometrically(
+            points,
+            filter_name=filter_name,
+            snr=snr,
+            c0=c0,
+            comm_snr=comm_snr,
+            labelled=labels,
+            progress=progress,
         )
-    points = scale * points
-    least = least_mse(points, filter_name=filter_name, snr=snr)
-    solution = maximise_rate(points, least, c0=c0, comm_snr=comm_snr)
-    if solution.gap_bits > _DOUBTFUL_GAP_BITS:
-        logger.warning("the rate may be up to %.3f bit under the optimum", solution.gap_bits)
+        method, suffix, details = "geometric, by L-BFGS", "-geo", {}
+        if labels:
+            details["bitwise_air_bits"] = rate_and_gradient(
+                shape.points, shape.probabilities, snr=min(comm_snr, 1e5), labels=shape.labels
+            )[0]
+    else:
+        scale = 1.0
+        if free_scale:
+            scale = best_scale(
+                points,
+                filter_name=filter_name,
+                snr=snr,
+                c0=c0,
+                comm_snr=comm_snr,
+                progress=progress,
+            )
+        least = least_mse(scale * points, filter_name=filter_name, snr=snr)
+        solution = maximise_rate(scale * points, least, c0=c0, comm_snr=comm_snr)
+        if solution.gap_bits > _DOUBTFUL_GAP_BITS:
+            logger.warning("the rate may be up to %.3f bit under the optimum", solution.gap_bits)
+        shape = Shape(scale * points, solution.probabilities, None)
+        method, suffix = "modified Blahut-Arimoto", "-free" if free_scale else ""
+        details = {"free_scale": bool(free_scale), "scale": scale, "gap_bits": solution.gap_bits}
 
     goal = f"mse{c0:.4g}" if tradeoff is None else f"t{100 * tradeoff:g}"
     return Codebook(
-        name=name or f"{label}-{filter_name}-{goal}{'-free' if free_scale else ''}",
-        points=points,
-        probabilities=solution.probabilities,
-        air_bits=air_bits(points, solution.probabilities, snr=comm_snr),
-        mse=float(solution.probabilities @ point_mse(points, filter_name=filter_name, snr=snr)),
+        name=name or f"{label}-{filter_name}-{goal}{suffix}",
+        points=shape.points,
+        probabilities=shape.probabilities,
+        air_bits=air_bits(shape.points, shape.probabilities, snr=comm_snr),
+        mse=float(shape.probabilities @ point_mse(shape.points, filter_name=filter_name, snr=snr)),
         design={
-            "method": "modified Blahut-Arimoto",
+            "method": method,
             "constellation": label,
             "filter": filter_name,
             "snr_db": float(snr_db),
             "comm_snr_db": float(comm_snr_db),
             "tradeoff": None if tradeoff is None else float(tradeoff),
             "c0": c0,
-            "free_scale": bool(free_scale),
-            "scale": scale,
-            "gap_bits": solution.gap_bits,
+            **details,
         },
+        labels=shape.labels,
     )
 
 
@@ -107,7 +138,7 @@ def _bound(
     *,
     tradeoff: float | None,
     mse: float | None,
-    free_scale: bool,
+    movable: bool,
 ) -> float:
     """Return c0, refusing one that no distribution reaches."""
     require(
@@ -120,9 +151,9 @@ def _bound(
         require_between("the trade-off", tradeoff or 0, 0, 1)
         return least + (tradeoff or 0) * (uniform - least)
 
-    # A ring on the unit circle is as good as PSK, and a free scale can put one there.
+    # A ring on the unit circle is as good as PSK, and a free scale or geometry can put one there.
     on_circle = least_mse(ring_scales(points)[0] * points, filter_name=filter_name, snr=snr).mse
-    floor = min(least, on_circle) if free_scale else least
+    floor = min(least, on_circle) if movable else least
     further = f", or from {on_circle:.7g} with --free-scale" if on_circle < 0.9999 * floor else ""
     require(
         math.isfinite(mse) and mse >= floor * (1 - _ROUNDING),

@@ -1,5 +1,8 @@
 /* The whole library, compiled as one unit. */
+#include "demapper.c"
+#include "ldpc.c"
 #include "maps.c"
+#include "matcher.c"
 #include "modem.c"
 
 /* Whether this processor can run the rest, which may have been compiled on another. */

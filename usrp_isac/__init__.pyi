@@ -39,3 +39,8 @@ from .shaping.codebook import load_codebook as load_codebook
 from .shaping.design import design_codebook as design_codebook
 
 __version__: str
+from .generator import Generated as Generated
+from .generator import generate_samples as generate_samples
+from .payload.decoder import decode_recording as decode_recording
+from .payload.delivery import Delivery as Delivery
+from .payload.source import Payload as Payload

@@ -18,6 +18,7 @@ from usrp_isac.capture.reference import Reference, index_dtype
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import RadioError, require
+from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
 from usrp_isac.radio.protocol import Radio
 from usrp_isac.radio.simulator.radio import LoopbackRadio
 from usrp_isac.radio.usrp.radio import UsrpRadio
@@ -38,6 +39,7 @@ def record_capture(
     *,
     codebook: Codebook | PathLike = "64qam-uniform",
     transmit: bool = False,
+    payload: Payload | None = None,
     progress: Progress = silent,
 ) -> Capture:
     """Transmit `config.observations` frames, and record their echo in a new capture.
@@ -47,13 +49,15 @@ def record_capture(
         output: The capture's folder, which must be new or empty.
         codebook: A codebook, its file, or the name of a bundled one.
         transmit: Allow a real radio to emit. The simulator does not need it.
+        payload: A file to carry in place of random symbols, repeated to fill the frames.
         progress: Told of the frames received.
     """
     if not isinstance(codebook, Codebook):
         codebook = load_codebook(codebook)
+    carried = fit_payload(payload, config.waveform, codebook, config.observations)
     check_destination(Path(output), capture_bytes(config, codebook))
     with closing(open_radio(config, transmit=transmit)) as radio:
-        return record(radio, config, codebook, Path(output), progress=progress)
+        return record(radio, config, codebook, Path(output), progress=progress, payload=carried)
 
 
 def capture_bytes(config: Config, codebook: Codebook) -> int:
@@ -144,9 +148,12 @@ def record(
     *,
     progress: Progress = silent,
     tail: int = 0,
+    payload: PayloadFrames | None = None,
 ) -> Capture:
     """Record one capture with a radio that is already open; see `Acquisition`."""
-    with Acquisition(radio, config, codebook, folder, progress=progress, tail=tail) as acquisition:
+    with Acquisition(
+        radio, config, codebook, folder, progress=progress, tail=tail, payload=payload
+    ) as acquisition:
         while acquisition.remaining:
             acquisition.record_burst()
     return Capture(folder)
@@ -164,6 +171,7 @@ class Acquisition:
         folder: The capture's, which must be new or empty.
         progress: Told of the frames received.
         tail: Each burst ends in so many samples of silence, or what the calibration's delay needs.
+        payload: The frames to send, in place of random symbols.
 
     Attributes:
         remaining: How many frames are still to be sent.
@@ -178,6 +186,7 @@ class Acquisition:
         *,
         progress: Progress = silent,
         tail: int = 0,
+        payload: PayloadFrames | None = None,
     ) -> None:
         require(
             config.observations <= MAX_BURSTS * config.burst_frames,
@@ -185,7 +194,8 @@ class Acquisition:
             "raise frames_per_burst, or record fewer observations",
         )
         self._radio, self._config, self._progress = radio, config, progress
-        metadata, self._transmitter = new_metadata(radio, config), new_transmitter(config, codebook)
+        metadata = new_metadata(radio, config)
+        self._transmitter = new_transmitter(config, codebook, payload)
         calibration = metadata.calibration
         self._tail = max(tail, calibration.shift(config.waveform) if calibration else 0)
         self._metadata, self._writer = metadata, CaptureWriter(folder, metadata, codebook)
@@ -254,10 +264,14 @@ def new_metadata(radio: Radio, config: Config) -> Metadata:
     )
 
 
-def new_transmitter(config: Config, codebook: Codebook) -> Transmitter:
-    """Return the transmitter that the configuration's seed decides."""
+def new_transmitter(
+    config: Config, codebook: Codebook, payload: PayloadFrames | None = None
+) -> Transmitter:
+    """Return the transmitter that the configuration's seed, or a payload, decides."""
     rng = np.random.default_rng([config.seed, 1])
-    return Transmitter(config.waveform, codebook, backoff_db=config.backoff_db, rng=rng)
+    return Transmitter(
+        config.waveform, codebook, backoff_db=config.backoff_db, rng=rng, payload=payload
+    )
 
 
 def burst_blocks(frames: Iterable[SentFrame], tail: int) -> Iterator[ComplexArray]:

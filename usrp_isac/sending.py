@@ -8,6 +8,7 @@ from typing import Any
 
 from usrp_isac.config import Config
 from usrp_isac.errors import require, require_between
+from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
 from usrp_isac.receiver import new_transmitter, open_radio
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray
@@ -25,6 +26,7 @@ class Transmission:
         duration_s: How long that took.
         radio: The settings that the radio reported.
         warnings: What a receiver of the signal should know.
+        payload: What the frames carried, if anything.
     """
 
     frames: int
@@ -32,14 +34,22 @@ class Transmission:
     duration_s: float
     radio: dict[str, Any]
     warnings: tuple[str, ...]
+    payload: PayloadFrames | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `send --json` prints."""
-        return {"format": FORMAT} | vars(self) | {"warnings": list(self.warnings)}
+        document = {"format": FORMAT} | vars(self) | {"warnings": list(self.warnings)}
+        del document["payload"]
+        return document | (self.payload.to_dict() if self.payload else {})
 
 
 def send_frames(
-    config: Config, codebook: Codebook, *, duration_s: float | None = None, transmit: bool = False
+    config: Config,
+    codebook: Codebook,
+    *,
+    duration_s: float | None = None,
+    transmit: bool = False,
+    payload: Payload | None = None,
 ) -> Transmission:
     """Transmit the frames that a capture with this configuration would, in one burst.
 
@@ -49,6 +59,7 @@ def send_frames(
         duration_s: Repeat the frames for this long, rounded down to whole frames. By default each
             is sent once.
         transmit: Allow a real radio to emit. The simulator does not need it.
+        payload: A file to carry in place of random symbols, repeated to fill the frames.
     """
     waveform, total = config.waveform, config.observations
     if duration_s is not None:
@@ -60,7 +71,8 @@ def send_frames(
         f"the {distinct} frames that are to be repeated do not fit radio.buffer_mb; "
         "raise that, or lower observations",
     )
-    transmitter, clipped = new_transmitter(config, codebook), 0
+    carried = fit_payload(payload, waveform, codebook, distinct)
+    transmitter, clipped = new_transmitter(config, codebook, carried), 0
 
     def made() -> Iterator[ComplexArray]:
         nonlocal clipped
@@ -88,4 +100,4 @@ def send_frames(
     if clipped:
         warnings.append(f"{clipped} transmitted samples were clipped; increase backoff_db")
     seconds = total * waveform.frame_duration_s
-    return Transmission(total, distinct, seconds, settings, tuple(warnings))
+    return Transmission(total, distinct, seconds, settings, tuple(warnings), carried)

@@ -1,5 +1,6 @@
 """The transmitter: symbols drawn from a codebook, as OFDM frames within full scale."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from usrp_isac.capture.reference import index_dtype, symbol_grid
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.payload.source import PayloadFrames
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, IntArray, from_db
 
@@ -31,14 +33,20 @@ class SentFrame:
 
 
 class Transmitter:
-    """Makes frames of independent symbols.
+    """Makes frames of independent symbols, or of those that carry a payload.
 
     The scale is fixed and never follows a frame's peak, so that every frame and every codebook
     goes out at the same mean power, `backoff_db` under full scale.
     """
 
     def __init__(
-        self, waveform: Waveform, codebook: Codebook, *, backoff_db: float, rng: np.random.Generator
+        self,
+        waveform: Waveform,
+        codebook: Codebook,
+        *,
+        backoff_db: float,
+        rng: np.random.Generator,
+        payload: PayloadFrames | None = None,
     ) -> None:
         self._waveform, self._codebook, self._rng = waveform, codebook, rng
         scale = math.sqrt(from_db(-backoff_db) * waveform.fft_size / waveform.used.sum())
@@ -48,9 +56,12 @@ class Transmitter:
         starts = np.arange(_BUCKETS)
         first = self._edges.searchsorted(starts, side="right")
         self._guide = np.where(self._edges[first] >= starts + 1, first, -1).astype(np.int16)
+        self._payload, self._numbers = payload, itertools.count()
 
     def frame(self) -> SentFrame:
         """Draw and modulate the next frame."""
+        if self._payload:
+            return self.frame_of(self._payload.indices(next(self._numbers)))
         return self.frame_of(self._draw().reshape(self._waveform.grid_shape))
 
     def frame_of(self, indices: IntArray) -> SentFrame:

@@ -14,6 +14,7 @@ from usrp_isac.support.progress import Progress
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture
     from usrp_isac.experiments.comparison import Experiment
+    from usrp_isac.payload.source import PayloadFrames
 
 
 @contextmanager
@@ -72,7 +73,13 @@ def list_checks(checks: Iterable[dict[str, Any]]) -> str:
     return "\n".join(lines)
 
 
-def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = ()) -> None:
+def show_capture(
+    capture: "Capture",
+    *,
+    as_json: bool,
+    doubts: Iterable[str] = (),
+    payload: "PayloadFrames | None" = None,
+) -> None:
     """Print what a new capture holds, with its warnings and any further doubts."""
     from usrp_isac.report.tables import count, note_lines
 
@@ -97,5 +104,8 @@ def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = (
         text += f" from sample {document['start']}"
     if metadata.carrier_offset_hz:
         text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
+    if payload:
+        document |= {"frames": metadata.frames, **payload.to_dict()}
+        text += f"\n{payload}"
     text = "\n".join([text, *note_lines(capture.notes)])
     show(document, text, as_json=as_json, warnings=warnings)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from usrp_isac.cli import console, options, processing
+from usrp_isac.cli import console, options, payload_options, processing
 
 
 @click.command("run")
@@ -27,6 +27,8 @@ from usrp_isac.cli import console, options, processing
 )
 @options.notes
 @processing.map_options
+@payload_options.payload
+@payload_options.link_snr_db
 @options.transmit
 @options.no_plots
 @options.as_json
@@ -35,6 +37,8 @@ def command(
     output: Path,
     codebooks: tuple[str, ...],
     notes: tuple[str, ...],
+    payload: Path | None,
+    link_snr_db: float | None,
     transmit: bool,
     no_plots: bool,
     as_json: bool,
@@ -49,7 +53,13 @@ def command(
     loaded = options.load_with_notes(config, notes)
     with console.progress_bars() as progress:
         experiment = run_experiment(
-            loaded, output, codebooks=codebooks, transmit=transmit, progress=progress, **settings
+            loaded,
+            output,
+            codebooks=codebooks,
+            transmit=transmit,
+            payload=payload_options.chosen(payload, link_snr_db),
+            progress=progress,
+            **settings,
         )
     written = save_report(experiment, output, plots=not no_plots)
     console.show_experiment(experiment, console.list_files(output, written), as_json=as_json)

@@ -4,11 +4,12 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from usrp_isac.capture.reader import Capture, open_capture
 from usrp_isac.errors import require
+from usrp_isac.experiments.carriage import Carriage
 from usrp_isac.processor.api import process_capture, stored_settings
 from usrp_isac.processor.result import Result
 from usrp_isac.shaping.metrics import filter_moments
@@ -27,10 +28,12 @@ _NOTABLE_DB = 0.2
 class Experiment:
     """Each group's result: `uniform` and `pcs`, or other names. The first is the baseline.
 
-    A gain is None for a filter under which either group has no target.
+    A gain is None for a filter under which either group has no target. `payloads` holds what
+    each group delivered, if they carried a file.
     """
 
     groups: dict[str, Result]
+    payloads: dict[str, Carriage] = field(default_factory=dict)
 
     @property
     def gains_db(self) -> dict[str, dict[str, float | None]]:
@@ -59,7 +62,10 @@ class Experiment:
     def warnings(self) -> tuple[str, ...]:
         """What is wrong with the comparison; each group has warnings of its own besides."""
         others = itertools.islice(self.groups.items(), 1, None)
-        return tuple(text for group, result in others for text in self._doubts(group, result))
+        lost = [
+            f"{group}: {text}" for group, each in self.payloads.items() for text in each.warnings
+        ]
+        return (*(text for group, result in others for text in self._doubts(group, result)), *lost)
 
     def interval_db(self, result: Result, name: str) -> tuple[float, float] | None:
         """Return the 95% confidence interval of a group's gain under a filter."""
@@ -87,9 +93,13 @@ class Experiment:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `run --json` and `compare --json` print."""
+        carried = {group: carriage.to_dict() for group, carriage in self.payloads.items()}
         return {
             "format": FORMAT,
-            "groups": {group: result.to_dict() for group, result in self.groups.items()},
+            "groups": {
+                group: result.to_dict() | carried.get(group, {})
+                for group, result in self.groups.items()
+            },
             "pcs_gain_db": _rounded(self.pcs_gain_db),
             "pcs_gain_interval_db": _rounded(self.pcs_gain_interval_db),
             "theory_gain_db": _rounded(self.theory_gain_db),

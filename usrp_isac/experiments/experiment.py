@@ -12,8 +12,10 @@ from usrp_isac.capture.reader import open_capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import require
+from usrp_isac.experiments.carriage import Carriage
 from usrp_isac.experiments.comparison import GROUPS, Experiment, group_name
 from usrp_isac.ofdm.constellations import unit_power
+from usrp_isac.payload.source import Payload, fit_payload
 from usrp_isac.processor.api import process_capture
 from usrp_isac.radar.settings import Settings
 from usrp_isac.receiver import Acquisition, capture_bytes, open_radio
@@ -28,6 +30,7 @@ def run_experiment(
     *,
     codebooks: Sequence[Codebook | PathLike] = (),
     transmit: bool = False,
+    payload: Payload | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Experiment:
@@ -39,10 +42,15 @@ def run_experiment(
         codebooks: What to compare with the first of them; by default uniform and best-sensing
             64-QAM. One alone is the group `pcs`, and is compared with its own points sent evenly.
         transmit: Allow a real radio to emit. The simulator does not need it.
+        payload: A file for every group to carry, which is decoded from its echo.
         progress: Told of the frames received and processed.
         options: Those of `process_capture`, over the configuration's `processing`.
     """
     groups, config = _groups(codebooks), _for_run(config, options)
+    carried = {
+        group: fit_payload(payload, config.waveform, codebook, config.observations)
+        for group, codebook in groups.items()
+    }
     folders = {group: Path(output, "captures", group) for group in groups}
     room = sum(capture_bytes(config, codebook) for codebook in groups.values())
     for folder in folders.values():
@@ -54,7 +62,14 @@ def run_experiment(
             report = _together(progress, len(turn)) if config.interleave_frames else progress
             takers = [
                 stack.enter_context(
-                    Acquisition(radio, config, groups[group], folders[group], progress=report)
+                    Acquisition(
+                        radio,
+                        config,
+                        groups[group],
+                        folders[group],
+                        progress=report,
+                        payload=carried[group],
+                    )
                 )
                 for group in turn
             ]
@@ -63,7 +78,12 @@ def run_experiment(
                     taker.record_burst()
             stack.close()
     return Experiment(
-        {group: process_capture(folder, progress=progress) for group, folder in folders.items()}
+        {group: process_capture(folder, progress=progress) for group, folder in folders.items()},
+        {
+            group: Carriage.measure(sent, open_capture(folders[group]), progress)
+            for group, sent in carried.items()
+            if sent
+        },
     )
 
 

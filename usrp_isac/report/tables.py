@@ -61,9 +61,15 @@ def experiment_table(experiment: Experiment) -> str:
             gain[0] = f"{np.mean(interval):+.2f} ± {np.ptp(interval) / 2:.2f}" if interval else "-"
             gain[1] = f"{experiment.theory_db(result, name):+.2f}"
         rows.append([name.upper(), group, *_measures(result.filters[name]), *gain])
+        if carriage := experiment.payloads.get(group):
+            rows[-1] += [
+                f"{carriage.bits_per_element:.2f}",
+                "whole" if carriage.whole else "damaged",
+            ]
     summaries = [f"{group}: {_summary(result)}" for group, result in experiment.groups.items()]
     notes = dict.fromkeys(note for result in experiment.groups.values() for note in result.notes)
-    header = "filter", "group", *_MEASURES, "gain (dB, 95%)", "theory"
+    header = ["filter", "group", *_MEASURES, "gain (dB, 95%)", "theory"]
+    header += ["delivered (bit/element)", "file"] if experiment.payloads else []
     return "\n".join([*summaries, *note_lines(notes), "", table(header, rows, labels=2)])
 
 

@@ -143,6 +143,11 @@ def parse_json(text: str, source: object) -> dict[str, Any]:
     return document
 
 
+def require_new(path: Path) -> None:
+    """Refuse a path at which something exists, since it may be the only copy."""
+    require(not path.exists(), f"{path}: already exists, and would be lost; choose a new name")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only once it is wholly written."""

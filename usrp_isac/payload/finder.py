@@ -1,0 +1,122 @@
+"""Finding the frames in a recording, and following the sender's clocks from one to the next."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from usrp_isac.capture.importing.formats.recording import Recording
+from usrp_isac.comm.frame import FrameCodec
+from usrp_isac.comm.frame_receiver import MAX_DRIFT_PPM, Reception, synchronise
+from usrp_isac.estimation.offsets import MAX_PPM, Offsets
+from usrp_isac.estimation.preamble import find_preambles
+from usrp_isac.ofdm.modem import modulate_grid
+from usrp_isac.support.arrays import ComplexArray, energy
+
+_SEARCH_SAMPLES = 2**16
+# A mean this many times chance's power is the receiver's DC offset.
+_NOTABLE_DC = 20
+
+
+@dataclass(frozen=True, eq=False)
+class FoundFrame:
+    """A frame in a recording.
+
+    Attributes:
+        reception: Its header and symbols; the delay counts from the first of `samples`.
+        samples: The frame's, with a margin on both sides.
+        origin: The first sample's index in the radio's stream.
+        follows: Whether it came straight after the frame that was found before it.
+    """
+
+    reception: Reception
+    samples: ComplexArray
+    origin: int
+    follows: bool
+
+    @property
+    def start(self) -> float:
+        """Where its strongest path begins, in the radio's stream."""
+        return self.origin + self.reception.offsets.delay_samples
+
+
+class FrameFinder:
+    """Yields each frame whose header can be read, holding about one frame in memory.
+
+    Each frame is first looked for straight after the last, and otherwise by its preamble.
+
+    Attributes:
+        unreadable: How many preambles were found without a header that could be read.
+    """
+
+    def __init__(self, recording: Recording, codec: FrameCodec) -> None:
+        self._recording, self._codec, self._waveform = recording, codec, codec.waveform
+        self._starts = [span.global_index for span in recording.spans]
+        self._stops = [span.global_index + len(span.samples) for span in recording.spans]
+        # A codebook with a mean would put the same pulse into every symbol.
+        pilots = codec.mean_pilots - codec.quadrant_means.mean() * (codec.mean_pilots != 0)
+        length = codec.layout.preamble_symbols * self._waveform.symbol_samples
+        self._preamble = modulate_grid(pilots, self._waveform)[:length].copy()
+        self.unreadable = 0
+
+    def __iter__(self) -> Iterator[FoundFrame]:
+        found = self._search(self._starts[0] - self._waveform.symbol_samples)
+        while found:
+            yield found
+            offsets = found.reception.offsets
+            start = found.start + self._waveform.frame_samples / offsets.clock_ratio
+            following = self._receive(replace(offsets, delay_samples=start), found.reception)
+            # If samples were dropped unmarked, the next frame begins before this one should end.
+            found = following or self._search(round(found.start) + len(self._preamble))
+
+    def share_read(self, frame: FoundFrame) -> float:
+        """Return how much of the recording lies before a frame's end."""
+        passed = frame.start + self._waveform.frame_samples - self._starts[0]
+        return min(passed / (self._stops[-1] - self._starts[0]), 1)
+
+    def _search(self, position: int) -> FoundFrame | None:
+        """Return the first frame that begins after this index in the stream."""
+        waveform, length = self._waveform, len(self._preamble)
+        count = max(_SEARCH_SAMPLES, 8 * length)
+        max_offset_hz = max(MAX_PPM * 1e-6 * waveform.carrier_hz, waveform.subcarrier_spacing_hz)
+        while (span := bisect.bisect_right(self._stops, position + length)) < len(self._stops):
+            position = max(position, self._starts[span] - length)
+            for guess in find_preambles(
+                self._read(position, count),
+                self._preamble,
+                sample_rate_hz=waveform.sample_rate_hz,
+                max_offset_hz=max_offset_hz,
+            ):
+                # One near the end may be a sidelobe, and the next piece shows it whole.
+                if guess.delay_samples < count - 2 * length:
+                    if found := self._receive(guess + Offsets(position), None):
+                        return found
+                    self.unreadable += 1
+            position += count - 2 * length
+        return None
+
+    def _receive(self, guess: Offsets, last: Reception | None) -> FoundFrame | None:
+        length = self._waveform.frame_samples
+        margin = self._waveform.symbol_samples + math.ceil(MAX_DRIFT_PPM * 1e-6 * length)
+        origin = round(guess.delay_samples) - margin
+        samples = self._read(origin, length + 2 * margin)
+        if origin + 2 * margin >= self._stops[-1] or not (total := energy(samples)):
+            return None
+        mean = samples.mean()
+        if abs(mean * len(samples)) ** 2 > _NOTABLE_DC * total:
+            samples -= mean
+        reception = synchronise(samples, self._codec, guess + Offsets(-origin), last)
+        return FoundFrame(reception, samples, origin, last is not None) if reception else None
+
+    def _read(self, start: int, count: int) -> ComplexArray:
+        """Return samples by their index in the stream, with zeros where none was recorded."""
+        samples = np.zeros(count, np.complex64)
+        first = bisect.bisect_right(self._stops, start)
+        for number in range(first, bisect.bisect_left(self._starts, start + count)):
+            low, high = max(start, self._starts[number]), min(start + count, self._stops[number])
+            lost = self._recording.spans[number].lost
+            if high > low:
+                samples[low - start : high - start] = self._recording.read(low - lost, high - low)
+        return samples

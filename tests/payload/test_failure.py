@@ -76,6 +76,8 @@ def test_a_damaged_file_is_kept_aside_with_its_gaps_named(payload, on_air, comma
     expected[size : 2 * size] = bytes(size)
     assert Path("out.partial").read_bytes() == expected
     assert not Path("out").exists()
+    assert command(samples[: FRAME + 2000]).stdout.startswith("out.2.partial")
+    assert Path("out.partial").read_bytes() == expected
 
 
 def test_a_loop_makes_up_for_a_late_start_and_another_file_is_not_mixed_in(payload, on_air, decode):

@@ -1,5 +1,6 @@
 """Putting decoded blocks back together, so that a damaged file never bears the whole one's name."""
 
+import itertools
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -17,13 +18,15 @@ class Assembly:
 
     Attributes:
         header: The first frame's, which says what file this is.
-        partial: Where the file grows; nothing is written there before a block holds.
+        partial: Where the file grows, once a block holds; numbered if that name is taken.
         present: Which of the file's blocks have been written.
     """
 
     def __init__(self, path: Path, header: Header) -> None:
         self._path, self.header = path, header
-        self.partial = path.with_name(f"{path.name}.partial")
+        marks = itertools.chain([""], (f".{number}" for number in itertools.count(2)))
+        names = (path.with_name(f"{path.name}{mark}.partial") for mark in marks)
+        self.partial = next(name for name in names if not name.exists())
         self.present = np.zeros(header.file_blocks, bool)
         self._file: BinaryIO | None = None
 
@@ -40,7 +43,7 @@ class Assembly:
             if whole and not self.present[number]:
                 if self._file is None:
                     self.partial.parent.mkdir(parents=True, exist_ok=True)
-                    self._file = self.partial.open("wb")
+                    self._file = self.partial.open("xb")
                     self._file.truncate(header.file_bytes)
                 self._file.seek(number * size)
                 self._file.write(data[: header.file_bytes - number * size].tobytes())

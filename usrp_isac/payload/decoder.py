@@ -77,11 +77,14 @@ def decode_recording(
                 not (target and target.resolve().is_relative_to(folder.resolve())),
                 f"{target}: would be part of the capture {folder}; put the two side by side",
             )
-        finder = FrameFinder(replace(recording, swapped=swap_iq), codec)
+        finder = FrameFinder(
+            replace(recording, swapped=swap_iq),
+            codec,
+            lambda percent: progress(f"decode {Path(source).name}", percent, 100),
+        )
         decoder = _Decoder(codec, target or scratch / "payload", folder, stack)
         for frame in finder:
             decoder.add(frame)
-            progress(f"decode {Path(source).name}", int(100 * finder.share_read(frame)), 100)
         if decoder.assembly is None:
             raise NoFramesError(f"{source}: {_why_none(codec, finder.unreadable, decoder.others)}")
         delivery = decoder.finish(decoder.assembly, warnings)

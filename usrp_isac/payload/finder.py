@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,11 +47,19 @@ class FrameFinder:
 
     Each frame is first looked for straight after the last, and otherwise by its preamble.
 
+    Args:
+        recording: The samples.
+        codec: The frames' format.
+        report: Told how much of the recording has been read, in percent.
+
     Attributes:
         unreadable: How many preambles were found without a header that could be read.
     """
 
-    def __init__(self, recording: Recording, codec: FrameCodec) -> None:
+    def __init__(
+        self, recording: Recording, codec: FrameCodec, report: Callable[[int], None]
+    ) -> None:
+        self._report, self._percent = report, 0
         self._recording, self._codec, self._waveform = recording, codec, codec.waveform
         self._starts = [span.global_index for span in recording.spans]
         self._stops = [span.global_index + len(span.samples) for span in recording.spans]
@@ -70,11 +78,6 @@ class FrameFinder:
             following = self._receive(replace(offsets, delay_samples=start), found.reception)
             # If samples were dropped unmarked, the next frame begins before this one should end.
             found = following or self._search(round(found.start) + len(self._preamble))
-
-    def share_read(self, frame: FoundFrame) -> float:
-        """Return how much of the recording lies before a frame's end."""
-        passed = frame.start + self._waveform.frame_samples - self._starts[0]
-        return min(passed / (self._stops[-1] - self._starts[0]), 1)
 
     def _search(self, position: int) -> FoundFrame | None:
         """Return the first frame that begins after this index in the stream."""
@@ -112,6 +115,9 @@ class FrameFinder:
 
     def _read(self, start: int, count: int) -> ComplexArray:
         """Return samples by their index in the stream, with zeros where none was recorded."""
+        share = (start + count - self._starts[0]) / (self._stops[-1] - self._starts[0])
+        self._percent = min(max(self._percent, int(100 * share)), 100)
+        self._report(self._percent)
         samples = np.zeros(count, np.complex64)
         first = bisect.bisect_right(self._stops, start)
         for number in range(first, bisect.bisect_left(self._starts, start + count)):

@@ -135,7 +135,7 @@ def test_a_block_is_scrambled_and_any_flipped_bit_is_caught():
 
 
 def test_parity_that_stays_wrong_does_not_spoil_a_message_that_is_right():
-    """A rare block, whose message is right after 8 iterations and would be wrong after 40."""
+    """A rare block, whose message is right after 8 iterations and would be wrong after 15."""
     stored = np.load(Path(__file__).parents[1] / "fixtures/ldpc/trapped.npz")
     decoded = ldpc_decoder.decode(stored["steps"] / 32, ldpc.Code.fitting(8272, 13705))
     np.testing.assert_array_equal(np.packbits(decoded), stored["message"])

@@ -14,7 +14,7 @@ from usrp_isac import kernel
 from usrp_isac.comm.ldpc import Code
 from usrp_isac.support.arrays import IntArray, RealArray
 
-ITERATIONS = 40
+ITERATIONS = 80
 _STEPS_PER_NAT = 32
 # In those steps, log(1 + exp(−x)) is near (_REACH − x)² / 512 up to here, and zero beyond.
 _REACH = 107

@@ -82,7 +82,7 @@ def _parity_share(uncertainty: float, sent: int, matched: bool) -> float:
     and about five standard deviations of a block's own uncertainty.
     """
     gap = min(0.018 + 0.065 * uncertainty, 0.032) + 0.008 * matched + 10 / sent
-    return uncertainty + gap + 4.6 * math.sqrt((min(uncertainty, 0.4) + 0.02) / sent)
+    return uncertainty + gap + 4.6 * math.sqrt((min(uncertainty, 0.6) + 0.02) / sent)
 
 
 def _labellings(codebook: Codebook, snr_db: float) -> Iterator[Labelling]:

@@ -40,6 +40,14 @@ def power(values: ComplexArray) -> RealArray:
     return np.asarray(np.square(values.real) + np.square(values.imag))
 
 
+def phasors(cycles: RealArray) -> ComplexArray:
+    """Return exp(j2π · cycles) as complex64, many times quicker than `np.exp`."""
+    angles = (cycles - np.rint(cycles)).astype(np.float32, copy=False) * np.float32(2 * np.pi)
+    values = np.empty(angles.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
+
+
 def energy(values: ComplexArray) -> float:
     """Return Σ|x|², with each row summed in its own precision and the rows in double."""
     pairs = np.ascontiguousarray(values).view(values.real.dtype)

@@ -1,23 +1,27 @@
 """Finding a sent signal in a recording, in time and in frequency."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.samples import SampleFile
-from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.estimation.tones import strongest_tone
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors, power
 from usrp_isac.support.progress import Progress, silent
 
 TEMPLATE_SYMBOLS = 16
 _FALSE_MATCH = 1e-4
-# Where two unrelated OFDM signals line up, their prefixes make them more alike than noise.
-_PREFIX_MARGIN = 1.5
-_PIECE = 2**15
+# A row this far under the strongest holds only the edge of a symbol, or nothing.
+_SILENT = 0.03
+_CORRELATIONS_AT_ONCE = 2**21
+# Rows of the template to a block of the overlap-save correlation, points to a cell of frequency,
+# and starts to each one at which the rows are added coherently.
+_BLOCK_ROWS, _PADDING, _SHORTLIST = 3, 4, 64
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Match:
         index: The sample at which it begins.
         similarity: The squared correlation coefficient there, from 0 to 1.
         significant: Whether that is more than chance would give.
-        shift: The frequency shift that fits best of those tried, in cycles a sample.
+        shift: The frequency shift that fits best, in cycles a sample.
     """
 
     index: int
@@ -37,16 +41,16 @@ class Match:
     shift: float = 0.0
 
 
-def find(
-    template: ComplexArray,
-    signal: SampleFile | Recording,
-    *,
-    within: range,
-    shifts: Sequence[float] = (0.0,),
-) -> Match:
+def sounding_rows(template: ComplexArray) -> IntArray:
+    """Return the numbers of the rows that hold a signal."""
+    levels = power(template.astype(complex)).sum(axis=1)
+    return np.flatnonzero(levels >= _SILENT * levels.max())
+
+
+def find(template: ComplexArray, signal: SampleFile | Recording, *, within: range) -> Match:
     """Return the strongest copy of a template that begins at one of some indices; see `scan`."""
     run = range(max(within.start, 0), min(within.stop + template.size - 1, len(signal)))
-    return scan(template, signal, [run], shifts=shifts)
+    return scan(template, signal, [run])
 
 
 def scan(
@@ -55,58 +59,72 @@ def scan(
     runs: Sequence[range],
     *,
     shifts: Sequence[float] = (0.0,),
-    enough: float = 1.0,
-    patience: int = 0,
+    margin: float = 1.5,
     progress: Progress = silent,
 ) -> Match:
-    """Return the strongest copy of a template in a file.
+    """Return the peak of the cross-ambiguity function of a template and a file.
 
-    Each row is correlated by itself and the powers are added, so that a frequency shift of up to
-    half a cycle in a row does not cancel the peak.
+    Each row is correlated by itself. Where their powers add up to most, a DFT over the rows adds
+    them coherently, for any frequency within half a cycle in a row of each shift.
 
     Args:
         template: Consecutive samples, shape (rows, samples in a row).
         signal: The file, which is read in pieces.
         runs: The runs of samples to look in; a copy lies wholly in one.
         shifts: Frequency shifts to try, in cycles a sample.
-        enough: The similarity from which a significant match may end the search.
-        patience: For how many samples after such a match to look for a better one.
+        margin: How much more alike than noise unrelated signals can be, as by their prefixes.
         progress: Told of the pieces searched.
     """
-    template = np.array([_unit(row) for row in template])
-    rows, width = max(int(template.any(axis=1).sum()), 1), template.shape[1]
-    longest = max((len(run) for run in runs), default=0) - template.size + 1
-    step = max(1, min(longest, max(_PIECE, 4 * template.size)))
-    size = scipy.fft.next_fast_len(max(step + template.size, 4 * width))
-    kernels = scipy.fft.fft(template, size).conj()
+    rows, width = sounding_rows(template), template.shape[1]
+    hop, size = _BLOCK_ROWS * width, scipy.fft.next_fast_len((_BLOCK_ROWS + 1) * width)
+    kernels = scipy.fft.fft([_unit(row) for row in template[rows]], size).conj()[:, None]
+    step = hop * max(_CORRELATIONS_AT_ONCE // (hop * len(rows)), 1)
     pieces = [
-        (start, min(step + template.size - 1, run.stop - start))
+        range(run.start, run.stop - template.size + 1)[first : first + step]
         for run in runs
-        for start in range(run.start, run.stop - template.size + 1, step)
+        for first in range(0, len(run) - template.size + 1, step)
     ]
-    positions = sum(count - template.size + 1 for _, count in pieces)
-    tail = noise_ceiling(rows, max(positions * len(shifts), 1), _FALSE_MATCH)
-
     best, total, trials = Match(0, 0.0, significant=False), 0.0, 0
-    for done, (start, count) in enumerate(pieces, 1):
-        samples = _unit(signal.read(start, count))
-        spectrum, scale = scipy.fft.fft(samples, size), _inverse_energy(samples, width) / rows
+    for done, starts in enumerate(pieces, 1):
+        samples = _unit(signal.read(starts.start, len(starts) + template.size - 1))
+        scales = sliding_window_view(_scales(samples, width), len(starts))[rows * width]
+        # Every row's blocks begin at multiples of its width, so the rows share their transforms.
+        blocks = np.add.outer(rows, _BLOCK_ROWS * np.arange(math.ceil(len(starts) / hop)))
+        needed, where = np.unique(blocks, return_inverse=True)
+        windows = sliding_window_view(np.pad(samples, (0, size)), size)[needed * width]
+        spectra = scipy.fft.fft(windows, overwrite_x=True)[where.reshape(blocks.shape)]
         for shift in shifts:
-            similarity = _similarity(np.roll(spectrum, -round(shift * size)), kernels, scale, width)
-            total += float(similarity.sum())
-            trials += int(np.count_nonzero(similarity))
-            if similarity.max() > best.similarity:
-                best = Match(
-                    start + int(similarity.argmax()), float(similarity.max()), False, shift
-                )
-        # By chance the similarity is gamma distributed about a mean of 1/width, or more for an
-        # oversampled signal. Where too few trials were made to measure that mean, assume the worse.
-        chance = total / trials if trials > width else 4 / width
-        best = replace(best, significant=best.similarity > min(_PREFIX_MARGIN * chance * tail, 0.8))
+            product = spectra * np.roll(kernels, round(shift * size), axis=-1)
+            lags = scipy.fft.ifft(product, overwrite_x=True)[..., :hop].reshape(len(rows), -1)
+            lags = lags[:, : len(starts)]
+            lags *= scales
+            levels = power(lags).mean(axis=0)
+            total, trials = total + float(levels.sum()), trials + int(np.count_nonzero(levels))
+            if levels.max() > best.similarity:
+                match = _coherent(lags, levels, rows, width, shift)
+                if match.similarity > best.similarity:
+                    best = replace(match, index=starts[match.index])
         progress(f"search {signal.path.name}", done, len(pieces))
-        if best.significant and best.similarity >= enough and start > best.index + patience:
-            break
-    return best
+    # By chance a row's similarity is exponential about a mean of 1/width, or more for an
+    # oversampled signal. Where too few trials were made to measure that mean, assume the worse.
+    chance = (total / trials if trials > width else 4 / width) / len(rows)
+    tail = math.log(max(trials, 1) * len(template) / _FALSE_MATCH)
+    return replace(best, significant=best.similarity > min(margin * chance * tail, 0.8))
+
+
+def _coherent(
+    lags: ComplexArray, levels: RealArray, rows: IntArray, width: int, shift: float
+) -> Match:
+    """Return the best start and frequency for the rows' correlations, shape (rows, starts)."""
+    count = min(len(levels), len(levels) // _SHORTLIST + _SHORTLIST)
+    starts = np.argpartition(levels, -count)[-count:]
+    series = np.zeros((count, scipy.fft.next_fast_len(_PADDING * int(rows[-1]) + 1)), np.complex64)
+    series[:, rows] = lags[:, starts].T
+    sums = power(scipy.fft.fft(series, overwrite_x=True))
+    start, tone = np.unravel_index(sums.argmax(), sums.shape)
+    if len(rows) > 1:
+        shift += ((tone / sums.shape[1] - shift * width + 0.5) % 1 - 0.5) / width
+    return Match(int(starts[start]), float(sums.max()) / len(rows) ** 2, False, float(shift))
 
 
 def _unit(samples: ComplexArray) -> ComplexArray:
@@ -118,33 +136,29 @@ def _unit(samples: ComplexArray) -> ComplexArray:
     return np.asarray(centred / rms if rms > 1e-30 else 0 * centred, np.complex64)
 
 
-def _inverse_energy(samples: ComplexArray, width: int) -> RealArray:
-    """Return what turns a row's correlation power into a squared coefficient, at each index."""
+def _scales(samples: ComplexArray, width: int) -> RealArray:
+    """Return what turns a row's correlation into a coefficient, at each index."""
     running = np.concatenate([[0], np.cumsum(power(samples), dtype=float)])
     energy = running[width:] - running[:-width]
     # In silence a correlation is only the FFT's rounding error.
-    return np.asarray(
-        np.divide(1 / width, energy, out=np.zeros_like(energy), where=energy > 1e-8 * width)
-    )
+    inverse = np.divide(1 / width, energy, out=np.zeros_like(energy), where=energy > 1e-8 * width)
+    return np.asarray(np.sqrt(inverse), np.float32)
 
 
-def _similarity(
-    spectrum: ComplexArray, kernels: ComplexArray, scale: RealArray, width: int
-) -> RealArray:
-    """Return the rows' scaled correlation powers together, at each start index."""
-    total = np.zeros(len(scale) - (len(kernels) - 1) * width)
-    for row, kernel in enumerate(kernels):
-        lags = slice(row * width, row * width + len(total))
-        total += power(scipy.fft.ifft(spectrum * kernel, overwrite_x=True)[lags]) * scale[lags]
-    return total
-
-
-def frequency_offset(pieces: Iterable[tuple[ComplexArray, ComplexArray]]) -> float:
+def frequency_offset(
+    pieces: Iterable[tuple[ComplexArray, ComplexArray]], *, near: float, reach: float
+) -> float:
     """Return the carrier frequency offset (CFO) in cycles a sample, positive if received is higher.
 
     Args:
         pieces: Sent and received samples, all of one length, aligned on the strongest path.
             Multiplying one by the other's conjugate strips the data and leaves a tone.
+        near: The offset around which to look.
+        reach: How far from it.
     """
     tones = np.array([_unit(sent) * _unit(received).conj() for sent, received in pieces])
-    return strongest_tone(tones)[0] / len(tones[0])
+    tones *= phasors(near * np.arange(tones.shape[1]))
+    step = max(int(0.05 / reach), 1)
+    sums = np.add.reduceat(tones, range(0, tones.shape[1], step), axis=1)
+    span = step * sums.shape[1]
+    return near + strongest_tone(sums, reach=reach * span)[0] / span

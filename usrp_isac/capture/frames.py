@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
 from usrp_isac.capture.samples import full_scale, to_complex
 from usrp_isac.ofdm.frames import FrameBlock, Timing
@@ -15,7 +16,7 @@ from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 _Frames = TypeVar("_Frames", bound="StoredFrames")
-_PLACE = np.dtype([(name, np.int64) for name in ("number", "start", "position", "burst")])
+_PLACE = np.dtype([(name, np.int64) for name in ("number", "start", "position", "burst", "length")])
 
 
 class StoredFrames:
@@ -28,7 +29,8 @@ class StoredFrames:
         held: How many samples and how many frames of symbols those two have.
 
     Attributes:
-        places: Each frame's `number` of symbols, global `start`, `position` and `burst`.
+        places: Each frame's `number` of symbols, global `start`, `position`, `burst`, and
+            `length` in the receiver's samples.
         margin: How many samples early the FFT window lies, besides the metadata's advance.
         correction: Each subcarrier's factor, for the calibration and an early FFT window.
     """
@@ -41,7 +43,7 @@ class StoredFrames:
         held: tuple[int, int],
     ) -> None:
         self.metadata, self.waveform = metadata, metadata.waveform
-        self._pairs, self._symbols = pairs, symbols
+        self._pairs, self._symbols, self._held = pairs, symbols, held[0]
         calibration = metadata.calibration
         shift = calibration.shift(self.waveform) if calibration else 0
         self._band_gain = calibration.band_gain(self.waveform) if calibration else 1.0
@@ -70,18 +72,33 @@ class StoredFrames:
 
     def read(self, frames: Sequence[int]) -> FrameBlock:
         """Return frames by their indices, demodulated and corrected. Threads may call this."""
-        places, waveform = self.places[list(frames)], self.waveform
+        places = self.places[list(frames)]
+        if self.metadata.clock_tracks:
+            received = np.array([self._on_senders_clocks(place) for place in places])
+        else:
+            received = self._demodulate(places)
+        if (self.correction != 1).any():
+            received *= self.correction
+        reference = self._symbols(places["number"])
+        return FrameBlock(received[:, None], reference, self._timing(places), self.correction)
+
+    def _demodulate(self, places: NDArray[Any]) -> ComplexArray:
+        waveform = self.waveform
         pieces = [self._pairs(at, waveform.frame_samples) for at in places["position"].tolist()]
         pairs = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
         if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
             times = np.add.outer(places["start"], np.arange(waveform.frame_samples)).ravel()
             turn = np.exp(-2j * np.pi * cycles * times).astype(np.complex64)
             pairs = (to_complex(pairs) * turn).view(np.float32)
-        received = demodulate_pairs(pairs, waveform, full_scale(pairs), self.margin)
-        if (self.correction != 1).any():
-            received *= self.correction
-        reference = self._symbols(places["number"])
-        return FrameBlock(received[:, None], reference, self._timing(places), self.correction)
+        return demodulate_pairs(pairs, waveform, full_scale(pairs), self.margin)
+
+    def _on_senders_clocks(self, place: Any) -> ComplexArray:
+        start, position = int(place["start"]), int(place["position"])
+        # The last window is rounded by itself, and may end a sample after the frame.
+        count = min(int(place["length"]) + 1, self._held - position)
+        samples = to_complex(self._pairs(position, count))
+        track = track_of(self.metadata.clock_tracks, start)
+        return track.demodulate(samples, self.waveform, start, self.margin)
 
     def _correction(self, margin: int) -> ComplexArray:
         waveform, calibration = self.waveform, self.metadata.calibration
@@ -118,12 +135,13 @@ class StoredFrames:
 
         in_file, in_stream = np.transpose([(s.sample_start, s.global_index) for s in segments])
         ends = np.minimum([*in_file[1:], samples], samples)
-        segment = np.searchsorted(in_stream, starts + shift, side="right") - 1
-        positions = in_file[segment] + starts + shift - in_stream[segment]
+        firsts, stops = arrivals(self.metadata.clock_tracks, starts, length) + shift
+        segment = np.searchsorted(in_stream, firsts, side="right") - 1
+        positions, lengths = in_file[segment] + firsts - in_stream[segment], stops - firsts
 
-        usable = (segment >= 0) & (positions + length <= ends[segment]) & (numbers < frames)
+        usable = (segment >= 0) & (positions + lengths <= ends[segment]) & (numbers < frames)
         for fault in self.metadata.faults:
             if fault.spoils_burst:
                 usable &= (fault.index < began) | (starts + length <= fault.index)
-        columns = numbers, starts, positions, np.cumsum(within == 0)
+        columns = numbers, starts, positions, np.cumsum(within == 0), lengths
         return np.asarray(np.column_stack(columns).astype(np.int64).view(_PLACE)[usable, 0])

@@ -10,11 +10,12 @@ from typing import Any, Literal
 
 from usrp_isac import __version__
 from usrp_isac.capture.calibration import Calibration
+from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support import files, schema
 
-FORMAT = "usrp-isac.capture/1"
+VERSION = 2
 EXTENSION = "usrp_isac"
 
 META_FILE = "rx.sigmf-meta"
@@ -124,10 +125,12 @@ class Metadata:
     start_time: str | None = None
     checksums: tuple[Checksum, ...] = ()
     notes: tuple[str, ...] = ()
+    clock_offset_ppm: float = 0.0
+    clock_tracks: tuple[ClockTrack, ...] = ()
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
-        require_between("advance_samples", self.advance_samples, 0, self.waveform.cyclic_prefix)
+        require_between("advance_samples", self.advance_samples, 0, self.waveform.shortest_prefix)
         require_between("the number of frames", self.frames, 0, MAX_FRAMES)
         for before, after in zip(self.segments, self.segments[1:], strict=False):
             stored = after.sample_start - before.sample_start
@@ -135,6 +138,13 @@ class Metadata:
                 0 < stored <= after.global_index - before.global_index,
                 f"the segment at sample {after.sample_start} is out of order; restore the file",
             )
+
+    @property
+    def format(self) -> str:
+        """The oldest format whose readers would not misread the capture."""
+        waveform = self.waveform
+        is_plain = waveform.is_even and not (waveform.phase_compensation or self.clock_tracks)
+        return f"usrp-isac.capture/{1 if is_plain else VERSION}"
 
     @property
     def frames(self) -> int:
@@ -160,7 +170,10 @@ def metadata_text(metadata: Metadata) -> str:
             "core:recorder": f"usrp-isac {__version__}",
             **({"core:description": "\n".join(metadata.notes)} if metadata.notes else {}),
             "core:extensions": [{"name": EXTENSION, "version": "1.0.0", "optional": True}],
-            **{f"{EXTENSION}:{key}": value for key, value in ({"format": FORMAT} | ours).items()},
+            **{
+                f"{EXTENSION}:{key}": value
+                for key, value in ({"format": metadata.format} | ours).items()
+            },
         },
         "captures": [sigmf_segment(metadata, segment) for segment in metadata.segments],
         "annotations": [],
@@ -186,7 +199,7 @@ def read_metadata(folder: Path) -> Metadata:
         ours = _namespace(document.get("global"), EXTENSION)
         core = _namespace(document.get("global"), "core")
         require(bool(ours), f"{path}: was not written by usrp-isac; use `usrp-isac import` first")
-        schema.check_format(ours.get("format"), "capture", 1, path)
+        schema.check_format(ours.get("format"), "capture", VERSION, path)
         segments = document.get("captures")
         if isinstance(segments, list):
             segments = [_namespace(segment, "core") for segment in segments]

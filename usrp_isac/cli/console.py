@@ -84,6 +84,7 @@ def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = (
         "codebook": capture.codebook.name if capture.codebook else None,
         "start": metadata.bursts[0].start if metadata.bursts else None,
         "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
+        "clock_offset_ppm": round(metadata.clock_offset_ppm, 4),
         "tx_clipped_samples": metadata.tx_clipped_samples,
         "rx_clipped_samples": metadata.rx_clipped_samples,
         "notes": list(capture.notes),
@@ -97,5 +98,7 @@ def show_capture(capture: "Capture", *, as_json: bool, doubts: Iterable[str] = (
         text += f" from sample {document['start']}"
     if metadata.carrier_offset_hz:
         text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
+    if metadata.clock_offset_ppm:
+        text += f", clock offset {metadata.clock_offset_ppm:+.2f} ppm"
     text = "\n".join([text, *note_lines(capture.notes)])
     show(document, text, as_json=as_json, warnings=warnings)

@@ -10,7 +10,13 @@ from usrp_isac.errors import require
 
 
 @click.command("import")
-@click.option("--tx", type=options.PATH, required=True, help="The samples sent, as whole frames.")
+@click.option("--tx", type=options.PATH, help="The samples sent, as whole frames.")
+@click.option(
+    "--tx-grid",
+    type=options.PATH,
+    help="In place of --tx: the sent symbols, as ([frames,] symbols, subcarriers). "
+    "Zero is unknown or unused.",
+)
 @click.option("--rx", type=options.PATH, required=True, help="The recording.")
 @click.option("--config", required=True, metavar="CONFIG", help="Gives the waveform of both.")
 @options.new_capture
@@ -22,6 +28,12 @@ from usrp_isac.errors import require
 @click.option("--tx-datatype", metavar="T", help="The same for --tx.")
 @click.option("--variable", metavar="NAME", help="Which array or recording, if --rx holds several.")
 @click.option("--tx-variable", metavar="NAME", help="The same for --tx.")
+@click.option("--channel", type=int, metavar="N", help="Which channel, if --rx holds several.")
+@click.option("--tx-channel", type=int, metavar="N", help="The same for --tx.")
+@click.option("--channels", type=int, metavar="COUNT", help="How many take turns in a raw --rx.")
+@click.option("--tx-channels", type=int, metavar="COUNT", help="The same for --tx.")
+@click.option("--tx-start", type=int, metavar="N", help="The sample of --tx at which frames begin.")
+@click.option("--period", type=int, metavar="N", help="The samples in a loop that holds padding.")
 @click.option(
     "--start",
     type=int,
@@ -30,14 +42,18 @@ from usrp_isac.errors import require
     "Without it, ranges are relative to the strongest path.",
 )
 @click.option("--repeat", is_flag=True, help="--tx was sent in a loop.")
-@click.option("--remove-offset", is_flag=True, help="Remove the carrier offset between two radios.")
+@click.option(
+    "--remove-offset",
+    is_flag=True,
+    help="Remove the offsets between two radios' carriers and sample clocks.",
+)
 @click.option("--swap-iq", is_flag=True, help="--rx holds Q before I.")
 @options.notes
 @options.as_json
 def command(
     config: str, output: Path, notes: tuple[str, ...], as_json: bool, **settings: Any
 ) -> None:
-    """Make a capture from another tool's recording: raw, SigMF, .npy, .npz or .mat."""
+    """Make a capture from another tool's recording: raw, SigMF, WAV, numpy or MATLAB."""
     from usrp_isac import import_recording
 
     loaded = options.load_with_notes(config, notes)

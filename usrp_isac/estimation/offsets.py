@@ -61,6 +61,7 @@ def estimate_offsets(
     *,
     max_delay_samples: float = math.inf,
     max_clock_ppm: float = MAX_PPM,
+    max_carrier_hz: float = math.inf,
 ) -> Offsets:
     """Return the offsets of the strongest path, by maximum likelihood.
 
@@ -73,10 +74,12 @@ def estimate_offsets(
         waveform: The numerology.
         max_delay_samples: How far either way to look for the path.
         max_clock_ppm: How far either way to look for the SCO; 0 only refines it.
+        max_carrier_hz: How far either way to look for the CFO; sparse symbols give it images.
     """
     matched = received * sent.conj()
     times = _symbol_times(len(received), waveform)
-    start = _search(matched, times, waveform, max_delay_samples, max_clock_ppm * 1e-6)
+    limits = max_delay_samples, max_carrier_hz / waveform.sample_rate_hz, max_clock_ppm * 1e-6
+    start = _search(matched, times, waveform, limits)
 
     symbol, subcarrier = np.divmod(np.flatnonzero(sent != 0), waveform.subcarriers)
     t, f = times[symbol], waveform.band[subcarrier] / waveform.fft_size
@@ -108,7 +111,7 @@ def demodulate_corrected(
         snr: The linear SNR on each element; what lies far under the noise is left uncorrected.
     """
     size, ratio = waveform.fft_size, offsets.clock_ratio
-    bodies = np.arange(waveform.symbols) * waveform.symbol_samples + waveform.cyclic_prefix
+    bodies = waveform.body_starts
     starts = np.rint(offsets.delay_samples + (bodies - advance) / ratio).astype(int)
     before, after = max(-starts[0], 0), max(starts[-1] + size - len(samples), 0)
     padded = np.pad(samples, (before, after)) if before or after else samples
@@ -126,6 +129,8 @@ def demodulate_corrected(
         spectra -= scipy.fft.fft(slope, overwrite_x=True)
     grid = spectra.take(waveform.band, axis=1)
     grid *= _ramps(bodies + middle - (elapsed + middle) * ratio, waveform)
+    if waveform.phase_compensation:
+        grid *= waveform.symbol_phases.conj()
     return np.asarray(grid)
 
 
@@ -140,8 +145,7 @@ def derotate(received: ComplexArray, waveform: Waveform, offsets: Offsets) -> Co
 
 def _symbol_times(symbols: int, waveform: Waveform) -> RealArray:
     """Return the middle of each symbol's body, in samples."""
-    first = waveform.cyclic_prefix + waveform.fft_size / 2
-    return first + np.arange(symbols, dtype=float) * waveform.symbol_samples
+    return waveform.body_starts[:symbols] + waveform.fft_size / 2
 
 
 def _ramps(delays: RealArray, waveform: Waveform) -> ComplexArray:
@@ -153,9 +157,10 @@ def _ramps(delays: RealArray, waveform: Waveform) -> ComplexArray:
 
 
 def _search(
-    matched: ComplexArray, times: RealArray, waveform: Waveform, max_delay: float, max_clock: float
+    matched: ComplexArray, times: RealArray, waveform: Waveform, limits: tuple[float, float, float]
 ) -> RealArray:
     """Return (τ, ν, ε) to half a cell, by following each drift through the delay profiles."""
+    max_delay, max_cycles, max_clock = limits
     size = scipy.fft.next_fast_len(2 * waveform.subcarriers)
     step, centre = waveform.fft_size / size, float(waveform.band.mean())
     profiles = scipy.fft.ifft(matched, size)
@@ -163,6 +168,7 @@ def _search(
     lags = np.arange(-reach, reach + 1)
     drifts = math.floor(max_clock * times[-1] / step)
     symbols, tones = np.arange(len(times)), scipy.fft.next_fast_len(2 * len(times))
+    shifts = scipy.fft.fftfreq(tones, waveform.frame_samples / waveform.symbols)
 
     best, found = -1.0, np.zeros(3)
     for clock in np.arange(-drifts, drifts + 1) * step / times[-1]:
@@ -171,11 +177,10 @@ def _search(
         series = profiles[symbols, track % size] * phasors(
             (waveform.band[0] - centre) * track / size - centre * clock * times / waveform.fft_size
         )
-        levels = power(scipy.fft.fft(series, tones))
+        levels = power(scipy.fft.fft(series, tones)) * (np.abs(shifts) <= max_cycles)
         lag, tone = np.unravel_index(levels.argmax(), levels.shape)
         if levels[lag, tone] > best:
-            cycles = scipy.fft.fftfreq(tones, waveform.symbol_samples)[tone]
-            best, found = levels[lag, tone], np.array([lags[lag] * step, cycles, clock])
+            best, found = levels[lag, tone], np.array([lags[lag] * step, shifts[tone], clock])
     return found
 
 

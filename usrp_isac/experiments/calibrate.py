@@ -93,14 +93,14 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
             "response; add attenuation, or lower the gains"
         )
     # With the path in the middle of the prefix, what comes before it is free of interference too.
-    shift = max(_coarse_delay(capture) - waveform.cyclic_prefix // 2, 0)
+    shift = max(_coarse_delay(capture) - waveform.shortest_prefix // 2, 0)
     aligned = dataclasses.replace(metadata, calibration=Calibration(shift, rate))
     channel, noise_power = _mean_channel(Capture(capture.path, aligned))
     parts = separate(channel, waveform, noise_power=noise_power)
 
     # The channel gives the delay only to within a whole symbol, and its peak lies in the prefix.
     sample_m, cell_m = SPEED_OF_LIGHT_MPS / (2 * rate), waveform.range_cell_m
-    lowest = waveform.cyclic_prefix / 4 - waveform.fft_size / 2
+    lowest = waveform.shortest_prefix / 4 - waveform.fft_size / 2
     within = (parts.origin_cells * cell_m / sample_m - lowest) % waveform.fft_size + lowest
     origin_m = (shift + within) * sample_m
     echoes = {
@@ -150,7 +150,8 @@ def _coarse_delay(capture: Capture) -> int:
         raise RadioError(f"stream faults ({faults}) left no whole frame; calibrate again")
     # The second half of the frames is clear of what a radio does as it starts.
     index = len(capture) // 2
-    symbols = modulate(capture[index].sent, waveform).reshape(waveform.symbols, -1)
+    sent = modulate(capture[index].sent, waveform)[: waveform.symbols * waveform.symbol_samples]
+    symbols = sent.reshape(waveform.symbols, -1)
     samples, at = capture.location(index)
     match = find(symbols[: 4 * TEMPLATE_SYMBOLS], samples, within=range(at, at + MAX_DELAY_SAMPLES))
     if not match.significant:

@@ -54,9 +54,11 @@ def demodulate(samples: ArrayLike, waveform: Waveform) -> ComplexArray:
 
 def modulate_grid(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     """Do as `modulate` does, without its checks, for a transmitter that must keep pace."""
-    prefix, grid = waveform.cyclic_prefix, grid.reshape(-1, waveform.subcarriers)
+    if waveform.phase_compensation:
+        grid = grid.reshape(-1, *waveform.grid_shape) * waveform.symbol_phases
+    prefix, grid = max(waveform.prefix_pattern), grid.reshape(-1, waveform.subcarriers)
     allocate = np.empty if waveform.subcarriers == waveform.fft_size else np.zeros
-    symbols = allocate((len(grid), waveform.symbol_samples), np.complex64)
+    symbols = allocate((len(grid), prefix + waveform.fft_size), np.complex64)
     spectrum = symbols[:, prefix:]
     for in_band, in_fft in _sidebands(waveform):
         spectrum[:, in_fft] = grid[:, in_band]
@@ -64,7 +66,10 @@ def modulate_grid(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     if not np.may_share_memory(body, symbols):
         spectrum[...] = body
     symbols[:, :prefix] = body[:, waveform.fft_size - prefix :]
-    return symbols.ravel()
+    if waveform.is_even:
+        return symbols.ravel()
+    sent = np.arange(symbols.shape[1]) >= prefix - waveform.prefixes[:, None]
+    return symbols.reshape(-1, sent.size).compress(sent.ravel(), axis=1).ravel()
 
 
 def demodulate_pairs(
@@ -72,16 +77,28 @@ def demodulate_pairs(
 ) -> ComplexArray:
     """Do as `demodulate` does, for interleaved I and Q, with the FFT window `margin` early."""
     size, band = waveform.fft_size, range(waveform.band[0], waveform.band[-1] + 1)
-    pairs, scale = pairs.reshape(-1, waveform.symbol_samples, 2), 1 / (full_scale * math.sqrt(size))
+    pairs, scale = _rows(pairs, waveform), 1 / (full_scale * math.sqrt(size))
     if kernel.can_demodulate(pairs, size, band):
         grid = kernel.demodulate(pairs, size, band, margin, scale)
     else:
-        body, first = padded((len(pairs), size)), waveform.cyclic_prefix - margin
+        body, first = padded((len(pairs), size)), waveform.shortest_prefix - margin
         values = pairs[:, first : first + size].reshape(len(pairs), -1)
         np.multiply(values, scale, out=body.view(np.float32), dtype=np.float32)
         spectrum = scipy.fft.fft(body, overwrite_x=True)
         grid = np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)])
-    return grid.reshape(-1, *waveform.grid_shape)
+    grid = grid.reshape(-1, *waveform.grid_shape)
+    if waveform.phase_compensation:
+        grid *= waveform.symbol_phases.conj()
+    return grid
+
+
+def _rows(pairs: NDArray[Any], waveform: Waveform) -> NDArray[Any]:
+    """Return each symbol with as much prefix as all have, shape (symbols, samples, 2)."""
+    if not waveform.is_even:
+        frames = pairs.reshape(-1, 2 * waveform.frame_samples)
+        windows = np.lib.stride_tricks.sliding_window_view(frames, 2 * waveform.symbol_samples, 1)
+        pairs = windows[:, 2 * (waveform.body_starts - waveform.shortest_prefix)]
+    return pairs.reshape(-1, waveform.symbol_samples, 2)
 
 
 def _sidebands(waveform: Waveform) -> list[tuple[slice, slice]]:

@@ -95,7 +95,7 @@ def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator
         yield f"interference was subtracted: {', '.join(names)}"
     cells, distortion = _outside_prefix(sample)
     share, worst = distortion.sum() / sample.powers.noise, int(distortion.argmax())
-    if waveform.cyclic_prefix and share > 0.2:
+    if waveform.shortest_prefix and share > 0.2:
         range_m = cells[worst] * waveform.range_cell_m
         whole_m = waveform.subcarriers * waveform.range_cell_m
         cost = f"about {-to_db(1 - share):.0f} dB" if share < 0.7 else "5 dB or more"
@@ -115,7 +115,7 @@ def _best_margin(stream: FrameStream, sample: Sample) -> int:
     cells, distortion = _outside_prefix(sample)
     # At worst a path's precursors put half a sample of it outside the window.
     at_stake = powers.echo / (2 * waveform.fft_size) + distortion[cells < 0].sum()
-    room = waveform.cyclic_prefix - stream.timing.advance_samples
+    room = waveform.shortest_prefix - stream.timing.advance_samples
     if at_stake < _WORTHWHILE * powers.noise or room < 1:
         return stream.timing.margin_samples
 
@@ -148,9 +148,9 @@ def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
     profile = power(to_cells(responses * taper)).mean(axis=0)
     clear = profile > 2 * noise_floor(profile, looks=len(responses)) * noise_ceiling(1, size)
     cells = np.arange(size, dtype=float)
-    cells[cells * cell + early > (waveform.fft_size + waveform.cyclic_prefix) / 2] -= size
+    cells[cells * cell + early > (waveform.fft_size + waveform.shortest_prefix) / 2] -= size
     delays = cells * cell + early
     # The taper spreads a path over four cells either way.
-    outside = (np.maximum(-delays, delays - waveform.cyclic_prefix) - 4 * cell).clip(0)
+    outside = (np.maximum(-delays, delays - waveform.shortest_prefix) - 4 * cell).clip(0)
     kept = (1 - outside / waveform.fft_size) ** 2
     return cells, profile / size * clear * (1 / kept - 1)

@@ -162,7 +162,7 @@ def _of_peak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
             "dB under its best frame, so it crosses cells, fades or is missing from some frames"
         )
     if (
-        waveform.cyclic_prefix
+        waveform.shortest_prefix
         and result.peak.range_m > waveform.prefix_range_m + waveform.range_cell_m / 2
     ):
         yield (

@@ -81,6 +81,8 @@ def _kernel(
         and capture.codebook
         and not stream.steps
         and (capture.metadata.datatype, capture.metadata.carrier_offset_hz) == ("ci16_le", 0)
+        and waveform.is_even
+        and not (waveform.phase_compensation or capture.metadata.clock_tracks)
         and kernel.can_plan(waveform.fft_size, *waveform.grid_shape)
     ):
         yield lambda batch: None
@@ -94,7 +96,7 @@ def _kernel(
         summer = kernel.MapSummer(
             (samples.fileno(), indices.fileno()),
             fft_size=waveform.fft_size,
-            prefix=waveform.cyclic_prefix,
+            prefix=waveform.shortest_prefix,
             margin=capture.margin,
             band=waveform.band,
             weights=np.stack([FILTERS[name](points, snr=snr) for name in names]),
@@ -126,7 +128,7 @@ def dwell(
 
     stream.each_batch("process", work, lambda _: None)
     peaks = np.maximum(peaks - 2 * weights.shape[1] * floors, floors)
-    spectra = [dwell_map(lines, weights) for lines in profiles]
+    spectra = [dwell_map(lines, weights, stream.timing.waveform) for lines in profiles]
     return list(map(Integral, map(power, spectra), peaks, floors + 1e-300, spectra))
 
 

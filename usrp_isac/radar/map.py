@@ -225,7 +225,7 @@ def range_doppler(
     over_time, used = transform.over_time, frames != 0
     if coherent:
         over_time = window_weights(window, used[..., 0].size).reshape(len(frames), -1)
-        spectra = dwell_map(transform.range_profiles(frames), over_time)[None]
+        spectra = dwell_map(transform.range_profiles(frames), over_time, waveform)[None]
     else:
         spectra = transform(frames)
     mean = power(spectra).mean(axis=0, dtype=float)

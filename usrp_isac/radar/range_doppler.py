@@ -1,6 +1,7 @@
 """The range-Doppler transform: the windowed inverse DFT of a channel estimate along both axes."""
 
 import numpy as np
+import scipy.fft
 
 from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.frames import Timing
@@ -11,6 +12,7 @@ from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, padded
 _CELLS_BELOW_ZERO = 8
 _CELLS_BEYOND_GATE = 16
 _FEW_ROWS = 24
+_COLUMNS_AT_ONCE = 64
 
 
 class RangeDoppler:
@@ -46,14 +48,17 @@ class RangeDoppler:
         self.over_time, self.over_band = (unit_window(window, n) for n in waveform.grid_shape)
         self._in_time, self._in_band = _centring(self.over_time), steering(cells[0], subcarriers)
         self._in_band *= self.over_band
-        self._taper = self._in_time * self._in_band
+        self._taper, self._waveform = self._in_time * self._in_band, waveform
 
     def __call__(self, channel: ComplexArray) -> ComplexArray:
         """Return each frame's complex map."""
+        channel = at_even_times(channel, self._waveform)
         return to_cells(self._gated(channel, self._taper), axis=-2, spoil=True)
 
     def cells(self, channels: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
         """Return `self(channels)[:, rows, columns]`, sparing the rest if it can."""
+        if not self._waveform.is_even:
+            return self(channels)[:, rows, columns]
         if columns.size == 1:
             beam = steering(float(self.range_cells[columns.item()]), len(self.over_band))
             lines = channels @ (beam * self.over_band.astype("f4")) * self._in_time[:, 0]
@@ -82,11 +87,32 @@ def dwell_weights(timing: Timing, window: str) -> RealArray:
     return weights
 
 
-def dwell_map(profiles: ComplexArray, weights: RealArray) -> ComplexArray:
+def dwell_map(profiles: ComplexArray, weights: RealArray, waveform: Waveform) -> ComplexArray:
     """Return the one complex map of a dwell's range profiles, whose memory it takes over."""
     lines = profiles.reshape(weights.size, -1)
+    for first in range(0, 0 if waveform.is_even else lines.shape[1], _COLUMNS_AT_ONCE):
+        some = lines[:, first : first + _COLUMNS_AT_ONCE]
+        some[...] = at_even_times(some, waveform)
     lines *= _centring(weights.ravel() / np.linalg.norm(weights))
     return to_cells(lines, axis=0, spoil=True)
+
+
+def at_even_times(series: ComplexArray, waveform: Waveform) -> ComplexArray:
+    """Return values of shape (..., symbols, any) as evenly spaced symbols would have given them.
+
+    With a list of prefixes, symbol m is late by a small share δ[m] of the mean spacing, and
+    h(m) ≈ h(m + δ) − δ·h′(m + δ). A DFT of the uneven samples, whether at their true times or at
+    even ones, would give strong paths false copies at multiples of the list's repetition rate.
+    """
+    if waveform.is_even:
+        return series
+    count, symbols = series.shape[-2], waveform.symbols
+    late = waveform.body_starts * symbols / waveform.frame_samples - np.arange(symbols)
+    spectrum = scipy.fft.fft(series, axis=-2)
+    spectrum *= (2j * np.pi * scipy.fft.fftfreq(count)).astype(np.complex64)[:, None]
+    slope = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True)
+    slope *= np.resize(late - late.mean(), count).astype(np.float32)[:, None]
+    return np.asarray(np.subtract(series, slope, out=slope))
 
 
 def _centring(weights: RealArray) -> ComplexArray:

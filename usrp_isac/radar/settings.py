@@ -106,7 +106,7 @@ class Settings:
         for words, value, most in (
             ("the spectrogram's range in m", self.spectrogram_range_m, whole_m),
             (_LIMITS["cancel_leak_m"][0], self.cancel_leak_m, round(reach_m, 1)),
-            (_LIMITS["margin_samples"][0], self.margin_samples, waveform.cyclic_prefix),
+            (_LIMITS["margin_samples"][0], self.margin_samples, waveform.shortest_prefix),
         ):
             require_between(words, value or 0, 0, most)
 

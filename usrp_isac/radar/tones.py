@@ -28,7 +28,8 @@ def find_tone(block: FrameBlock, rest: ComplexArray, levels: RealArray) -> float
         rest: What their static channel leaves of them.
         levels: Its mean power on each subcarrier.
     """
-    frames, symbols, _ = rest.shape
+    (frames, symbols, _), waveform = rest.shape, block.timing.waveform
+    rest = rest * waveform.symbol_phases if waveform.phase_compensation else rest
     usual = float(np.median(levels[levels > 0])) if levels.any() else 0.0
     suspects = np.argsort(levels)[-_SUSPECTS:]
     suspects = suspects[levels[suspects] > usual * noise_ceiling(frames * symbols, len(levels))]
@@ -55,7 +56,7 @@ def subtract_tones(block: FrameBlock, frequencies: Sequence[float]) -> FrameBloc
         np.exp(2j * np.pi * cycles * np.arange(waveform.fft_size)), norm="ortho"
     )
     bends = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(order)), 2 * (len(order) > 24))
-    turns = np.exp(2j * np.pi * cycles * waveform.symbol_samples * order)
+    turns = np.exp(2j * np.pi * cycles * waveform.body_starts) * waveform.symbol_phases.conj().T
     in_time = (turns[:, None] * bends.T).reshape(-1, len(order)).astype(np.complex64)
     shapes = (spectra[:, waveform.band] * block.correction).astype(np.complex64)
     tone = np.arange(len(in_time)) // bends.shape[1]
@@ -89,7 +90,9 @@ def _unalias(block: FrameBlock, shapes: ComplexArray, turns: float) -> tuple[flo
     may lie outside the band, into which it then leaks.
     """
     waveform = block.timing.waveform
-    size, length, times = waveform.fft_size, waveform.symbol_samples, np.arange(waveform.fft_size)
+    size, pattern, times = waveform.fft_size, waveform.prefix_pattern, np.arange(waveform.fft_size)
+    # With a list of prefixes, the turns repeat only from one round of the list to the next.
+    length, turns = sum(pattern) + len(pattern) * size, turns * len(pattern)
     bins = np.zeros((len(shapes) + 1, size), complex)
     bins[:-1, waveform.band] = shapes * np.conj(block.correction)
     bins[-1, waveform.band] = block.sent.any(axis=(0, 1)) * np.abs(block.correction) ** 2

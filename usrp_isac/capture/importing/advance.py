@@ -15,6 +15,7 @@ from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import power
 
 _PROBES = 4
+_IMAGE = 0.005
 
 
 def advance_samples(correlator: Correlator, slots: Sequence[Slot]) -> int:
@@ -29,18 +30,26 @@ def advance_samples(correlator: Correlator, slots: Sequence[Slot]) -> int:
         levels += power(to_cells(delays, axis=0))
     clear = levels / len(probes) > noise_ceiling(len(probes), levels.size, FALSE_PATH)
     profile = (levels * clear).sum(axis=0)
+    strongest = profile.max()
 
     # The taper spreads the path at zero three cells either way, and that much is shown whole.
     lags = scipy.fft.fftfreq(waveform.fft_size, 1 / waveform.fft_size)
     profile[np.abs(lags) < 3 * waveform.fft_size / waveform.subcarriers] = 0
+    # A sparse reference gives each path images, on both sides of it.
+    gains = power(correlator.sent.grid(slots[0].frame)) * taper
+    images = power(to_cells(to_cells(gains, waveform.fft_size), axis=0)).sum(axis=0)
+    images = np.max([np.roll(images, step) for step in (-1, 0, 1)], axis=0) / images[0]
+    profile[(profile < 4 * strongest * images) & (images > _IMAGE)] = 0
+    if (gains == 0).mean() > 0.5:
+        profile[np.abs(lags) > waveform.shortest_prefix] = 0
     lags, profile = lags[profile > 0], profile[profile > 0]
 
     def outside(advance: int) -> float:
         moved = lags + advance
-        return float(profile @ np.abs(moved - moved.clip(0, waveform.cyclic_prefix)))
+        return float(profile @ np.abs(moved - moved.clip(0, waveform.shortest_prefix)))
 
     # No frame may come to begin before the samples that were received with it.
     starts = np.array([span.samples.start for span in correlator.received.spans])
     positions = np.array([slot.position for slot in slots])
     room = int((positions - starts[starts.searchsorted(positions, side="right") - 1]).min())
-    return min(range(min(waveform.cyclic_prefix, room) + 1), key=outside)
+    return min(range(min(waveform.shortest_prefix, room) + 1), key=outside)

@@ -1,15 +1,18 @@
-"""Naming why a recording does not match the file that was sent."""
+"""Naming why a recording does not match what was sent. A remedy is given once it has correlated."""
 
 from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-import scipy.fft
 
+from usrp_isac.capture.importing.formats.recording import Recording, Span
+from usrp_isac.capture.importing.prefixes import likeness
+from usrp_isac.capture.importing.readings import best_reading, loudest_part, readings_of
 from usrp_isac.capture.importing.search import Found, Search
-from usrp_isac.support.arrays import power
-
-_SAMPLES = 2**19
-_SHIFTED_SAMPLES = 2**16
+from usrp_isac.support.progress import silent
 
 
 class Diagnosis:
@@ -19,62 +22,84 @@ class Diagnosis:
     """
 
     def __init__(self, search: Search, loudest: int) -> None:
-        self._search = replace(search, sent_limit=_SAMPLES)
-        self._loudest = loudest
-        self.plain = self._search.anywhere(self._around(_SAMPLES))
+        self._search = replace(search, progress=silent)
+        self._run = loudest_part(search, loudest)
+        self.plain = self._try(self._search)
+
+    def mistake(self) -> str | None:
+        """Try them all."""
+        found = self.swapped() or self.offset() or self.reading()
+        return found or (None if self.plain.match.significant else self.sample_rate())
 
     def swapped(self) -> str | None:
-        """Try I and Q the other way round."""
+        """Try I and Q the other way round, also together with a carrier offset."""
         received = self._search.received
         search = replace(self._search, received=replace(received, swapped=not received.swapped))
-        if not self._is_better(search.anywhere(self._around(_SAMPLES))):
-            return None
-        return f"I and Q are swapped (or conjugated) in it or in {search.sent.file.path}; " + (
+        cause = f"I and Q are swapped (or conjugated) in it or in {search.sent.file.path}; " + (
             "leave out --swap-iq" if received.swapped else "if in the recording, add --swap-iq"
         )
+        if self._is_better(self._try(search)):
+            return cause
+        if search.has_offset or self.plain.match.significant or self.offset():
+            return None
+        found = self._try(replace(search, has_offset=True))
+        return f"{cause}, and add --remove-offset" if self._is_better(found) else None
 
     def offset(self) -> str | None:
         """Try a carrier offset."""
         if self._search.has_offset:
             return None
-        search = replace(self._search, has_offset=True, sent_limit=_SHIFTED_SAMPLES)
-        found = search.once(self._around(_SHIFTED_SAMPLES), shifts=search.shifts())
-        if not (self._is_better(found) and found.match.shift):
+        if not self._is_better(self._shifted):
             return None
-        offset_hz = found.match.shift * search.sent.waveform.sample_rate_hz
+        offset_hz = self._shifted.match.shift * self._search.sent.waveform.sample_rate_hz
         return f"has a carrier offset of about {offset_hz / 1e3:+.0f} kHz; add --remove-offset"
+
+    def reading(self, gain: float = 2) -> str | None:
+        """Try other datatypes and numbers of channels, for a similarity `gain` times as high."""
+        search = self._search
+        if search.received.is_typed:
+            return None
+        best = best_reading(search, [("", search.sent)], readings_of(search.received, "--"))
+        if best is None or not self._is_better(best.found, gain):
+            return None
+        return (
+            f"correlates with {search.sent.file.path.name} when read otherwise; give {best.flags}"
+        )
 
     def sample_rate(self) -> str | None:
         """Measure how far a prefix lies from the end of its symbol, which should be fft_size."""
-        waveform, (run,) = self._search.sent.waveform, self._around(_SAMPLES)
-        samples = self._search.received.read(run.start, len(run)).astype(complex)
-        spectrum = power(scipy.fft.fft(samples - samples.mean(), 2 * len(run)))
-        likeness = np.abs(scipy.fft.ifft(spectrum))[: min(4 * waveform.fft_size + 1, len(run) // 2)]
-        shortest = waveform.fft_size // 4
-        if not waveform.cyclic_prefix or len(likeness) <= waveform.fft_size:
+        from scipy.signal import resample_poly
+
+        search, waveform = self._search, self._search.sent.waveform
+        samples = search.received.read(self._run.start, len(self._run))
+        if (lag := likeness(samples, waveform)[1]) is None:
             return None
-        lag = shortest + int(likeness[shortest:].argmax())
-        if likeness[lag] <= max(6 * np.median(likeness), 2 * likeness[waveform.fft_size]):
-            return None
-        rate_hz = waveform.sample_rate_hz * lag / waveform.fft_size
+        cause = f"its symbols are {lag} samples long and not {waveform.fft_size}"
+        ratio = Fraction(waveform.fft_size, lag)
+        resampled = resample_poly(samples, ratio.numerator, ratio.denominator).astype("<c8")
+        with TemporaryDirectory() as folder:
+            resampled.tofile(data := Path(folder, "resampled"))
+            file = Recording(
+                search.received.path, data, np.dtype("<f4"), (Span(range(len(resampled))),)
+            )
+            other = replace(search, received=file, has_offset=True)
+            fits = other.once([range(len(file))], other.first_reach).match.significant
+        if not fits:
+            return f"{cause}; check its sample rate, datatype and channels, and fft_size"
         return (
-            f"its symbols are {lag} samples long and not {waveform.fft_size}, as at a sample rate "
-            f"of {rate_hz / 1e6:.3g} MS/s and not {waveform.sample_rate_hz / 1e6:.6g}; resample it "
-            "to the sent file's rate"
+            f"{cause}, as at a sample rate of {waveform.sample_rate_hz / ratio / 1e6:.6g} MS/s and "
+            f"not {waveform.sample_rate_hz / 1e6:.6g}; resample it to the sent file's rate"
         )
 
-    def _is_better(self, found: Found) -> bool:
+    @cached_property
+    def _shifted(self) -> Found:
+        return self._try(replace(self._search, has_offset=True))
+
+    def _try(self, search: Search) -> Found:
+        return search.once([self._run], len(self._run))
+
+    def _is_better(self, found: Found, gain: float = 2) -> bool:
         plain = self.plain.match
         return found.match.significant and (
-            not plain.significant or found.match.similarity > 2 * plain.similarity
+            not plain.significant or found.match.similarity > gain * plain.similarity
         )
-
-    def _around(self, count: int) -> list[range]:
-        """Return about as many samples, without a gap, around the loudest."""
-        frame = self._search.sent.waveform.frame_samples
-        runs = [span.samples for span in self._search.received.spans if len(span.samples) >= frame]
-        run = next((run for run in runs if self._loudest in run), max(runs, key=len))
-        count = max(count, 4 * self._search.sent.waveform.symbol_samples)
-        return [
-            run[max(0, min(self._loudest - count // 2, run.stop - count) - run.start) :][:count]
-        ]

@@ -22,10 +22,12 @@ class Dropouts:
     Attributes:
         empty: Those that show no path at all, or lie beside such a frame and show a part.
         jumped: Those that show a path elsewhere.
+        delays: The path's delay in the others, in samples.
     """
 
     empty: set[Slot] = field(default_factory=set)
     jumped: set[Slot] = field(default_factory=set)
+    delays: dict[Slot, float] = field(default_factory=dict)
 
 
 def find_dropouts(
@@ -38,7 +40,7 @@ def find_dropouts(
         return dropouts
     middle, done = slots.index(clearest), 0
     # Frames may differ in how many elements they use, and a level is in proportion.
-    elements = int((correlator.sent.grid(clearest.frame) != 0).sum())
+    elements = correlator.sent.elements
     for side in (slots[middle:], slots[middle::-1]):
         delay, before, amplitudes = int(profile.argmax()), clearest, []
         for slot in side:
@@ -46,11 +48,12 @@ def find_dropouts(
             reach = PADDING * min(2 + int(drift), waveform.subcarriers // 2)
             delays = range(delay - reach, delay + reach + 1)
             levels = correlator.levels(slot, delays).max(axis=0)
-            share = int((correlator.sent.grid(slot.frame) != 0).sum()) / elements
+            share = elements[slot.frame % len(elements)] / elements[clearest.frame % len(elements)]
             amplitudes.append(math.sqrt(levels.max() / share))
             least = max(correlator.chance(), _FAINT * share * profile.max())
             if levels.max() > least or share * profile.max() < 2 * least:
                 delay = delays[int(levels.argmax())]
+                dropouts.delays[slot] = delay / PADDING * waveform.fft_size / waveform.subcarriers
             elif correlator.levels(slot).max() > least:
                 dropouts.jumped.add(slot)
             else:

@@ -8,28 +8,33 @@ from typing import Any
 
 from usrp_isac.capture.importing.advance import advance_samples
 from usrp_isac.capture.importing.correlation import Correlator, Slot
-from usrp_isac.capture.importing.formats import Request, open_recording
-from usrp_isac.capture.importing.formats.recording import Recording
+from usrp_isac.capture.importing.diagnosis import Diagnosis
+from usrp_isac.capture.importing.formats import Request
+from usrp_isac.capture.importing.formats.recording import ReadingError, Recording
+from usrp_isac.capture.importing.inputs import advise, open_either
 from usrp_isac.capture.importing.levels import check_levels, check_settings, measure_levels, pieces
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
-from usrp_isac.capture.importing.sent import SentFrames
+from usrp_isac.capture.importing.sent import SentFrames, samples_of_grid
 from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.samples import DATATYPES
 from usrp_isac.capture.writer import CaptureWriter, check_destination
-from usrp_isac.errors import require
+from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
+# Integers read with the wrong sign lie near full scale, and still correlate.
+_LOUD, _BETTER = 0.6, 1.1
+
 
 def import_recording(
     output: PathLike,
     *,
-    tx: PathLike,
+    tx: PathLike | None = None,
     rx: PathLike,
     waveform: Waveform,
     datatype: str | None = None,
@@ -42,11 +47,18 @@ def import_recording(
     swap_iq: bool = False,
     notes: Notes = (),
     processing: Settings | Mapping[str, Any] | None = None,
+    tx_grid: PathLike | None = None,
+    tx_start: int | None = None,
+    period: int | None = None,
+    channel: int | None = None,
+    channels: int | None = None,
+    tx_channel: int | None = None,
+    tx_channels: int | None = None,
     progress: Progress = silent,
 ) -> Capture:
-    """Make a capture from files of sent and received samples: raw, SigMF, numpy or MATLAB.
+    """Make a capture from files of sent and received samples; `docs/import.md` lists their kinds.
 
-    The received samples are copied whole; the start and the carrier offset are stored beside them
+    The received samples are copied whole; the start and the clocks' offsets are stored beside them
     and applied on reading.
 
     Args:
@@ -61,30 +73,55 @@ def import_recording(
         start: The index in `rx` at which a path of zero range begins. None puts the strongest
             path at zero range.
         repeat: Whether `tx` was sent in a loop.
-        remove_offset: Take the strongest path's frequency shift for a carrier offset between
-            two radios, and not for Doppler.
+        remove_offset: Take the strongest path for static, and its frequency shift and drift for
+            the offsets between two radios' carriers and sample clocks.
         swap_iq: Whether `rx` holds Q before I.
         notes: Free text for the capture to keep: one note, a list, or a mapping of names to text.
         processing: `process_capture`'s keywords, which the capture keeps as its defaults.
+        tx_grid: In place of `tx`, the sent symbols, shape ([frames,] symbols, subcarriers); zero
+            where unknown or unused.
+        tx_start: The sample of `tx` at which its first frame begins, if it holds padding.
+        period: The samples in a loop that holds padding. It implies `repeat`.
+        channel: Which channel, where `rx` holds several.
+        channels: How many take turns in a raw `rx`.
+        tx_channel: The same as `channel`, for `tx`.
+        tx_channels: The same as `channels`, for `tx`.
         progress: Told of the search, the checks and the copy.
     """
     require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
     settings = Settings.of(processing or {})
     settings.require_suits(waveform)
+    require((tx is None) != (tx_grid is None), "give what was sent, as either --tx or --tx-grid")
+    require(tx_grid is None or tx_start is None, "a grid holds no padding; leave out --tx-start")
+    repeat = repeat or period is not None
     folder, notes = Path(output), as_notes(notes)
     with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
-        received = open_recording(Request(Path(rx), Path(for_rx), datatype, variable))
+        rx_request = Request(Path(rx), Path(for_rx), datatype, variable, "--", channel, channels)
+        tx_options = tx_datatype, tx_variable, "--tx-", tx_channel, tx_channels
+        tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
+        received = open_either(rx_request)
+        tx_file = samples_of_grid(tx_request, waveform) if tx_grid else open_either(tx_request)
+        if isinstance(received, ReadingError) or isinstance(tx_file, ReadingError):
+            first = tx_start or (0 if isinstance(tx_file, ReadingError) else tx_start)
+            raise advise(
+                *(tx_file, received, lambda file: SentFrames(file, waveform, first, period)),
+                repeat=repeat,
+                has_offset=remove_offset,
+                swap_iq=swap_iq,
+            )
         received = replace(received, swapped=swap_iq)
-        tx_file = open_recording(Request(Path(tx), Path(for_tx), tx_datatype, tx_variable, "--tx-"))
         warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
         sample_bytes = 2 * DATATYPES[received.datatype].itemsize
         check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
 
-        sent = SentFrames(tx_file, waveform)
+        sent = SentFrames(tx_file, waveform, tx_start, period, progress)
         levels = measure_levels(received, progress)
         dc_harms = remove_offset or 0 in waveform.band[waveform.used]
-        warnings += check_levels(measure_levels(tx_file, progress), levels, dc_harms=dc_harms)
-        search = Search(sent, received, repeat, remove_offset, progress=progress)
+        warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
+        search = Search(sent, received, repeat, remove_offset, progress)
+        is_loud = received.step and levels.mean_power > _LOUD
+        if is_loud and (cause := Diagnosis(search, levels.loudest).reading(_BETTER)):
+            raise CaptureError(f"{received.path}: {cause}")
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
@@ -101,9 +138,11 @@ def import_recording(
             datatype=received.datatype,
             reference="grid",
             bursts=_bursts(matching.slots, sent),
-            repeat_frames=sent.period if repeat or sent.period < len(sent) else 0,
+            repeat_frames=sent.distinct if repeat or sent.distinct < len(sent) else 0,
             advance_samples=advance,
             carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
+            clock_offset_ppm=matching.clock_offset_ppm,
+            clock_tracks=tuple(matching.tracks),
             warnings=tuple(dict.fromkeys(warnings)),
             notes=notes,
             config={} if settings == Settings() else {"processing": asdict(settings)},
@@ -133,10 +172,11 @@ def _bursts(slots: Sequence[Slot], sent: SentFrames) -> tuple[Burst, ...]:
         number
         for number, slot in enumerate(slots)
         if number == 0
-        or slots[number - 1] != (slot.frame - 1, slot.position - length, slot.global_index - length)
+        or slots[number - 1].frame != slot.frame - 1
+        or slots[number - 1].global_index != slot.global_index - length
     ]
     return tuple(
-        Burst(slots[first].global_index, stop - first, slots[first].frame % sent.period)
+        Burst(slots[first].global_index, stop - first, slots[first].frame % sent.distinct)
         for first, stop in zip(firsts, [*firsts[1:], len(slots)], strict=True)
     )
 
@@ -146,7 +186,7 @@ def _write(
 ) -> None:
     copies = [(span.lost, *piece) for span in received.spans for piece in pieces(span.samples)]
     with CaptureWriter(folder, metadata) as writer:
-        for frame in range(sent.period):
+        for frame in range(sent.distinct):
             writer.add_symbols(sent.grid(frame))
         for done, (lost, start, count) in enumerate(copies, 1):
             writer.add_samples(start + lost, received.pairs(start, count))

@@ -12,7 +12,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import power
 from usrp_isac.support.progress import Progress
 
-_PIECE = 2**20
+_PIECE = 2**18
 _BLOCK = 2**10
 _NOTABLE_DC = 0.1
 
@@ -24,6 +24,7 @@ class Levels:
     Attributes:
         path: The file.
         loudest: A sample early in its loudest part.
+        mean_power: Its mean power, at full scale 1.
         dc_share: The share of its power that is a constant.
         is_real: Whether I or Q never changes.
         spike: A lone sample that outweighs a thousand others, if there is one.
@@ -31,6 +32,7 @@ class Levels:
 
     path: Path
     loudest: int
+    mean_power: float
     dc_share: float
     is_real: bool
     spike: int | None
@@ -47,11 +49,12 @@ def measure_levels(recording: Recording, progress: Progress) -> Levels:
     parts = pieces(range(len(recording)))
     for done, (start, count) in enumerate(parts, 1):
         samples = recording.read(start, count)
-        varies |= [np.ptp(samples.real) > 0, np.ptp(samples.imag) > 0]
-        total += complex(samples.sum(dtype=complex))
+        if not varies.all():
+            varies |= [np.ptp(samples.real) > 0, np.ptp(samples.imag) > 0]
+        total += complex(samples.sum())
         powers = power(samples)
         peak = max(peak, (float(powers.max()), start + int(powers.argmax())))
-        energies.append(np.add.reduceat(powers, range(0, count, _BLOCK), dtype=float))
+        energies.append(np.add.reduceat(powers, range(0, count, _BLOCK)).astype(float))
         progress(f"read {recording.path.name}", done, len(parts))
     if not varies.any():
         raise CaptureError(
@@ -64,6 +67,7 @@ def measure_levels(recording: Recording, progress: Progress) -> Levels:
     return Levels(
         recording.path,
         loudest=int((energy >= 0.7 * energy.max()).argmax()) * _BLOCK,
+        mean_power=float(energy.sum()) / len(recording),
         dc_share=abs(total) ** 2 / len(recording) / float(energy.sum()),
         is_real=not varies.all(),
         spike=peak[1] if is_lone else None,

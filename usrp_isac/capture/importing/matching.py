@@ -1,18 +1,16 @@
-"""Deciding which frames of a recording become observations, and whether to trust them."""
+"""Deciding which frames of a recording become observations."""
 
-from collections.abc import Sequence
 from typing import NoReturn
 
-import numpy as np
-
-from usrp_isac.capture.importing.correlation import PADDING, Correlator, Slot
+from usrp_isac.capture.clock_track import ClockTrack
+from usrp_isac.capture.importing.clocks import fit_clocks
+from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.diagnosis import Diagnosis
-from usrp_isac.capture.importing.dropouts import find_dropouts
+from usrp_isac.capture.importing.following import Follower
 from usrp_isac.capture.importing.placement import Stretch, carrier_offset, stretches
-from usrp_isac.capture.importing.search import MAX_OFFSET_SUBCARRIERS, Search
+from usrp_isac.capture.importing.scrutiny import Scrutiny
+from usrp_isac.capture.importing.search import Found, Search
 from usrp_isac.errors import CaptureError
-
-_PROBES = 16
 
 
 class Matching:
@@ -20,7 +18,9 @@ class Matching:
 
     Attributes:
         slots: The frames to use.
-        shift: The carrier offset, in cycles a sample; 0 unless the search allows for one.
+        shift: The mean carrier offset, in cycles a sample; 0 unless the search allows for one.
+        clock_offset_ppm: The mean sample clock offset, likewise.
+        tracks: How the two ran; none if a constant carrier offset is all there is.
         warnings: What a user of these frames must know.
     """
 
@@ -28,11 +28,14 @@ class Matching:
         self._search, self._start, self._loudest = search, start, loudest
         self._rx, self._tx = search.received.path, search.sent.file.path
         # A file of identical parts cannot be told from a loop of one.
-        self._loop = search.repeat or (start is None and search.sent.period < len(search.sent))
+        self._loop = search.repeat or (start is None and search.sent.distinct < len(search.sent))
+        self._scrutiny = Scrutiny(search, start, loudest, is_loop=self._loop)
         self.slots: list[Slot] = []
-        self.shift = 0.0
-        self.warnings: list[str] = []
-        self._delay = 0
+        self.tracks: list[ClockTrack] = []
+        self.warnings = self._scrutiny.warnings
+        self.shift = self.clock_offset_ppm = 0.0
+        # The strongest path's delay in samples, from a path of zero range.
+        self._delay = 0.0
 
         parts = stretches(search)
         if start is not None:
@@ -42,11 +45,8 @@ class Matching:
             self._place_at(parts.pop(0), start)
         missed = sum(not self._place_by_search(part) for part in parts)
         if not self.slots:
-            diagnosis = Diagnosis(search, loudest)
             self._refuse(
-                diagnosis.swapped()
-                or diagnosis.offset()
-                or diagnosis.sample_rate()
+                Diagnosis(search, loudest).mistake()
                 or f"does not correlate with {self._tx}, so it does not match what was sent; check "
                 "that they belong together and their datatypes, or give --start for a weak echo"
             )
@@ -57,131 +57,79 @@ class Matching:
             )
 
     def _place_at(self, part: Stretch, start: int) -> None:
-        slots = part.slots(part.global_index(start), repeat=self._loop)
-        slots = [slot for slot in slots if slot.frame >= 0]
+        origin = part.global_index(start)
+        slots = [slot for slot in part.slots(origin, repeat=self._loop) if slot.frame >= 0]
         if not slots:
             self._refuse_no_frame(start)
-        tried = []
         for slot in slots[:: len(slots) // 4 + 1]:
-            tried.append((part.strongest_near(slot), slot))
-            if tried[-1][0].match.significant:
+            if (found := part.strongest_near(slot)).match.significant:
+                self._delay = found.origin + self._search.sent.start(slot.frame) - slot.position
                 break
-        found, slot = tried[-1]
-        if found.match.significant:
-            length = self._search.sent.waveform.frame_samples
-            self._delay = found.origin + slot.frame * length - slot.position
-        elif self._search.has_offset:
+        if self._search.has_offset and not found.match.significant:
             self._refuse(
-                self._mistake(Diagnosis(self._search, self._loudest))
+                self._scrutiny.mistake_at_start()
                 or f"shows no path near sample {start} from which to measure a carrier offset of "
-                f"up to {MAX_OFFSET_SUBCARRIERS} subcarriers; check --start"
+                f"up to {self._search.offset_subcarriers} subcarriers; check --start"
             )
-        self._accept(part, slots, slot)
+        self._accept(part, slots, slot, found, is_placed=True)
 
     def _place_by_search(self, part: Stretch) -> bool:
         """Place a stretch so that its strongest path has the same delay as in those before."""
         found = self._search.anywhere(part.runs)
         if not found.match.significant:
             return False
-        slots = part.slots(part.origin(found) - self._delay, repeat=self._loop)
+        slots = part.slots(part.origin(found) - round(self._delay), repeat=self._loop)
         if slots:
-            self._accept(part, slots, min(slots, key=lambda s: abs(s.position - found.match.index)))
+            anchor = min(slots, key=lambda slot: abs(slot.position - found.match.index))
+            self._accept(part, slots, anchor, found, is_placed=False)
         elif len(self._search.received.spans) == 1:
             self._refuse_no_frame(found.origin)
         return bool(slots)
 
-    def _accept(self, part: Stretch, slots: list[Slot], anchor: Slot) -> None:
-        """Check a stretch's frames, one of which is known to hold the signal if any does."""
-        search = self._search
-        if search.has_offset and not self.slots:
-            self.shift = carrier_offset(search, slots[slots.index(anchor) :], self._delay)
+    def _accept(
+        self, part: Stretch, slots: list[Slot], anchor: Slot, found: Found, *, is_placed: bool
+    ) -> None:
+        """Check a stretch's frames, of which the anchor holds the signal if any does."""
+        search, shift = self._search, 0.0
+        if found.match.significant:
+            onwards = slots[slots.index(anchor) :]
+            shift = carrier_offset(search, onwards, round(self._delay), found.match.shift)
+        if search.has_offset:
+            self.shift = self.shift if self.slots else shift
+            slots = self._follow_clocks(part, anchor, shift, is_placed=is_placed) or slots
+            anchor = min(slots, key=lambda slot: abs(slot.frame - anchor.frame))
         correlator = Correlator(search.sent, search.received, self.shift)
-        peaks, total = {}, np.zeros(())
-        for slot in dict.fromkeys([anchor, *slots[:: len(slots) // _PROBES + 1]]):
-            levels = correlator.levels(slot)
-            peaks[slot], total = float(levels.max()), total + levels
-        clearest = max(peaks, key=lambda slot: peaks[slot])
-        if peaks[clearest] > 1.5 * correlator.chance() or (
-            total.max() / len(peaks) > correlator.chance(len(peaks))
-        ):
-            self._check_whole_match(correlator, clearest)
-        elif self._start is not None and not self.slots:
-            self._explain_absence(correlator, clearest)
-        self.slots += self._present(correlator, slots, clearest)
-        if not self._loop:
-            self._check_for_repeats(part, correlator, clearest)
+        self.slots += self._scrutiny.sift(part, correlator, slots, anchor, is_placed=is_placed)
+        if not search.has_offset:
+            self._scrutiny.name_offset(shift)
 
-    def _check_whole_match(self, correlator: Correlator, slot: Slot) -> None:
-        """Doubt a strong OFDM signal of which only a little is what was sent."""
-        waveform = correlator.sent.waveform
-        share = correlator.coherence(slot) / max(correlator.ofdm_share(slot), 1e-9)
-        cells = int(correlator.levels(slot).max(axis=0).argmax()) / PADDING
-        # A long delay moves a part of each symbol out of its window, and the rest still matches.
-        outside = min(cells, waveform.subcarriers - cells) / waveform.subcarriers
-        if share > 0.5 * (1 - 2 * outside) ** 2 * (1 - outside) and share > 0.1:
-            return
-        diagnosis = Diagnosis(self._search, self._loudest)
-        if cause := diagnosis.swapped():
-            self._refuse(cause)
-        self.warnings.append(
-            f"{self._rx.name} "
-            + (
-                diagnosis.offset()
-                or f"does not match {self._tx.name} but for about {share:.0%} of its signal, such "
-                "as pilots or a preamble; check that they belong together, and --start"
-            )
-        )
-
-    def _explain_absence(self, correlator: Correlator, slot: Slot) -> None:
-        """Refuse a start at which no path shows, unless the echo may just be too weak."""
-        if cause := self._mistake(Diagnosis(self._search, self._loudest)):
-            self._refuse(cause)
-        if correlator.ofdm_share(slot):
-            self._refuse(
-                f"holds an OFDM signal that does not match {self._tx} from sample {self._start} "
-                "on; check that they belong together, and --start"
-            )
-        self.warnings.append(
-            f"no echo of {self._tx.name} was found in {self._rx.name}: it is very weak, or the "
-            "files do not match; check them and --start"
-        )
-
-    def _mistake(self, diagnosis: Diagnosis) -> str | None:
-        if cause := diagnosis.swapped() or diagnosis.offset():
-            return cause
-        if not diagnosis.plain.match.significant:
-            return diagnosis.sample_rate()
-        return (
-            f"shows no path near sample {self._start}, but one that begins at sample "
-            f"{diagnosis.plain.origin}; check --start, or leave it out"
-        )
-
-    def _present(self, correlator: Correlator, slots: Sequence[Slot], clearest: Slot) -> list[Slot]:
-        """Return the frames to use: all of a file sent once, or those in which a loop ran."""
-        dropouts = find_dropouts(correlator, slots, clearest, self._search.progress)
-        left_out = dropouts.empty if self._loop else set()
-        # Noise, recorded while nothing was sent, is no sign of an overflow. Zeros are.
-        lost = dropouts.jumped | {slot for slot in dropouts.empty if correlator.ofdm_share(slot)}
-        lost |= {slot for slot in dropouts.empty - left_out if not correlator.samples(slot).any()}
-        if lost:
+    def _follow_clocks(
+        self, part: Stretch, anchor: Slot, shift: float, *, is_placed: bool
+    ) -> list[Slot]:
+        """Return the frames where the sender's clock has carried them; none if it is not known."""
+        sent = self._search.sent
+        origin = anchor.global_index - sent.start(anchor.frame)
+        frames = part.frames(origin, repeat=self._loop)
+        frames = {frame: index for frame, index in frames.items() if frame >= 0 or not is_placed}
+        if not (sightings := Follower(part, frames).follow(anchor.frame, self._delay, shift)):
             self.warnings.append(
-                f"the strongest path is missing from {len(lost)} of {len(slots)} frames, first at "
-                f"sample {min(slot.position for slot in lost)} of {self._rx.name}"
-                f"{f', and {len(lost & left_out)} are left out' if lost & left_out else ''}; if "
-                "samples were lost in an overflow, import the parts on either side separately"
+                "the strongest path is too weak to follow from frame to frame, so only a constant "
+                "carrier offset is removed; do not trust --coherent or --clutter static"
             )
-        return [slot for slot in slots if slot not in left_out]
-
-    def _check_for_repeats(self, part: Stretch, correlator: Correlator, clearest: Slot) -> None:
-        sent = correlator.sent
-        origin = clearest.global_index - clearest.frame * sent.waveform.frame_samples
-        least = max(correlator.levels(clearest).max() / 2, 2 * correlator.chance())
-        beside = (len(sent), -1) if self._start is None else (len(sent),)
-        if any(
-            slot.frame in beside and correlator.levels(slot).max() > least
-            for slot in part.slots(origin, repeat=True)
-        ):
-            self.warnings.append(f"{self._tx.name} was sent more than once; --repeat uses them all")
+            return []
+        clocks, moved = fit_clocks(sightings, sent.waveform), 0
+        if is_placed:
+            self._delay = float(clocks.delay(origin))
+        else:
+            # The first frame keeps its true place as its index.
+            moved = round(float(clocks.delay(sightings[0].start)) - self._delay)
+        if not self.slots:
+            self.shift, self.clock_offset_ppm = clocks.shift, clocks.clock_offset_ppm
+        is_plain = clocks.is_steady and part.spans == list(self._search.received.spans)
+        tracks = [] if is_plain else clocks.tracks(path_delay=self._delay, moved=moved)
+        self.tracks += tracks
+        slots = part.slots(origin + moved, repeat=self._loop, tracks=tracks)
+        return [slot for slot in slots if slot.frame in frames and slot.global_index >= 0]
 
     def _refuse_no_frame(self, start: int) -> NoReturn:
         self._refuse(

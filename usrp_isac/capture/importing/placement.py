@@ -1,15 +1,22 @@
 """Placing the sent frames in a recording, on either side of its gaps."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from usrp_isac.capture.alignment import frequency_offset
+from usrp_isac.capture.clock_track import ClockTrack, arrivals
 from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.formats.recording import Span
 from usrp_isac.capture.importing.search import Found, Search
 from usrp_isac.errors import CaptureError
+from usrp_isac.support.arrays import energy
 
-_OFFSET_SAMPLES, _OFFSET_FRAMES = 2**17, 8
+MOST_DRIFT = 1e-4
+_MOST_SLACK = 2**20
+_OFFSET_SAMPLES, _OFFSET_FRAMES = 2**18, 8
 
 
 @dataclass(frozen=True)
@@ -33,48 +40,64 @@ class Stretch:
         """Return where a sample of the file lies in the radio's stream."""
         return position + next(span.lost for span in self.spans if position in span.samples)
 
-    def slots(self, origin: int, *, repeat: bool) -> list[Slot]:
-        """Return the frames that the recording holds whole, and that carry a signal."""
-        sent, length = self.search.sent, self.search.sent.waveform.frame_samples
-        slots = []
+    def position(self, first: int, stop: int) -> int | None:
+        """Return where in the file a range of global indices begins, if it is there whole."""
+        span = self.spans[bisect.bisect_right(self.spans, first, key=lambda s: s.global_index) - 1]
+        is_whole = span.global_index <= first and stop - span.lost <= span.samples.stop
+        return first - span.lost if is_whole else None
+
+    def frames(self, origin: int, *, repeat: bool) -> dict[int, int]:
+        """Return the global index of each frame with a signal that drift may have brought in."""
+        sent, frames, last = self.search.sent, {}, self.spans[-1]
+        extent = last.global_index + len(last.samples) - self.spans[0].global_index
+        slack = min(int(MOST_DRIFT * extent) + 2, _MOST_SLACK)
         for span in self.spans:
-            first = -((origin - span.global_index) // length)
-            stop = (span.global_index + len(span.samples) - origin) // length
-            for frame in (
-                range(first, stop) if repeat else range(max(first, 0), min(stop, len(sent)))
-            ):
-                if not sent.is_silent(frame):
-                    index = origin + frame * length
-                    slots.append(Slot(frame, index - span.lost, index))
-        return slots
+            first = sent.frame_at(span.global_index - origin - slack)
+            stop = sent.frame_at(span.global_index + len(span.samples) - origin + slack) + 1
+            numbers = range(first, stop) if repeat else range(max(first, 0), min(stop, len(sent)))
+            frames |= {n: origin + sent.start(n) for n in numbers if sent.elements[n % len(sent)]}
+        return frames
+
+    def slots(self, origin: int, *, repeat: bool, tracks: Sequence[ClockTrack] = ()) -> list[Slot]:
+        """Return the frames that the recording holds whole, and that carry a signal."""
+        frames = self.frames(origin, repeat=repeat)
+        starts = np.array(list(frames.values()), np.int64)
+        edges = arrivals(tracks, starts, self.search.sent.waveform.frame_samples).T.tolist()
+        return [
+            Slot(frame, position, index)
+            for (frame, index), ends in zip(frames.items(), edges, strict=True)
+            if (position := self.position(*ends)) is not None
+        ]
 
     def origin(self, found: Found) -> int:
         """Return the origin that a match stands for.
 
         A preamble or pilots can match in every frame, so the whole of a frame decides which it is.
         """
-        sent, length = self.search.sent, self.search.sent.waveform.frame_samples
-        index = self.global_index(found.match.index)
+        sent, index = self.search.sent, self.global_index(found.match.index)
         origin = index - found.sent_index
         slots = self.slots(origin, repeat=True)
-        if not slots or sent.period == 1:
+        if not slots or sent.distinct == 1:
             return origin
         slot = min(slots, key=lambda slot: abs(slot.global_index - index))
         correlator = Correlator(sent, self.search.received, found.match.shift)
-        best, shift = max(1.001 * correlator.levels(slot).max(), correlator.chance()), 0
-        for frame in range(sent.period):
-            # The match has settled the delay.
+        # The match has settled the delay.
+        best = max(1.001 * correlator.levels(slot, range(-2, 3)).max(), correlator.chance())
+        own, following, moved = sent.grid(slot.frame), sent.grid(slot.frame + 1), 0
+        is_unique = abs(np.vdot(own, following)) ** 2 < 20 * energy(following)
+        if is_unique and best > 2 * correlator.chance():
+            return origin
+        for frame in range(sent.distinct):
             level = correlator.levels(slot._replace(frame=frame), range(-2, 3)).max()
             if level > best:
-                best, shift = level, slot.frame - frame
-        return origin + shift * length
+                best, moved = level, sent.start(slot.frame) - sent.start(frame)
+        return origin + moved
 
     def strongest_near(self, slot: Slot) -> Found:
         """Return the strongest path within a symbol of a frame's beginning."""
         sent = self.search.sent
-        first = slot.frame * sent.waveform.frame_samples
-        silence = int(sent.active[slot.frame % len(sent)].argmax()) * sent.waveform.symbol_samples
-        return self.search.near(slot.position - first, first + silence, self.runs)
+        first = sent.start(slot.frame)
+        return self.search.near(slot.position - first, first + sent.silence(slot.frame), self.runs)
 
 
 def stretches(search: Search) -> list[Stretch]:
@@ -96,19 +119,21 @@ def stretches(search: Search) -> list[Stretch]:
     return parts
 
 
-def carrier_offset(search: Search, slots: Sequence[Slot], delay: int) -> float:
-    """Return the frequency shift, in cycles a sample, of the path `delay` samples into frames."""
-    sent, received = search.sent, search.received
-    skip = int(sent.active[slots[0].frame % len(sent)].argmax()) * sent.waveform.symbol_samples
-    part = range(max(skip, -delay), sent.waveform.frame_samples - max(delay, 0))[:_OFFSET_SAMPLES]
-    return (
-        frequency_offset(
-            (
-                sent.samples(slot.frame)[part.start : part.stop],
-                received.read(slot.position + delay + part.start, len(part)),
-            )
-            for slot in slots[:_OFFSET_FRAMES]
+def carrier_offset(search: Search, slots: Sequence[Slot], delay: int, near: float) -> float:
+    """Return the frequency shift of the path `delay` samples into frames, in cycles a sample.
+
+    It is sought within a subcarrier of `near`. Unlike a map's Doppler axis, the samples themselves
+    do not repeat it at the symbol rate.
+    """
+    sent, received, waveform = search.sent, search.received, search.sent.waveform
+    part = range(max(sent.silence(slots[0].frame), -delay), waveform.frame_samples - max(delay, 0))
+    if not (part := part[:_OFFSET_SAMPLES]):
+        return near
+    pieces = (
+        (
+            sent.samples(slot.frame)[part.start : part.stop],
+            received.read(slot.position + delay + part.start, len(part)),
         )
-        if part
-        else 0.0
+        for slot in slots[:_OFFSET_FRAMES]
     )
+    return frequency_offset(pieces, near=near, reach=1 / waveform.fft_size)

@@ -1,11 +1,12 @@
 """Files of bare I and Q, and the names of their datatypes."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from usrp_isac.capture.importing.formats.recording import Recording, Span
+from usrp_isac.capture.importing.formats.recording import ReadingError, Recording, Span
 from usrp_isac.capture.importing.formats.request import Request
 from usrp_isac.capture.samples import LARGEST_VALUE, file_size
 from usrp_isac.errors import CaptureError
@@ -16,7 +17,7 @@ _ALIASES = {
     **dict.fromkeys(["fc32", "cfile", "float", "complex64"], "cf32"),
     **dict.fromkeys(["fc64", "double", "complex128"], "cf64"),
     **dict.fromkeys(["sc16", "cs16", "short", "int16"], "ci16"),
-    **dict.fromkeys(["sc8", "cs8"], "ci8"),
+    **dict.fromkeys(["sc8", "cs8", "int8"], "ci8"),
 }
 _PROBES, _PROBE_SAMPLES = 16, 1024
 
@@ -37,62 +38,65 @@ def parse_datatype(name: str, request: Request) -> np.dtype[Any]:
     return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
-def open_raw(request: Request) -> Recording:
+def open_raw(request: Request, data: Path) -> Recording:
     """Open a raw file of the given datatype, or of the one that its name tells."""
-    path, suffix = request.path, request.path.suffix.lower().lstrip(".")
+    path, suffix = request.path, data.suffix.lower().lstrip(".")
     if not (request.datatype or suffix in _ALIASES or _SIGMF_NAME.fullmatch(suffix)):
-        with path.open("rb") as file:
-            file.seek(file_size(path) // 32 * 16)
-            likely = _float_type(file.read(_PROBES * _PROBE_SAMPLES)) or "ci16_le"
-        raise CaptureError(
-            f"{path}: its name does not tell how its samples are stored; give "
-            f"{request.flag('datatype')} {likely}, which its values suggest (UHD's "
-            "rx_samples_to_file writes ci16_le by default, and GNU Radio's file sink cf32_le)"
+        raise ReadingError(
+            f"{path}: its name does not tell how its samples are stored",
+            request.flag("datatype"),
+            Recording(path, data, np.dtype("u1"), (Span(range(file_size(data) // 2)),)),
         )
-    dtype = parse_datatype(request.datatype or suffix, request)
-    count, spare = divmod(file_size(path), 2 * dtype.itemsize)
-    warnings = (f"{path.name} ends within a sample, as if cut short",) if spare else ()
-    recording = Recording(path, path, dtype, (Span(range(count)),), warnings=warnings)
+    dtype, channels = parse_datatype(request.datatype or suffix, request), request.channels or 1
+    count, spare = divmod(file_size(data), 2 * channels * dtype.itemsize)
+    recording = Recording(
+        *(path, data, dtype, (Span(range(count)),)),
+        warnings=(f"{path.name} ends within a sample, as if cut short",) if spare else (),
+        channels=channels,
+        channel=request.channel_of(channels),
+    )
     return check_datatype(recording, request)
 
 
 def check_datatype(recording: Recording, request: Request) -> Recording:
     """Return the recording, unless its bytes show that they are of another type."""
-    count = min(len(recording), _PROBE_SAMPLES)
-    if count == 0:
+    if len(recording) == 0:
         raise CaptureError(f"{recording.path}: holds no sample; check how it was recorded")
+    if found := looks_like(recording):
+        raise ReadingError(
+            f"{recording.path}: read as {datatype_name(recording.dtype)} its values make no sense, "
+            f"and they look like {found}",
+            request.flag("datatype"),
+            recording,
+        )
+    return recording
+
+
+def looks_like(recording: Recording) -> str | None:
+    """Return what a recording's bytes look like, if not like values of its datatype."""
+    count = min(len(recording), _PROBE_SAMPLES)
     starts = np.linspace(0, len(recording) - count, _PROBES).astype(int) // 4 * 4
     data = b"".join(
         recording.raw(start, count).astype(recording.dtype).tobytes() for start in set(starts)
     )
-    if recording.dtype.kind == "f":
-        if _strays(data, recording.dtype) < 0.05:
-            return recording
-        likely = _float_type(data)
-        found = "floats of another kind" if likely else "integers"
-    elif likely := _float_type(data):
-        found = "floats"
-    else:
-        return recording
-    raise CaptureError(
-        f"{recording.path}: read as {_name(recording.dtype)} its values make no sense, and they "
-        f"look like {found}; give {request.flag('datatype')} {likely or 'ci16_le'}"
-    )
+    if recording.dtype.kind != "f":
+        return "floats" if _are_floats(data) else None
+    if _strays(data, recording.dtype) < 0.05:
+        return None
+    return "floats of another kind" if _are_floats(data) else "integers"
 
 
-def _name(dtype: np.dtype[Any]) -> str:
+def datatype_name(dtype: np.dtype[Any]) -> str:
+    """Return SigMF's name for I and Q of a type."""
     order = {"<": "_le", ">": "_be", "|": ""}[dtype.str[0]]
     return f"c{dtype.kind}{8 * dtype.itemsize}{order}"
 
 
-def _float_type(data: bytes) -> str | None:
-    """Return the floating-point datatype in which bytes look like a signal, if there is one."""
-    fitting = [
-        dtype
-        for dtype in map(np.dtype, ["<f4", "<f8", ">f4", ">f8"])
-        if len(data) - data.count(0) >= 256 and _strays(data, dtype, nan=True) < 0.01
-    ]
-    return _name(fitting[0]) if fitting else None
+def _are_floats(data: bytes) -> bool:
+    """Return whether bytes look like a signal in some floating-point type."""
+    return len(data) - data.count(0) >= 256 and any(
+        _strays(data, np.dtype(name), nan=True) < 0.01 for name in ("<f4", "<f8", ">f4", ">f8")
+    )
 
 
 def _strays(data: bytes, dtype: np.dtype[Any], *, nan: bool = False) -> float:

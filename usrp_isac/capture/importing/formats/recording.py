@@ -1,7 +1,7 @@
 """Another tool's samples, wherever in a file they lie and however they are stored."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -11,6 +11,22 @@ from numpy.typing import NDArray
 from usrp_isac.capture.samples import LARGEST_VALUE, read_values, to_complex
 from usrp_isac.errors import CaptureError
 from usrp_isac.support.arrays import ComplexArray
+
+
+class ReadingError(CaptureError):
+    """A file's datatype is not known, or is wrong.
+
+    Attributes:
+        cause: What was found, without the remedy.
+        recording: The file, under some datatype, from which to try others.
+    """
+
+    def __init__(self, cause: str, flag: str, recording: "Recording") -> None:
+        super().__init__(
+            f"{cause}; give {flag} as the tool that wrote it has it: cf32_le for GNU Radio's file "
+            "sink, ci16_le for UHD's default, ci8 for hackrf_transfer, cu8 for rtl_sdr"
+        )
+        self.cause, self.recording = cause, recording
 
 
 class Chunk(NamedTuple):
@@ -55,6 +71,9 @@ class Recording:
         sample_rate_hz: The rate, if the file states it.
         carrier_hz: The tuned frequency, if the file states it.
         warnings: What is amiss with the file.
+        channels: How many channels take turns, sample by sample.
+        channel: The one that is read.
+        is_typed: Whether the container leaves no doubt of the datatype and the channels.
     """
 
     path: Path
@@ -67,6 +86,9 @@ class Recording:
     sample_rate_hz: float | None = None
     carrier_hz: float | None = None
     warnings: tuple[str, ...] = ()
+    channels: int = 1
+    channel: int = 0
+    is_typed: bool = False
 
     def __len__(self) -> int:
         return self.spans[-1].samples.stop
@@ -81,19 +103,28 @@ class Recording:
         """The distance between an integer type's values, at full scale 1; 0 for floats."""
         return 0.0 if self.dtype.kind == "f" else 2.0 ** (1 - 8 * self.dtype.itemsize)
 
+    def read_as(self, dtype: np.dtype[Any], channels: int = 1) -> "Recording":
+        """Return the bytes up to the first gap or header, read as another type."""
+        stop = min([self.spans[0].samples.stop, *(c.start for c in self.chunks if c.start)])
+        count = stop * self.channels * self.dtype.itemsize // (channels * dtype.itemsize)
+        chunks = tuple(chunk for chunk in self.chunks if chunk.start == 0)
+        spans = (Span(range(count)),)
+        return replace(self, dtype=dtype, spans=spans, chunks=chunks, channels=channels, channel=0)
+
     def raw(self, start: int, count: int) -> NDArray[Any]:
         """Return the values in the file, shape (count, 2)."""
         if self.planar:
             planes = [self._values(0, first + start, count) for first in (0, len(self))]
             return np.stack(planes, axis=1)
-        parts, stop = [], start + count
+        parts, stop, width = [], start + count, 2 * self.channels
         while start < stop:
             after = bisect.bisect_right(self.chunks, start, key=lambda chunk: chunk.start)
             end = min(stop, self.chunks[after].start) if after < len(self.chunks) else stop
             first = start - self.chunks[after - 1].start
-            parts.append(self._values(after - 1, 2 * first, 2 * (end - start)))
+            parts.append(self._values(after - 1, width * first, width * (end - start)))
             start = end
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(count, 2)
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return values.reshape(count, self.channels, 2)[:, self.channel]
 
     def pairs(self, start: int, count: int) -> NDArray[Any]:
         """Return I and Q in the capture's datatype and at the same share of full scale."""
@@ -116,6 +147,9 @@ class Recording:
         return read_values(self.data, self.dtype, start, count, offset=self.chunks[chunk].offset)
 
     def _check_finite(self, values: NDArray[Any], start: int) -> None:
+        # The comparison is false for NaN too.
+        if -LARGEST_VALUE < values.min(initial=0) <= values.max(initial=0) < LARGEST_VALUE:
+            return
         with np.errstate(invalid="ignore", over="ignore"):
             sound = np.abs(values.astype(np.float32, copy=False)) < LARGEST_VALUE
         if not sound.all():

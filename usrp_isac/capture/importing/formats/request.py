@@ -4,7 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from usrp_isac.errors import CaptureError
+from usrp_isac.errors import CaptureError, require_between
+
+MAX_CHANNELS = 1024
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Request:
         datatype: A SigMF name that overrides the file's own.
         variable: Which array or recording, of several in the file.
         flag_prefix: How the flags for this file begin, for messages.
+        channel: Which channel, of several in the file.
+        channels: How many channels take turns in a file that does not tell, or tells wrong.
     """
 
     path: Path
@@ -24,10 +28,30 @@ class Request:
     datatype: str | None = None
     variable: str | None = None
     flag_prefix: str = "--"
+    channel: int | None = None
+    channels: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.channels is not None:
+            require_between(self.flag("channels"), self.channels, 1, MAX_CHANNELS)
 
     def flag(self, name: str) -> str:
         """Return an option's flag for this file."""
         return self.flag_prefix + name
+
+    def channel_of(self, count: int) -> int:
+        """Return the channel that was asked for, or else the only one."""
+        if self.channel is None and count == 1:
+            return 0
+        if self.channel is None or not 0 <= self.channel < count:
+            raise CaptureError(
+                f"{self.path}: holds {count} channels; give {self.flag('channel')} 0"
+                + (f" to {count - 1}" if count > 2 else " or 1")
+                if count > 1
+                else f"{self.path}: is read as one channel; leave out {self.flag('channel')}, or "
+                f"say with {self.flag('channels')} how many take turns in it"
+            )
+        return self.channel
 
     def choose(self, names: Collection[str], kind: str) -> str:
         """Return the name that was asked for, or else the only one."""

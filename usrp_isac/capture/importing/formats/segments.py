@@ -81,6 +81,17 @@ def lay_out(
     return tuple(chunks), tuple(spans), warnings
 
 
+def sole_carrier(segments: Sequence[Segment], source: Path) -> float | None:
+    """Return the tuned frequency, if it is stated, refusing a recording that has several."""
+    carriers = {each.frequency for each in segments if each.frequency}
+    if carriers and max(carriers) - min(carriers) > 1:
+        raise CaptureError(
+            f"{source}: was retuned between segments, from {min(carriers):.10g} to "
+            f"{max(carriers):.10g} Hz; save the segments of one frequency by themselves"
+        )
+    return min(carriers, default=None)
+
+
 def _gaps(segments: Sequence[Segment], rate_hz: float | None) -> list[tuple[int, int, bool]]:
     """Return each gap's place in the file, its length, and whether that length is exact."""
     stamps = [_STAMP.fullmatch((each.datetime or "").upper()) for each in segments]

@@ -1,18 +1,25 @@
 """SigMF recordings, as a pair of files or in an archive."""
 
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from usrp_isac.capture.importing.formats import archive, raw
 from usrp_isac.capture.importing.formats.recording import Recording
-from usrp_isac.capture.importing.formats.request import Request
-from usrp_isac.capture.importing.formats.segments import MAX_INDEX, Segment, lay_out
-from usrp_isac.capture.samples import file_size
+from usrp_isac.capture.importing.formats.request import MAX_CHANNELS, Request
+from usrp_isac.capture.importing.formats.segments import MAX_INDEX, Segment, lay_out, sole_carrier
+from usrp_isac.capture.samples import file_size, read_values
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.support import files, schema
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+
+# These describe a recording, and do not change how its samples are read.
+_KNOWN_EXTENSIONS = ("antenna", "capture_details", "signal", "spatial", "usrp_isac")
+_PIECE = 2**22
 
 
 @dataclass(frozen=True)
@@ -25,13 +32,11 @@ class _Description:
     dataset: str | None = None
     offset: int = 0
     trailing_bytes: int = 0
+    sha512: str | None = None
     captures: tuple[Segment, ...] = ()
 
     def __post_init__(self) -> None:
-        require(
-            self.num_channels == 1,
-            f"num_channels is {self.num_channels}; save the one channel to import by itself",
-        )
+        require_between("num_channels", self.num_channels, 1, MAX_CHANNELS)
         require_between("offset", self.offset, 0, MAX_INDEX)
         require_between("trailing_bytes", self.trailing_bytes, 0, MAX_INDEX)
         if self.sample_rate is not None:
@@ -43,21 +48,23 @@ class _Description:
         )
 
 
-def open_pair(request: Request, path: Path) -> Recording:
-    """Open a recording by either of its files."""
-    named_data = path.suffix.lower() == DATA
-    meta = _beside(path, META) if named_data else path
+def open_pair(request: Request, path: Path, plain: Path) -> Recording:
+    """Open a recording by either of its files, of which `plain` is the decompressed copy."""
+    named_data = plain.suffix.lower() == DATA
+    meta = _beside(path.with_name(plain.name), META) if named_data else plain
     if not meta.exists() and request.datatype:
-        return raw.open_raw(request)
+        return raw.open_raw(request, plain)
     if not meta.is_file():
         raise CaptureError(
             f"{meta}: no such file; copy it beside the data, or give {request.flag('datatype')}"
         )
     with meta.open("rb") as file:
         description = _describe(file.read(files.MAX_TEXT_BYTES + 1), meta)
-    data = path if named_data else _beside(meta, DATA)
-    if description.dataset and not named_data:
-        data = meta.parent / description.dataset
+    data = plain
+    if not named_data:
+        data = path.with_name(description.dataset or _beside(plain, DATA).name)
+        packed = (Path(f"{data}{suffix}") for suffix in ("", *archive.COMPRESSIONS))
+        data = archive.decompress(next(filter(Path.is_file, packed), data), request.scratch)
     return _recording(request, description, data, range(file_size(data)))
 
 
@@ -105,9 +112,32 @@ def _describe(data: bytes, source: Path) -> _Description:
         captures = document.get("captures", [])
         segments = [core(each) for each in (captures if isinstance(captures, list) else [captures])]
         values = core(document.get("global")) | {"captures": segments}
+        _check_extensions(values.get("extensions"), source)
         return schema.parse(_Description, values, source, skip_unknown=True)
     except ConfigError as error:
         raise CaptureError(str(error)) from None
+
+
+def _check_extensions(listed: object, source: Path) -> None:
+    """Refuse an extension that a reader must know, as SigMF demands."""
+    for each in listed if isinstance(listed, list) else ():
+        if isinstance(each, dict) and each.get("optional") is False:
+            require(
+                each.get("name") in _KNOWN_EXTENSIONS,
+                f"{source}: needs the SigMF extension {each.get('name')!r:.60}, which is not "
+                "optional and not known here; convert it with the tool that wrote it",
+            )
+
+
+def _check_hash(expected: str, data: Path, extent: range, source: Path) -> None:
+    digest = hashlib.sha512()
+    for start in extent[::_PIECE]:
+        digest.update(read_values(data, np.dtype("u1"), start, min(_PIECE, extent.stop - start)))
+    if digest.hexdigest() != expected.strip().lower():
+        raise CaptureError(
+            f"{source}: its samples do not match core:sha512, so they were changed or cut short; "
+            "copy them again, or remove that key if the change was meant"
+        )
 
 
 def _recording(request: Request, description: _Description, data: Path, extent: range) -> Recording:
@@ -116,16 +146,14 @@ def _recording(request: Request, description: _Description, data: Path, extent: 
     if datatype is None:
         raise CaptureError(f"{path}: states no core:datatype; give {request.flag('datatype')}")
     dtype = raw.parse_datatype(datatype, request)
-    carriers = {each.frequency for each in description.captures if each.frequency}
-    if carriers and max(carriers) - min(carriers) > 1:
-        raise CaptureError(
-            f"{path}: was retuned between segments, from {min(carriers):.10g} to "
-            f"{max(carriers):.10g} Hz; save the segments of one frequency by themselves"
-        )
+    channels = request.channels or description.num_channels
+    channel = request.channel_of(channels)
+    if description.sha512:
+        _check_hash(description.sha512, data, extent, path)
     chunks, spans, warnings = lay_out(
         description.captures or (Segment(),),
         range(extent.start, extent.stop - description.trailing_bytes),
-        sample_bytes=2 * dtype.itemsize,
+        sample_bytes=2 * channels * dtype.itemsize,
         first_sample=description.offset,
         sample_rate_hz=description.sample_rate,
         source=path,
@@ -133,7 +161,9 @@ def _recording(request: Request, description: _Description, data: Path, extent: 
     recording = Recording(
         *(path, data, dtype, spans, chunks),
         sample_rate_hz=description.sample_rate,
-        carrier_hz=min(carriers, default=None),
+        carrier_hz=sole_carrier(description.captures, path),
         warnings=warnings,
+        channels=channels,
+        channel=channel,
     )
     return raw.check_datatype(recording, request)

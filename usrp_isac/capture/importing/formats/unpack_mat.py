@@ -1,27 +1,84 @@
-"""A script: save a MATLAB file's numeric variables as 0.npy, 1.npy, …, and print their names."""
+"""A script: save a MATLAB file's numeric variables as 0.npy, 1.npy, …, and print their names.
+
+Complex integers, which numpy lacks, are saved as records of two.
+"""
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
 
 _NUMERIC = ("double", "single", "int", "uint")
+_PIECE = 2**20
 
 
-def unpack(path: str, folder: Path) -> list[str]:
+def unpack(path: Path, folder: Path) -> list[str]:
     """Return the variables' names, in the order of their files."""
-    kinds = {name: kind for name, _, kind in scipy.io.whosmat(path)}
-    names = [name for name, kind in kinds.items() if kind.startswith(_NUMERIC)]
-    for number, name in enumerate(names):
-        values = scipy.io.loadmat(path, variable_names=[name])[name]
-        # MATLAB stores whole doubles as small integers, which would be taken for a converter's.
-        if values.dtype.kind != "c":
-            values = values.astype(kinds[name])
-        np.save(folder / f"{number}.npy", values, allow_pickle=False)
+    with path.open("rb") as file:
+        is_hdf5 = file.read(10) == b"MATLAB 7.3"
+    names: list[str] = []
+    for name, values in _version_7_3(path) if is_hdf5 else _up_to_version_7(path):
+        destination = folder / f"{len(names)}.npy"
+        names.append(name)
+        if not is_hdf5:
+            np.save(destination, values, allow_pickle=False)
+            continue
+        # HDF5 holds MATLAB's dimensions in reverse, and a variable may not fit in memory.
+        dtype = values.dtype
+        if dtype.names and dtype[0].kind == "f":
+            dtype = np.result_type(dtype[0], np.complex64)
+        saved = np.lib.format.open_memmap(destination, "w+", dtype, values.shape[::-1], True).T
+        axis = int(np.argmax(values.shape))
+        for start in range(0, values.shape[axis], _PIECE):
+            where = (slice(None),) * axis + (slice(start, start + _PIECE),)
+            piece = values[where]
+            saved[where] = piece if dtype == values.dtype else piece["real"] + 1j * piece["imag"]
     return names
 
 
+def _version_7_3(path: Path) -> Iterator[tuple[str, Any]]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        for name in file:
+            # A link or external storage would be read from some other file.
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                continue
+            item = file[name]
+            if isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual):
+                kind = np.bytes_(item.attrs.get("MATLAB_class", b"double")).decode()
+                if kind.startswith(_NUMERIC) and item.ndim and "MATLAB_empty" not in item.attrs:
+                    yield name, item
+
+
+def _up_to_version_7(path: Path) -> Iterator[tuple[str, Any]]:
+    with path.open("rb") as file:
+        is_version_4 = scipy.io.matlab.matfile_version(file)[0] == 0
+        parts = [file] if is_version_4 else dict(scipy.io.matlab.varmats_from_mat(file)).values()
+        for part in parts:
+            try:
+                listed = scipy.io.whosmat(part)
+            except TypeError:
+                continue  # A string, a date or another object, which has no shape to list.
+            for name, _, kind in listed:
+                if kind.startswith(_NUMERIC) and not name.startswith("__"):
+                    yield name, _as_class(scipy.io.loadmat(part, variable_names=[name])[name], kind)
+
+
+def _as_class(values: Any, kind: str) -> Any:
+    """Return values in their MATLAB class, which need not be the type that the file stores."""
+    if values.dtype.kind != "c":
+        return values.astype(kind)
+    if "int" not in kind:
+        return values
+    pairs = np.empty(values.shape, [("real", kind), ("imag", kind)])
+    pairs["real"], pairs["imag"] = values.real, values.imag
+    return pairs
+
+
 if __name__ == "__main__":
-    print(json.dumps(unpack(sys.argv[1], Path(sys.argv[2]))))
+    print(json.dumps(unpack(Path(sys.argv[1]), Path(sys.argv[2]))))

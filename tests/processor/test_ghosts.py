@@ -38,8 +38,8 @@ def test_a_comb_of_pilots_gives_the_first_alias_and_says_so(seed, coherent):
     measured = result.filters["wf"]
     assert (measured.peak.range_m, measured.peak.velocity_mps) == pytest.approx((30, -10), abs=0.5)
     np.testing.assert_allclose(places(measured), [(30, -10)], atol=0.5)
-    assert "one symbol in 2" in result.warnings[0]
-    assert "one subcarrier in 4 is used, so the map repeats every 47.97 m" in result.warnings[1]
+    assert "unambiguous in range to 47.97 m and in velocity to ±" in result.warnings[0]
+    assert result.unambiguous[1] == pytest.approx(WAVEFORM.symbols / 4 * WAVEFORM.velocity_cell_mps)
 
 
 def test_the_ridges_of_a_looped_frame_are_no_targets_in_a_dwell(imported):

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from usrp_isac.estimation.noise import noise_ceiling, noise_floor
 from usrp_isac.estimation.snr import estimate_powers
@@ -152,5 +153,10 @@ def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
     delays = cells * cell + early
     # The taper spreads a path over four cells either way.
     outside = (np.maximum(-delays, delays - waveform.shortest_prefix) - 4 * cell).clip(0)
+    if not (used := sample.usage.any(axis=0)).all():
+        # Where subcarriers are left out, the paths within the prefix have images beyond it.
+        spread = power(to_cells(used * taper)) / (size * power(used * taper).sum())
+        images = scipy.fft.irfft(scipy.fft.rfft(profile * (outside == 0)) * scipy.fft.rfft(spread), size)
+        clear &= profile > 4 * images * size / used.sum()
     kept = (1 - outside / waveform.fft_size) ** 2
     return cells, profile / size * clear * (1 / kept - 1)

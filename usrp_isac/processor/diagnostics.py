@@ -174,18 +174,18 @@ def _of_peak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
 
 
 def _ambiguities(rd_map: RangeDopplerMap) -> Iterator[str]:
-    """Yield a warning for each axis on which a comb of used elements repeats the map."""
-    axes = (
-        ("symbol", "velocity", rd_map.geometry.velocity_cell_mps, "m/s"),
-        ("subcarrier", "range", rd_map.waveform.range_cell_m, "m"),
-    )
-    for spread, (element, axis, cell, unit) in zip(rd_map.point_spread, axes, strict=True):
-        if spread.period < spread.size:
-            yield (
-                f"only one {element} in {spread.size / spread.period:.0f} is used, so the map "
-                f"repeats every {spread.period * cell:.4g} {unit}, and each {axis} given is the "
-                "one in the first repeat"
-            )
+    """Yield a warning if a sparse reference repeats the map."""
+    range_m, velocity_mps = rd_map.unambiguous
+    limits = []
+    if rd_map.sparse and rd_map.sparse.range_cells < math.inf:
+        limits.append(f"in range to {range_m:.4g} m")
+    if rd_map.sparse and rd_map.sparse.velocity_cells < math.inf:
+        limits.append(f"in velocity to ±{velocity_mps:.4g} m/s")
+    if limits:
+        yield (
+            f"the reference is sparse, so the map shows images of every path and is unambiguous "
+            f"{' and '.join(limits)}; each path is given once, by its image within that"
+        )
 
 
 def _range_migration(

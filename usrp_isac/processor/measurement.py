@@ -16,6 +16,7 @@ from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of, pick
 from usrp_isac.radar.peak import place_peak
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
+from usrp_isac.radar.sparse import SparseSpread, is_sparse
 from usrp_isac.radar.windows import independent_spacing
 from usrp_isac.support.arrays import to_db
 
@@ -51,12 +52,17 @@ class Measurement:
         window = np.atleast_2d(window / np.linalg.norm(window))
         over_band = transform.over_band * timing.band_gain
         self.peak_gain = float(moments.mean * window.sum(0) @ sample.usage @ over_band) ** 2
-        in_time, in_band = sample.gains(name, prepared.snr)
+        gains = sample.gains(name, prepared.snr)
+        in_time, in_band = sample.marginals(gains, moments)
         spreads = (
             PointSpread(np.ravel(window * in_time)),
             PointSpread(over_band * in_band),
         )
-        self.map = rd_map = self._describe(floor, spreads, interfered)
+        rd_map = self._describe(floor, spreads, interfered)
+        # A codebook's symbols fill the grid.
+        if sample.block.reference.indices is None and is_sparse(sample.usage, gains):
+            rd_map = replace(rd_map, sparse=SparseSpread(sample.usage, gains, window, over_band))
+        self.map = rd_map
 
         peak = self._strongest()
         found = [peak if at.cell == peak.cell else at for at in detect_peaks(rd_map, settings)]
@@ -118,7 +124,7 @@ class Measurement:
     def _strongest(self) -> MapPeak:
         """Return the strongest cell, which in an average is placed from the channel estimates."""
         rd_map, prepared, transform = self.map, self._prepared, self._transform
-        row, column = map(int, np.unravel_index(rd_map.power.argmax(), rd_map.power.shape))
+        row, column = rd_map.strongest_cell()
         (peak,) = rd_map.peaks(np.array([row]), np.array([column]))
         if rd_map.coherent:
             return peak

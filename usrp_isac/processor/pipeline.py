@@ -65,6 +65,7 @@ def process_stream(
         background=None if empty is None else empty.name,
         residual_snr_db=float(to_db(sample.powers.snr)) if prepared.cancelled else None,
         views=views,
+        unambiguous=measured[best].map.unambiguous,
         margin_samples=prepared.stream.timing.margin_samples,
         echo_dbfs=float(to_db(sample.powers.echo * sample.occupancy)),
         noise_dbfs=float(to_db(sample.powers.noise * sample.occupancy)),

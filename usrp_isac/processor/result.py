@@ -138,6 +138,7 @@ class Result:
         interference: The tones and the packets that were found.
         distribution: Symbols and their probabilities, which stand for all that was sent.
         notes: The capture's field log.
+        unambiguous: The range, and the speed either way, beyond which a path is taken for its image.
     """
 
     observations: int
@@ -161,6 +162,7 @@ class Result:
     interference: Interference | None = None
     distribution: tuple[ComplexArray, RealArray | None] = (np.ones(1, complex), None)
     notes: tuple[str, ...] = ()
+    unambiguous: tuple[float, float] = (0.0, 0.0)
 
     def __repr__(self) -> str:
         head = f"Result of {self.observations} frames, SNR_in {self.snr_in_db:.1f} dB"
@@ -198,6 +200,8 @@ class Result:
             "noise_dbfs": round(self.noise_dbfs, 4),
             "tones_hz": [round(hz) for hz in found.tones_hz] if found else [],
             "left_out_frames": list(found.left_out) if found else [],
+            "unambiguous_range_m": round(self.unambiguous[0], 4),
+            "unambiguous_velocity_mps": round(self.unambiguous[1], 4),
             "notes": list(self.notes),
             "filters": {
                 name: {

@@ -101,14 +101,17 @@ class Sample:
         spread = np.average(gains**2, weights=counts) / np.average(gains, weights=counts) ** 2 - 1
         return math.sqrt(max(spread, 0) / self.usage.sum())
 
-    def gains(self, name: str, snr: float) -> tuple[RealArray, RealArray]:
-        """Return Σ X·G for each symbol and for each subcarrier, which shapes a target's response.
+    def gains(self, name: str, snr: float) -> RealArray:
+        """Return Σ X·G over the frames, shape (symbols, subcarriers): a target's response."""
+        frames = (self.block.reference[index] for index in range(len(self.block)))
+        gains: Any = sum(x.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real) for x in frames)
+        return np.asarray(gains)
+
+    def marginals(self, gains: RealArray, moments: FilterMoments) -> tuple[RealArray, RealArray]:
+        """Return the gains' sums for each symbol and for each subcarrier.
 
         Nulls and boosted pilots show in these. The scatter of random data is smoothed away.
         """
-        frames = (self.block.reference[index] for index in range(len(self.block)))
-        gains: Any = sum(x.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real) for x in frames)
-        moments = self.moments(name, snr)
 
         def along(axis: int) -> RealArray:
             total, counts = gains.sum(axis, float), self.usage.sum(axis) * len(self.block)

@@ -2,6 +2,7 @@
 
 A candidate is a local maximum above its CFAR threshold. From the strongest down, each must then
 stand clear of the sidelobes of those accepted before it, and of any ridge along its row or column.
+The images of a sparse reference count as sidelobes, and only its unambiguous region is searched.
 """
 
 import itertools
@@ -128,6 +129,8 @@ def _candidates(
     # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
     halfway = math.sqrt(noise_ceiling(rd_map.looks, 1, pfa))
     rows, columns = np.divmod(np.flatnonzero(power > halfway * rd_map.noise_floor), width)
+    kept = rd_map.is_unambiguous(rows, columns)
+    rows, columns = rows[kept], columns[kept]
     for down, across in np.ndindex(3, 3):
         neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
         highest = power[rows, columns] >= neighbours

@@ -15,8 +15,9 @@ from usrp_isac.radar.geometry import Detection, Geometry
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
 from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.sparse import SparseSpread, is_sparse
 from usrp_isac.radar.windows import independent_spacing, window_weights
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power, rms, to_db
+from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, power, rms, to_db
 
 # A target that crosses less than this many range cells is a point.
 _LEAST_MIGRATION = 0.5
@@ -63,6 +64,7 @@ class RangeDopplerMap:
         static_noise: The error in a subcarrier of a subtracted channel, which every look shares.
         repeated_floor: The level of the ridges in which a dwell gathers repeated data's floor.
         interfered: Whether interference correlates its cells, so that few training cells count.
+        sparse: The two-dimensional point-spread function, if the reference has images.
     """
 
     wide_power: RealArray
@@ -78,6 +80,7 @@ class RangeDopplerMap:
     static_noise: float = 0.0
     repeated_floor: float = 0.0
     interfered: bool = False
+    sparse: SparseSpread | None = None
 
     def __repr__(self) -> str:
         rows, columns = self.power.shape
@@ -108,12 +111,34 @@ class RangeDopplerMap:
         """The row of zero velocity."""
         return len(self.wide_power) // 2
 
+    @property
+    def unambiguous(self) -> tuple[float, float]:
+        """The range, and the speed either way, beyond which a path is taken for its image."""
+        rows, columns = float(len(self.wide_power)), float(self.waveform.subcarriers)
+        if self.sparse:
+            rows = min(rows, self.sparse.velocity_cells)
+            columns = min(columns, self.sparse.range_cells)
+        return columns * self.waveform.range_cell_m, rows / 2 * self.geometry.velocity_cell_mps
+
+    def is_unambiguous(self, rows: IntArray, columns: IntArray) -> BoolArray:
+        """Return which cells can hold a path itself, and not just the image of one in the others."""
+        if self.sparse is None:
+            return np.ones(np.broadcast(rows, columns).shape, bool)
+        first = self.geometry.first_cell
+        return self.sparse.is_unambiguous(rows - self.still_row, columns + first, first)
+
+    def strongest_cell(self) -> tuple[int, int]:
+        """Return the row and the column of the greatest power that is no image."""
+        levels = self.power
+        if self.sparse:
+            levels = levels * self.is_unambiguous(*np.indices(levels.shape, sparse=True))
+        row, column = np.unravel_index(levels.argmax(), levels.shape)
+        return int(row), int(column)
+
     def describe(self, peak: MapPeak) -> Detection:
-        """Return a peak in SI units. Where the map repeats, that is its first alias."""
-        (velocity, distance), geometry = self.point_spread, self.geometry
-        lowest = max(geometry.first_cell, -distance.period / 8)
-        range_cells = distance.fold(peak.column + geometry.first_cell, lowest=lowest)
-        velocity_cells = velocity.fold(peak.row - self.still_row, lowest=-velocity.period / 2)
+        """Return a peak in SI units."""
+        geometry = self.geometry
+        range_cells, velocity_cells = peak.column + geometry.first_cell, peak.row - self.still_row
         return Detection(
             range_cells * self.waveform.range_cell_m,
             velocity_cells * geometry.velocity_cell_mps,
@@ -145,9 +170,16 @@ class RangeDopplerMap:
             cancelled = velocity.bound(np.array([self.still_row - source.row]), doubt)
             along = along + cancelled * velocity.amplitude(rows - self.still_row)
         across = distance.bound(columns - source.column, doubt + source.smear / 2)
+        response = along * across
+        if self.sparse:
+            images = self.sparse.bound((source.row, source.column), rows, columns, doubt)
+            if self.notched:
+                still = self.still_row, source.column
+                images = images + cancelled * self.sparse.bound(still, rows, columns, doubt)
+            response = np.maximum(response, images)
         # A trail is weaker than the point that leaves it, but has that point's sidelobes.
         undiminished = source.power * source.weakening * max(source.smear, 1) ** (1 + self.coherent)
-        return np.asarray(_MARGIN * undiminished**0.5 * along * across)
+        return np.asarray(_MARGIN * undiminished**0.5 * response)
 
     def _past_notch(self, peak: MapPeak) -> MapPeak:
         """Place again a target whose main lobe reaches the cancelled zero velocity."""
@@ -230,6 +262,8 @@ def range_doppler(
         spectra = transform(frames)
     mean = power(spectra).mean(axis=0, dtype=float)
     in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
+    usage = used.mean(axis=0)
+    windows = np.atleast_2d(over_time), transform.over_band
     return RangeDopplerMap(
         mean,
         partial(pick, spectra),
@@ -240,4 +274,5 @@ def range_doppler(
         point_spread=(PointSpread(in_time.ravel()), PointSpread(in_band)),
         duration_s=len(frames) * waveform.frame_duration_s,
         coherent=coherent,
+        sparse=SparseSpread(usage, usage, *windows) if is_sparse(usage, usage) else None,
     )

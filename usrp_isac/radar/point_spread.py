@@ -16,7 +16,6 @@ class PointSpread:
     Attributes:
         size: The number of cells round the axis.
         gain: What a target on a cell gains over noise, (Σw)² / Σw².
-        period: After how many cells the response repeats; under `size` for a comb of pilots.
     """
 
     def __init__(self, weights: RealArray) -> None:
@@ -24,8 +23,6 @@ class PointSpread:
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
         response = to_cells(self._weights, _STEPS * self.size)
         self._response, self._amplitude = response, np.abs(response).astype(np.float32)
-        stride = int(np.gcd.reduce(np.diff(np.flatnonzero(weights)), initial=0))
-        self.period = self.size / max(stride, 1)
         # Neighbouring cells differ by a phase that is set by the weights' centre in time.
         self._turn = np.exp(
             -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size
@@ -77,10 +74,6 @@ class PointSpread:
         best = int(fits.argmax())
         between = peak_position(fits, best) - best if 0 < best < len(fits) - 1 else 0
         return float(steps[best, 0] + between) / _STEPS, float(fits[best] / energies[best])
-
-    def fold(self, position: float, *, lowest: float) -> float:
-        """Return the alias of a position that lies within one period from `lowest`."""
-        return position if self.period == self.size else (position - lowest) % self.period + lowest
 
     def amplitude(self, lags: RealArray | IntArray) -> RealArray:
         """Return the response at distances in cells, relative to its peak."""

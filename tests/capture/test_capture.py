@@ -88,7 +88,7 @@ def test_a_missing_file_is_named(simulate, name):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("usrp_isac:format", "usrp-isac.capture/2", "usrp-isac.capture/2 is newer"),
+        ("usrp_isac:format", "usrp-isac.capture/3", "usrp-isac.capture/3 is newer"),
         ("core:sample_rate", 50e6, "core:sample_rate differs"),
         ("core:datatype", "ri8", "datatype is 'ri8'"),
         ("usrp_isac:bursts", [{"start": 0}], r"bursts\[0\].frames is missing"),

@@ -29,6 +29,11 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except IsacError as error:
             raise _Refusal(str(error)) from error
+        except MemoryError as error:
+            raise _Refusal(
+                f"ran out of memory{f' ({error})' if str(error) else ''}; close other programs, or "
+                "use fewer frames, a shorter --max-range or a smaller file"
+            ) from error
         except BrokenPipeError:
             raise
         except OSError as error:

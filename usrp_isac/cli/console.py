@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from usrp_isac.support.files import to_json
-from usrp_isac.support.progress import Progress
+from usrp_isac.support.progress import Progress, silent
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Yield a reporter that draws a bar for each stage; a log file gets far fewer redraws."""
+    """Yield a reporter that draws a bar for each stage on a terminal, and nothing elsewhere."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
     from tqdm import tqdm
 
     bars: list[Any] = []
@@ -27,9 +30,8 @@ def progress_bars() -> Iterator[Progress]:
         if not bars or bars[-1].desc != stage or done < bars[-1].n:
             if bars:
                 bars.pop().close()
-            interval = 0.1 if sys.stderr.isatty() else 10
             layout = "{desc:<20}{percentage:4.0f}% |{bar:30}| {n}/{total} [{elapsed}<{remaining}]"
-            bars.append(tqdm(desc=stage, total=total, bar_format=layout, mininterval=interval))
+            bars.append(tqdm(desc=stage, total=total, bar_format=layout))
         bars[-1].update(done - bars[-1].n)
 
     try:

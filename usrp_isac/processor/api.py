@@ -149,7 +149,8 @@ def _opened(capture: Capture | PathLike) -> Capture:
 def _caveats(capture: Capture, settings: Settings) -> Iterator[str]:
     """Yield what an import's history means for these settings."""
     metadata = capture.metadata
-    if metadata.carrier_offset_hz and (settings.coherent or settings.clutter == "static"):
+    is_constant = metadata.carrier_offset_hz and not metadata.clock_tracks
+    if is_constant and (settings.coherent or settings.clutter == "static"):
         yield (
             "a carrier offset was removed on import, so velocities are relative to the strongest "
             "path, and any error in that offset makes all that is static seem to move"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -40,7 +41,9 @@ def figure_file(
     ]
     if len(warnings) > _MOST_WARNINGS:
         lines.append(f"… and {len(warnings) - _MOST_WARNINGS} more, in result.json")
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, and is whole in the tables.
+        filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         figure = Figure(figsize=(size[0], size[1] + 0.125 * len(lines)), layout="compressed")
         yield figure
         for flag in figure.findobj(lambda artist: artist.get_gid() == FLAG):

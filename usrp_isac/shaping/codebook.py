@@ -18,6 +18,9 @@ logger = logging.getLogger(__name__)
 
 FORMAT = "usrp-isac.codebook/1"
 
+# Ten times what the most points take, with all their digits. Parsing is slow, so size comes first.
+MAX_BYTES = 2**22
+
 _EXACT = 1e-6
 _ROUNDED = 0.03
 
@@ -43,6 +46,7 @@ class Codebook:
     design: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "name", files.printable(str(self.name)))
         object.__setattr__(self, "points", np.array(self.points, dtype=complex))
         object.__setattr__(self, "probabilities", np.array(self.probabilities, dtype=float))
         _check_distribution(self.points, self.probabilities, tolerance=_EXACT)
@@ -100,8 +104,11 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
         shipped = files.bundled("codebooks", ".json")
         known = codebook_key(str(name_or_path), shipped)
         path = files.locate(known or name_or_path, shipped, "codebook")
-    data = files.read_json(path)
+    data = files.parse_json(files.read_text(path, max_bytes=MAX_BYTES), path)
     schema.check_format(data.get("format", FORMAT), "codebook", 1, path)
+    for key in ("points", "probabilities"):
+        count = len(values) if isinstance(values := data.get(key), list) else 0
+        require(count <= MAX_POINTS, f"{path}: the number of {key} is {count}; use 2 to {MAX_POINTS}")
     document = schema.parse(_Document, data, path, skip_unknown=True)
     points = np.array([complex(*point) for point in document.points])
     probabilities = np.array(document.probabilities)

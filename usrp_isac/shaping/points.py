@@ -13,7 +13,7 @@ from usrp_isac.ofdm.constellations import (
     named_constellation,
     unit_power,
 )
-from usrp_isac.shaping.codebook import load_codebook
+from usrp_isac.shaping.codebook import MAX_BYTES, load_codebook
 from usrp_isac.shaping.point_table import parse_points
 from usrp_isac.support import files
 from usrp_isac.support.arrays import ComplexArray
@@ -37,7 +37,7 @@ def load_constellation(source: files.PathLike | ArrayLike) -> tuple[str, Complex
             )
         return key, named_constellation(key)
 
-    text = files.read_text(path)
+    text = files.read_text(path, max_bytes=MAX_BYTES)
     is_codebook = text.lstrip().startswith("{")
     points = load_codebook(path).points if is_codebook else None
     try:

@@ -1,9 +1,17 @@
 """Every kind of file must give the samples that were put into it."""
 
+import gzip
+import hashlib
+import io
+import lzma
+import wave
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.io
 import sigmf
+from scipy.io import wavfile
 
 from tests import physics
 from tests.recordings import (
@@ -20,6 +28,8 @@ from tests.recordings import (
     saved,
 )
 from usrp_isac import IsacError, import_recording
+from usrp_isac.capture.importing.formats import Request, open_recording
+from usrp_isac.capture.importing.formats.recording import Span
 from usrp_isac.capture.metadata import Burst
 
 DATATYPES = [
@@ -55,7 +65,26 @@ def test_every_sigmf_datatype(load, datatype):
     assert_holds_rx(load(pair(datatype=datatype)))
 
 
+def pcm(width):
+    """RX as the standard library writes it, with this many bytes in a value."""
+    file, values = io.BytesIO(), (PAIRS * 2**31).astype("<i4").view("u1").reshape(-1, 4)
+    with wave.open(file, "wb") as writer:
+        writer.setparams((2, width, 10**8, 0, "NONE", ""))
+        writer.writeframes((values[:, -width:] ^ (128 * (width == 1))).astype("u1").tobytes())
+    return file.getvalue()
+
+
 ORDINARY = {
+    **{f"wav of {8 * width} bits": {"a.wav": pcm(width)} for width in (1, 2, 3, 4)},
+    "wav of floats": {"a.WAV": saved(wavfile.write, rate=10**8, data=PAIRS.astype("f4"))},
+    "wav never closed": {"a.wav": pcm(2)[:40] + bytes(4) + pcm(2)[44:]},
+    "wav under another name": {"a.ci16": pcm(2)},
+    "raw in gzip": {"a.cf32.gz": gzip.compress(encode(RX))},
+    "npy in xz": {"a.npy.xz": lzma.compress(saved(np.save, RX))},
+    "sigmf data in gzip": {"a.sigmf-meta": describe(), "a.sigmf-data.gz": gzip.compress(encode(RX))},
+    "sigmf by its data in gzip": {"a.sigmf-data.gz": gzip.compress(encode(RX)), "a.sigmf-meta": describe()},
+    "sha512": pair(sha512=hashlib.sha512(encode(RX)).hexdigest().upper()),
+    "optional extension": pair(extensions=[{"name": "notes", "optional": True}]),
     "sigmf by its data": dict(reversed(pair().items())),
     "dataset by name": {"rx.sigmf-meta": describe(dataset="a b.bin"), "a b.bin": encode(RX)},
     "no captures": pair(captures=()),
@@ -93,6 +122,53 @@ ORDINARY = {
 @pytest.mark.parametrize("files", ORDINARY.values(), ids=ORDINARY)
 def test_every_container(load, files):
     assert_holds_rx(load(files))
+
+
+TWO = np.stack([RX[::-1], RX], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("files", "options"),
+    [
+        (pair(encode(TWO), num_channels=2), {}),
+        ({"a.cf32": encode(TWO)}, {"channels": 2}),
+        ({"a.wav": saved(wavfile.write, rate=10**8, data=TWO.view(float))}, {}),
+        *(({"a.npy": saved(np.save, each)}, {}) for each in (TWO, TWO.T, TWO.T.copy())),
+        ({"a.mat": saved(scipy.io.savemat, {"y": TWO})}, {}),
+    ],
+)
+def test_one_channel_of_several(load, files, options):
+    assert_holds_rx(load(files, channel=1, **options))
+
+
+@pytest.mark.parametrize("kind", ["double", "single", "int16"])
+def test_matlabs_hdf5(load, tmp_path, kind):
+    h5py = pytest.importorskip("h5py")
+    values = (PAIRS * (2**15 if kind == "int16" else 1)).astype(kind)
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["y"] = values.view([("real", kind), ("imag", kind)]).T
+        file["fs"], file["by"] = [[1e8]], np.ones((40, 1), "u2")
+        for name, matlab_class in {"y": kind, "fs": "double", "by": "char"}.items():
+            file[name].attrs["MATLAB_class"] = np.bytes_(matlab_class)
+    assert_holds_rx(load({"a.mat": b"MATLAB 7.3 MAT-file".ljust(512) + path.read_bytes()[512:]}))
+
+
+def test_complex_int16_in_a_matlab_file_has_full_scale_32768(load):
+    data = bytearray(saved(scipy.io.savemat, {"y": RX * 2**15}))
+    assert data[144] == 6  # The class, double, which becomes int16.
+    data[144] = 10
+    capture = load({"a.mat": bytes(data)})
+    assert capture.metadata.datatype == "ci16_le"
+    assert_holds_rx(capture)
+
+
+@pytest.mark.parametrize("name", ["inline.dat", "detached.dat", "detached.dat.hdr"])
+def test_gnu_radios_metadata_sink(tmp_path, name):
+    """GNU Radio 3.10 wrote these: 0, 1 − j, 2 − 2j, …, with 100 samples lost before the sixth."""
+    file = open_recording(Request(Path(__file__).parents[2] / "fixtures/gnuradio" / name, tmp_path))
+    np.testing.assert_array_equal(file.read(0, len(file)), np.arange(12) * (1 - 1j))
+    assert file.spans == (Span(range(5)), Span(range(5, 12), 105))
+    assert (file.sample_rate_hz, file.carrier_hz, file.warnings) == (1e8, 3e9, ())
 
 
 def test_an_archive_that_the_sigmf_library_wrote(load, tmp_path):
@@ -183,11 +259,19 @@ REFUSED = [
     ("ambiguous", {"a.npy": saved(np.save, TX.reshape(6, -1))}),
     ("pickled", {"a.npy": saved(np.save, np.array([{}]))}),
     ("not a whole numpy array", {"a.npy": saved(np.save, RX)[:-1]}),
-    ("v7.3.*'-v7'", {"a.mat": b"MATLAB 7.3 MAT-file"}),
+    ("Octave.*'-v7'", {"a.mat": b"# Created by Octave 9"}),
+    ("MATLAB baseband file", {"a.bb": encode(RX)}),
+    ("SigMF collection", {"a.sigmf-collection": b"{}"}),
+    ("HDF5", {"a.cf32": b"\x89HDF\r\n\x1a\n" + encode(RX)}),
+    ("do not match core:sha512", pair(sha512=hashlib.sha512(encode(TX)).hexdigest())),
+    ("extension 'packed'", pair(extensions=[{"name": "packed", "optional": False}])),
+    ("not readable as an archive", {"a.cf32.gz": gzip.compress(encode(RX))[:-99]}),
+    ("real-only", {"a.wav": saved(wavfile.write, rate=10**8, data=RX.real.astype("f4"))}),
+    ("sample rate is 0.048 MS/s", {"a.wav": saved(wavfile.write, rate=48000, data=PAIRS)}),
     ("outside any struct", {"a.mat": saved(scipy.io.savemat, {"s": {"y": RX}})}),
     ("sample rate is 20 MS/s.* 100 MS/s", pair(sample_rate=20e6)),
     ("sample rate is 20 MS/s", {"a.npz": saved(np.savez, rx=RX, Fs=20e6)}),
-    ("num_channels is 2", pair(num_channels=2)),
+    ("holds 2 channels; give --channel 0 or 1", pair(num_channels=2)),
     ("retuned", pair(captures=[{"frequency": 3e9}, {"sample_start": 9, "frequency": 4e9}])),
     ("out of order", pair(captures=[{"sample_start": 9}, {"sample_start": 0}])),
     ("a.sigmf-meta: no such file", {"a.sigmf-data": encode(RX)}),

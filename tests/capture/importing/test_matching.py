@@ -133,11 +133,13 @@ def test_a_loop_imported_as_one_pass_suggests_repeat(imported, rng):
     assert "--repeat" in doubts(capture)[0]
 
 
-def test_a_path_that_drifts_with_the_clock_is_followed(imported, rng):
+def test_a_path_that_drifts_with_the_clock_is_followed_and_named(imported, rng):
     tx = sent(WIFI, rng, frames=2)
     rx = np.delete(np.tile(tx, 30), np.arange(1, 20) * 3 * WIFI.frame_samples)
     capture = imported(tx, heard(rx, rng), WIFI, start=LEAD, repeat=True)
-    assert (len(capture), doubts(capture)) == (60, [])
+    (doubt,) = doubts(capture)
+    assert len(capture) == 60
+    assert f"drifts by {1e6 / 3 / WIFI.frame_samples:+.0f} ppm" in doubt
 
 
 def test_many_equal_paths_are_not_taken_for_a_mismatch(imported, rng):

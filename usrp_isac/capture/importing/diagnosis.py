@@ -1,18 +1,23 @@
 """Naming why a recording does not match what was sent. A remedy is given once it has correlated."""
 
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from usrp_isac.capture.alignment import Match
 from usrp_isac.capture.importing.formats.recording import Recording, Span
 from usrp_isac.capture.importing.prefixes import likeness
 from usrp_isac.capture.importing.readings import best_reading, loudest_part, readings_of
 from usrp_isac.capture.importing.search import Found, Search
 from usrp_isac.support.progress import silent
+
+
+def offset_remedy(offset_hz: float) -> str:
+    """Return the cause and the remedy for a carrier offset that hides the signal."""
+    return f"has a carrier offset of about {offset_hz / 1e3:+.0f} kHz; add --remove-offset"
 
 
 class Diagnosis:
@@ -28,8 +33,7 @@ class Diagnosis:
 
     def mistake(self) -> str | None:
         """Try them all."""
-        found = self.swapped() or self.offset() or self.reading()
-        return found or (None if self.plain.match.significant else self.sample_rate())
+        return self.swapped() or self.offset() or self.reading() or self.sample_rate()
 
     def swapped(self) -> str | None:
         """Try I and Q the other way round, also together with a carrier offset."""
@@ -51,8 +55,7 @@ class Diagnosis:
             return None
         if not self._is_better(self._shifted):
             return None
-        offset_hz = self._shifted.match.shift * self._search.sent.waveform.sample_rate_hz
-        return f"has a carrier offset of about {offset_hz / 1e3:+.0f} kHz; add --remove-offset"
+        return offset_remedy(self._shifted.match.shift * self._search.sent.waveform.sample_rate_hz)
 
     def reading(self, gain: float = 2) -> str | None:
         """Try other datatypes and numbers of channels, for a similarity `gain` times as high."""
@@ -62,34 +65,43 @@ class Diagnosis:
         best = best_reading(search, [("", search.sent)], readings_of(search.received, "--"))
         if best is None or not self._is_better(best.found, gain):
             return None
+        # A wider datatype skips samples, so a recording at twice the rate correlates in part.
+        if best.found.match.similarity < 0.45 * self._resampled[1].similarity:
+            return None
         return (
             f"correlates with {search.sent.file.path.name} when read otherwise; give {best.flags}"
         )
 
     def sample_rate(self) -> str | None:
-        """Measure how far a prefix lies from the end of its symbol, which should be fft_size."""
-        from scipy.signal import resample_poly
-
-        search, waveform = self._search, self._search.sent.waveform
-        samples = search.received.read(self._run.start, len(self._run))
-        if (lag := likeness(samples, waveform)[1]) is None:
+        """Try the rate at which the recording's symbols have fft_size samples."""
+        waveform, (lag, match) = self._search.sent.waveform, self._resampled
+        if lag is None or self.plain.match.significant:
             return None
         cause = f"its symbols are {lag} samples long and not {waveform.fft_size}"
-        ratio = Fraction(waveform.fft_size, lag)
-        resampled = resample_poly(samples, ratio.numerator, ratio.denominator).astype("<c8")
-        with TemporaryDirectory() as folder:
-            resampled.tofile(data := Path(folder, "resampled"))
-            file = Recording(
-                search.received.path, data, np.dtype("<f4"), (Span(range(len(resampled))),)
-            )
-            other = replace(search, received=file, has_offset=True)
-            fits = other.once([range(len(file))], other.first_reach).match.significant
-        if not fits:
+        if not match.significant:
             return f"{cause}; check its sample rate, datatype and channels, and fft_size"
+        rate_hz = waveform.sample_rate_hz * lag / waveform.fft_size
         return (
-            f"{cause}, as at a sample rate of {waveform.sample_rate_hz / ratio / 1e6:.6g} MS/s and "
-            f"not {waveform.sample_rate_hz / 1e6:.6g}; resample it to the sent file's rate"
+            f"{cause}, as at a sample rate of {rate_hz / 1e6:.6g} MS/s and not "
+            f"{waveform.sample_rate_hz / 1e6:.6g}; resample it to the sent file's rate"
         )
+
+    @cached_property
+    def _resampled(self) -> tuple[int | None, Match]:
+        """How far a prefix lies from its symbol's end if not fft_size, and the match at that rate."""
+        from scipy.signal import resample_poly
+
+        received, waveform = self._search.received, self._search.sent.waveform
+        samples = received.read(self._run.start, len(self._run))
+        if (lag := likeness(samples, waveform)[1]) is None:
+            return None, Match(0, 0.0, significant=False)
+        samples = resample_poly(samples, waveform.fft_size, lag).astype("<c8")
+        with TemporaryDirectory() as folder:
+            samples.tofile(data := Path(folder, "resampled"))
+            run = range(len(samples))
+            file = Recording(received.path, data, np.dtype("<f4"), (Span(run),))
+            search = replace(self._search, received=file, has_offset=True)
+            return lag, search.once([run], len(run)).match
 
     @cached_property
     def _shifted(self) -> Found:

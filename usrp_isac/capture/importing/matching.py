@@ -91,6 +91,7 @@ class Matching:
     ) -> None:
         """Check a stretch's frames, of which the anchor holds the signal if any does."""
         search, shift = self._search, 0.0
+        self._scrutiny.require_no_image(part, found)
         if found.match.significant:
             onwards = slots[slots.index(anchor) :]
             shift = carrier_offset(search, onwards, round(self._delay), found.match.shift)

@@ -1,15 +1,16 @@
 """Whether frames that have been placed can be trusted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
 from usrp_isac.capture.importing.correlation import PADDING, Correlator, Slot
-from usrp_isac.capture.importing.diagnosis import Diagnosis
+from usrp_isac.capture.importing.diagnosis import Diagnosis, offset_remedy
 from usrp_isac.capture.importing.dropouts import find_dropouts
 from usrp_isac.capture.importing.placement import Stretch
-from usrp_isac.capture.importing.search import Search
+from usrp_isac.capture.importing.search import Found, Search
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 
@@ -55,6 +56,16 @@ class Scrutiny:
             self._check_for_repeats(part, correlator, clearest)
         return present
 
+    def require_no_image(self, part: Stretch, found: Found) -> None:
+        """Refuse a faint match that is only what a carrier offset leaves of a clear one."""
+        search, match = self._search, found.match
+        if search.has_offset or not match.significant or match.similarity > 0.5:
+            return
+        best = replace(search, has_offset=True).near(found.origin, found.sent_index, part.runs).match
+        waveform = search.sent.waveform
+        if best.similarity > 3 * match.similarity and abs(best.shift) * waveform.fft_size > 0.5:
+            self._refuse(offset_remedy(best.shift * waveform.sample_rate_hz))
+
     def name_offset(self, shift: float) -> None:
         """Warn if the strongest path's shift or drift is plainly that of another radio's clock."""
         waveform, found = self._search.sent.waveform, ""
@@ -92,7 +103,7 @@ class Scrutiny:
         if share > 0.5 * (1 - 2 * outside) ** 2 * (1 - outside) and share > 0.1:
             return
         diagnosis = Diagnosis(self._search, self._loudest)
-        if cause := diagnosis.swapped() or diagnosis.reading():
+        if cause := diagnosis.swapped() or (not diagnosis.offset() and diagnosis.reading()):
             self._refuse(cause)
         self.warnings.append(
             f"{self._rx.name} "

@@ -11,12 +11,14 @@ from usrp_isac.capture.importing.prefixes import prefix_misfit, prefix_places
 from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.ofdm.modem import demodulate_pairs, modulate
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, as_numbers, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, as_numbers, power
 from usrp_isac.support.progress import Progress, silent
 
 # An element this far under the mean power holds rounding error and no symbol. The weakest point
 # of 4096-QAM is at 7e-4. Coarse integers raise the floor, at most to half of 64-QAM's weakest.
 _UNUSED, _UNUSED_AT_MOST = 3e-4, 0.024
+# The two innermost rings of a QAM are 7 dB apart.
+_GAP = 7
 _LONGEST_LOOP = 2**40
 
 
@@ -38,6 +40,18 @@ def samples_of_grid(request: Request, waveform: Waveform) -> Recording:
             modulate(as_numbers(str(path), grid), waveform).astype("<c8").tofile(file)
     spans = (Span(range(len(grids) * waveform.frame_samples)),)
     return Recording(path, data, np.dtype("<f4"), spans, is_typed=True)
+
+
+def _above_leakage(powers: RealArray, floor: float, mean: float) -> float:
+    """Return a floor above what a transmit window leaks into empty elements, if that shows.
+
+    Leakage has many levels, unlike a ring of a constellation, and all far under the symbols'.
+    """
+    is_weak = powers < _UNUSED_AT_MOST * mean
+    weak, rest = powers[is_weak & (powers > floor)], powers[~is_weak]
+    if len(weak) and len(rest) and 1.5 * weak.min() < weak.max() < rest.min() / _GAP:
+        return float(np.sqrt(weak.max()) * np.sqrt(rest.min()))
+    return floor
 
 
 class SentFrames:
@@ -76,9 +90,11 @@ class SentFrames:
         self.extent = self._extent(first, is_padded=(first, loop_samples) != (None, None))
         mean = self.levels.mean_power * waveform.fft_size / waveform.used.sum()
         # Rounding leaves step²/6 in each element, and 16 times that once in ten million.
-        self._floor = np.float32(
+        self._floor = float(
             np.clip(16 * file.step**2 / 6, _UNUSED * mean, _UNUSED_AT_MOST * mean)
         )
+        loudest = min(max(self.levels.loudest - self.extent.start, 0) // waveform.frame_samples, len(self) - 1)
+        self._floor = _above_leakage(power(self._raw_grid(loudest)), self._floor, mean)
         energies, counts, hashes = [], [], []
         for frame in range(len(self)):
             powers = power(grid := self._raw_grid(frame))

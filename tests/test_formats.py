@@ -47,6 +47,17 @@ def test_capture_1(name, frames):
     assert result.filters["wf"].peak.range_m == pytest.approx(15, abs=0.05)
 
 
+def test_capture_2():
+    """An import with a list of prefixes and NR's phase term, from a sender 40 ppm faster."""
+    capture = open_capture(VERSION_1.with_name("2") / "import")
+    verify_capture(capture)
+    result = process_capture(capture, coherent=True)
+    assert (result.observations, capture.waveform.cyclic_prefix) == (12, (12, 8, 8, 8))
+    assert result.snr_in_db == pytest.approx(20, abs=0.5)
+    peak = result.filters["wf"].peak
+    assert (peak.range_m, peak.velocity_mps) == pytest.approx((150, 0), abs=1)
+
+
 def test_the_example_in_the_readme():
     capture = open_capture(Path(__file__).parents[1] / "captures" / "example")
     verify_capture(capture)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from usrp_isac.report.tables import count, printable, table
+from usrp_isac.report.tables import count, table
 from usrp_isac.support import files
+from usrp_isac.support.files import printable
 
 FORMAT = "usrp-isac.batch/1"
 _OVERALL = ("observations", "codebook", "snr_in_db")

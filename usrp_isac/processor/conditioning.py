@@ -156,7 +156,9 @@ def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
     if not (used := sample.usage.any(axis=0)).all():
         # Where subcarriers are left out, the paths within the prefix have images beyond it.
         spread = power(to_cells(used * taper)) / (size * power(used * taper).sum())
-        images = scipy.fft.irfft(scipy.fft.rfft(profile * (outside == 0)) * scipy.fft.rfft(spread), size)
+        images = scipy.fft.irfft(
+            scipy.fft.rfft(profile * (outside == 0)) * scipy.fft.rfft(spread), size
+        )
         clear &= profile > 4 * images * size / used.sum()
     kept = (1 - outside / waveform.fft_size) ** 2
     return cells, profile / size * clear * (1 / kept - 1)

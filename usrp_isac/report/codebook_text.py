@@ -4,6 +4,7 @@ import numpy as np
 
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import power
+from usrp_isac.support.files import printable
 
 _MAX_RINGS = 20
 _UNUSED = 1e-9
@@ -22,7 +23,7 @@ def codebook_text(codebook: Codebook) -> str:
         for key, value in codebook.design.items()
         if value is not None
     ]:
-        lines.append(f"design: {', '.join(design)}")
+        lines.append(printable(f"design: {', '.join(design)}"))
     energies, ring, sizes = np.unique(
         power(codebook.points[sent]).round(8), return_inverse=True, return_counts=True
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import FilterResult, Result
+from usrp_isac.support.files import printable
 
 _PLACE = ("range (m)", "velocity (m/s)", "SNR (dB)")
 _MEASURES = (*_PLACE, "theory (dB)", "level (dBFS)")
@@ -87,11 +88,6 @@ def note_lines(notes: Iterable[str]) -> list[str]:
     """Return a capture's notes as lines for a terminal, each marked so that none reads as ours."""
     lines = (line for note in notes for line in note.splitlines())
     return [f"note: {printable(' '.join(line.split()))}" for line in lines]
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _summary(result: Result) -> str:

@@ -108,7 +108,9 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
     schema.check_format(data.get("format", FORMAT), "codebook", 1, path)
     for key in ("points", "probabilities"):
         count = len(values) if isinstance(values := data.get(key), list) else 0
-        require(count <= MAX_POINTS, f"{path}: the number of {key} is {count}; use 2 to {MAX_POINTS}")
+        require(
+            count <= MAX_POINTS, f"{path}: the number of {key} is {count}; use 2 to {MAX_POINTS}"
+        )
     document = schema.parse(_Document, data, path, skip_unknown=True)
     points = np.array([complex(*point) for point in document.points])
     probabilities = np.array(document.probabilities)

@@ -44,6 +44,11 @@ def name_key(name: str) -> str:
     return re.sub(r"(?<=[a-z0-9])[-_\s]+", "", name.strip().lower())
 
 
+def printable(text: str) -> str:
+    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def locate(name_or_path: PathLike, shipped: dict[str, Path], kind: str) -> Path:
     """Return the user's file if there is one, and otherwise the shipped file of that name."""
     path = Path(name_or_path)

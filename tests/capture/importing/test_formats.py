@@ -81,8 +81,14 @@ ORDINARY = {
     "wav under another name": {"a.ci16": pcm(2)},
     "raw in gzip": {"a.cf32.gz": gzip.compress(encode(RX))},
     "npy in xz": {"a.npy.xz": lzma.compress(saved(np.save, RX))},
-    "sigmf data in gzip": {"a.sigmf-meta": describe(), "a.sigmf-data.gz": gzip.compress(encode(RX))},
-    "sigmf by its data in gzip": {"a.sigmf-data.gz": gzip.compress(encode(RX)), "a.sigmf-meta": describe()},
+    "sigmf data in gzip": {
+        "a.sigmf-meta": describe(),
+        "a.sigmf-data.gz": gzip.compress(encode(RX)),
+    },
+    "sigmf by its data in gzip": {
+        "a.sigmf-data.gz": gzip.compress(encode(RX)),
+        "a.sigmf-meta": describe(),
+    },
     "sha512": pair(sha512=hashlib.sha512(encode(RX)).hexdigest().upper()),
     "optional extension": pair(extensions=[{"name": "notes", "optional": True}]),
     "sigmf by its data": dict(reversed(pair().items())),

@@ -61,7 +61,9 @@ class Scrutiny:
         search, match = self._search, found.match
         if search.has_offset or not match.significant or match.similarity > 0.5:
             return
-        best = replace(search, has_offset=True).near(found.origin, found.sent_index, part.runs).match
+        best = (
+            replace(search, has_offset=True).near(found.origin, found.sent_index, part.runs).match
+        )
         waveform = search.sent.waveform
         if best.similarity > 3 * match.similarity and abs(best.shift) * waveform.fft_size > 0.5:
             self._refuse(offset_remedy(best.shift * waveform.sample_rate_hz))

@@ -90,10 +90,10 @@ class SentFrames:
         self.extent = self._extent(first, is_padded=(first, loop_samples) != (None, None))
         mean = self.levels.mean_power * waveform.fft_size / waveform.used.sum()
         # Rounding leaves step²/6 in each element, and 16 times that once in ten million.
-        self._floor = float(
-            np.clip(16 * file.step**2 / 6, _UNUSED * mean, _UNUSED_AT_MOST * mean)
+        self._floor = float(np.clip(16 * file.step**2 / 6, _UNUSED * mean, _UNUSED_AT_MOST * mean))
+        loudest = min(
+            max(self.levels.loudest - self.extent.start, 0) // waveform.frame_samples, len(self) - 1
         )
-        loudest = min(max(self.levels.loudest - self.extent.start, 0) // waveform.frame_samples, len(self) - 1)
         self._floor = _above_leakage(power(self._raw_grid(loudest)), self._floor, mean)
         energies, counts, hashes = [], [], []
         for frame in range(len(self)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from usrp_isac.support.files import to_json
-from usrp_isac.support.progress import Progress
+from usrp_isac.support.progress import Progress, silent
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Yield a reporter that draws a bar for each stage; a log file gets far fewer redraws."""
+    """Yield a reporter that draws a bar for each stage on a terminal, and nothing elsewhere."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
     from tqdm import tqdm
 
     bars: list[Any] = []
@@ -28,9 +31,8 @@ def progress_bars() -> Iterator[Progress]:
         if not bars or bars[-1].desc != stage or done < bars[-1].n:
             if bars:
                 bars.pop().close()
-            interval = 0.1 if sys.stderr.isatty() else 10
             layout = "{desc:<20}{percentage:4.0f}% |{bar:30}| {n}/{total} [{elapsed}<{remaining}]"
-            bars.append(tqdm(desc=stage, total=total, bar_format=layout, mininterval=interval))
+            bars.append(tqdm(desc=stage, total=total, bar_format=layout))
         bars[-1].update(done - bars[-1].n)
 
     try:
@@ -91,6 +93,7 @@ def show_capture(
         "codebook": capture.codebook.name if capture.codebook else None,
         "start": metadata.bursts[0].start if metadata.bursts else None,
         "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
+        "clock_offset_ppm": round(metadata.clock_offset_ppm, 4),
         "tx_clipped_samples": metadata.tx_clipped_samples,
         "rx_clipped_samples": metadata.rx_clipped_samples,
         "notes": list(capture.notes),
@@ -104,6 +107,8 @@ def show_capture(
         text += f" from sample {document['start']}"
     if metadata.carrier_offset_hz:
         text += f", carrier offset {metadata.carrier_offset_hz / 1e3:+.3f} kHz"
+    if metadata.clock_offset_ppm:
+        text += f", clock offset {metadata.clock_offset_ppm:+.2f} ppm"
     if payload:
         document |= {"frames": metadata.frames, **payload.to_dict()}
         text += f"\n{payload}"

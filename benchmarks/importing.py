@@ -53,7 +53,8 @@ def main() -> None:
                     sys.exit(f"the frames were misplaced: {capture.metadata.bursts}")
             cpu_s = sum(after[:2]) - sum(before[:2])
             print(
-                f"{' '.join(flags) or 'plain':24}{wall_s:9.1f}{cpu_s:9.1f}{after.ru_maxrss / 1e3:9.0f}"
+                f"{' '.join(flags) or 'plain':24}{wall_s:9.1f}{cpu_s:9.1f}"
+                f"{after.ru_maxrss / 1e3:9.0f}"
             )
 
 

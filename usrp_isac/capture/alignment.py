@@ -161,4 +161,4 @@ def frequency_offset(
     step = max(int(0.05 / reach), 1)
     sums = np.add.reduceat(tones, range(0, tones.shape[1], step), axis=1)
     span = step * sums.shape[1]
-    return near + strongest_tone(sums, reach=reach * span)[0] / span
+    return float(near + strongest_tone(sums, reach=reach * span)[0] / span)

@@ -81,7 +81,7 @@ def synchronise(
         last: The frame before, if the guess comes from it and so is close.
     """
     waveform, offsets = codec.waveform, guess
-    advance, snr = (last.advance, last.snr) if last else (waveform.cyclic_prefix // 8, 1e6)
+    advance, snr = (last.advance, last.snr) if last else (waveform.shortest_prefix // 8, 1e6)
 
     def demodulate() -> ComplexArray:
         return demodulate_corrected(samples, waveform, offsets, advance=advance, snr=snr)
@@ -147,7 +147,7 @@ def _equalise(
 
 def _best_advance(channel: Channel, waveform: Waveform, current: int) -> int:
     """Return how far into the prefix to read, so that the least of the paths falls outside it."""
-    size, prefix = waveform.fft_size, waveform.cyclic_prefix
+    size, prefix = waveform.fft_size, waveform.shortest_prefix
     taper = np.blackman(waveform.subcarriers + 2)[1:-1]
     some = channel.response[:: len(channel.response) // 4]
     profile = power(scipy.fft.ifft(some * taper, size, norm="ortho")).mean(axis=0) / (taper @ taper)

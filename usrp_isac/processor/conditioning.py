@@ -155,7 +155,7 @@ def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
     outside = (np.maximum(-delays, delays - waveform.shortest_prefix) - 4 * cell).clip(0)
     if not (used := sample.usage.any(axis=0)).all():
         # Where subcarriers are left out, the paths within the prefix have images beyond it.
-        spread = power(to_cells(used * taper)) / (size * power(used * taper).sum())
+        spread = power(to_cells(used * taper)) / (size * np.square(used * taper).sum())
         images = scipy.fft.irfft(
             scipy.fft.rfft(profile * (outside == 0)) * scipy.fft.rfft(spread), size
         )

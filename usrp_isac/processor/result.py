@@ -138,7 +138,7 @@ class Result:
         interference: The tones and the packets that were found.
         distribution: Symbols and their probabilities, which stand for all that was sent.
         notes: The capture's field log.
-        unambiguous: The range, and the speed either way, beyond which a path is taken for its image.
+        unambiguous: The range, and the speed either way, beyond which a path shows as its image.
     """
 
     observations: int

@@ -121,7 +121,7 @@ class RangeDopplerMap:
         return columns * self.waveform.range_cell_m, rows / 2 * self.geometry.velocity_cell_mps
 
     def is_unambiguous(self, rows: IntArray, columns: IntArray) -> BoolArray:
-        """Return which cells can hold a path itself, and not just the image of one in the others."""
+        """Return which cells can hold a path itself, and not just the image of one."""
         if self.sparse is None:
             return np.ones(np.broadcast(rows, columns).shape, bool)
         first = self.geometry.first_cell
@@ -131,7 +131,8 @@ class RangeDopplerMap:
         """Return the row and the column of the greatest power that is no image."""
         levels = self.power
         if self.sparse:
-            levels = levels * self.is_unambiguous(*np.indices(levels.shape, sparse=True))
+            rows, columns = np.indices(levels.shape, sparse=True)
+            levels = levels * self.is_unambiguous(rows, columns)
         row, column = np.unravel_index(levels.argmax(), levels.shape)
         return int(row), int(column)
 

@@ -87,7 +87,18 @@ def test_the_papers_band_between_radios_12_ppm_apart(cli, tmp_path):
     np.save("grid.npy", grids.reshape(2, 1600, 64))
     (tmp_path / "w.yaml").write_text(json.dumps({"waveform": dataclasses.asdict(waveform)}))
     summary = cli.json(
-        *["import", "--tx-grid", "grid.npy", "--rx", "rx.npy", "--config", "w.yaml", "--remove-offset", "-o", "c"]
+        *[
+            "import",
+            "--tx-grid",
+            "grid.npy",
+            "--rx",
+            "rx.npy",
+            "--config",
+            "w.yaml",
+            "--remove-offset",
+            "-o",
+            "c",
+        ]
     )
     assert summary["carrier_offset_hz"] == pytest.approx(36_000, abs=1)
     assert summary["clock_offset_ppm"] == pytest.approx(12, abs=0.05)

@@ -88,7 +88,7 @@ class Diagnosis:
 
     @cached_property
     def _resampled(self) -> tuple[int | None, Match]:
-        """How far a prefix lies from its symbol's end if not fft_size, and the match at that rate."""
+        """A prefix's lag to its symbol's end if not fft_size, and the match at that rate."""
         from scipy.signal import resample_poly
 
         received, waveform = self._search.received, self._search.sent.waveform

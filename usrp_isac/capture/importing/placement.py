@@ -48,7 +48,8 @@ class Stretch:
 
     def frames(self, origin: int, *, repeat: bool) -> dict[int, int]:
         """Return the global index of each frame with a signal that drift may have brought in."""
-        sent, frames, last = self.search.sent, {}, self.spans[-1]
+        sent, last = self.search.sent, self.spans[-1]
+        frames: dict[int, int] = {}
         extent = last.global_index + len(last.samples) - self.spans[0].global_index
         slack = min(int(MOST_DRIFT * extent) + 2, _MOST_SLACK)
         for span in self.spans:

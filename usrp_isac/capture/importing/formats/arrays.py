@@ -86,7 +86,8 @@ def _part(dtype: np.dtype[Any]) -> np.dtype[Any] | None:
     """Return the type of I and Q in a complex type, or in a record of two numbers."""
     if dtype.kind == "c":
         return np.empty(0, dtype).real.dtype
-    is_pair = len(dtype) == 2 and dtype[0] == dtype[1] and dtype.itemsize == 2 * dtype[0].itemsize
+    is_pair = len(dtype.names or ()) == 2 and dtype[0] == dtype[1]
+    is_pair = is_pair and dtype.itemsize == 2 * dtype[0].itemsize
     return dtype[0] if is_pair else None
 
 

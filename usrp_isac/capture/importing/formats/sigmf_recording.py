@@ -132,7 +132,8 @@ def _check_extensions(listed: object, source: Path) -> None:
 def _check_hash(expected: str, data: Path, extent: range, source: Path) -> None:
     digest = hashlib.sha512()
     for start in extent[::_PIECE]:
-        digest.update(read_values(data, np.dtype("u1"), start, min(_PIECE, extent.stop - start)))
+        piece = read_values(data, np.dtype("u1"), start, min(_PIECE, extent.stop - start))
+        digest.update(piece.data)
     if digest.hexdigest() != expected.strip().lower():
         raise CaptureError(
             f"{source}: its samples do not match core:sha512, so they were changed or cut short; "

@@ -27,6 +27,8 @@ class Timing:
         margin_samples: How much earlier still, for the precursors of the radio's filters.
         band_gain: An echo's amplitude on each subcarrier, where a calibration leaves it uneven.
         relative: Whether zero range is only where the strongest path was put.
+        positions_m: Each channel's antenna along a line, if the antennas are known.
+        phase_doubt: Why the phases between the channels give no azimuth; empty if they do.
     """
 
     waveform: Waveform
@@ -37,6 +39,8 @@ class Timing:
     margin_samples: int = 0
     band_gain: RealArray | float = 1.0
     relative: bool = False
+    positions_m: tuple[float, ...] = ()
+    phase_doubt: str = ""
 
     def __len__(self) -> int:
         return len(self.starts_s)
@@ -78,6 +82,10 @@ class Timing:
         """The stretches of frames within which the phase is continuous."""
         return [range(*ends) for ends in itertools.pairwise([0, *self.restarts, len(self)])]
 
+    def channel(self, number: int) -> "Timing":
+        """Return the timing of one receive channel."""
+        return replace(self, positions_m=self.positions_m[number : number + 1])
+
     def restarting(self, frames: Iterable[int]) -> "Timing":
         """Return the same timing, with the phase starting anew at these frames too."""
         return replace(self, restarts=tuple(sorted({*self.restarts, *map(int, frames)})))
@@ -91,7 +99,8 @@ class FrameBlock:
         received: Y, shape (frames, channels, symbols, subcarriers).
         reference: The sent symbols X, shape (frames, symbols, subcarriers).
         timing: When they were sent.
-        correction: What each subcarrier was multiplied by after the FFT, as for a calibration.
+        correction: What each subcarrier was multiplied by after the FFT, as for a calibration:
+            shape (subcarriers,), or (channels, 1, subcarriers) if the channels differ.
     """
 
     received: ComplexArray
@@ -130,8 +139,20 @@ class FrameBlock:
         """Y of the first receive channel, in that shape."""
         return self.received[:, 0]
 
+    @property
+    def channels(self) -> int:
+        """How many receive channels there are."""
+        return int(self.received.shape[1])
+
+    def channel(self, number: int) -> "FrameBlock":
+        """Return the same frames with one receive channel, without copying them."""
+        received, correction = self.received[:, number : number + 1], self.correction
+        if isinstance(correction, np.ndarray) and correction.ndim > 1:
+            correction = correction[number].ravel()
+        return FrameBlock(received, self.reference, self.timing.channel(number), correction)
+
     def channel_estimate(self, name: str, snr: float) -> ComplexArray:
-        """Return that channel's Y ⊙ G under a filter, in that shape."""
+        """Return the first channel's Y ⊙ G under a filter, in that shape."""
         return self.reference.channel_estimate(self.echo, name, snr)
 
     def read(self, frames: Sequence[int]) -> "FrameBlock":

@@ -64,6 +64,11 @@ class FrameStream:
         """Return the stream with one more step."""
         return replace(self, steps=(*self.steps, step))
 
+    def channel(self, number: int) -> "FrameStream":
+        """Return the stream of one receive channel, which must come before any step."""
+        source = self.source.channel(number)  # type: ignore[union-attr, unused-ignore]
+        return replace(self, source=source, timing=self.timing.channel(number))
+
     def only(self, frames: Sequence[int]) -> "FrameStream":
         """Return the stream of some frames; the rest count as lost."""
         source = self.source

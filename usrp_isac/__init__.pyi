@@ -1,4 +1,5 @@
 from . import plot as plot
+from .capture.array import Array as Array
 from .capture.calibration import Calibration as Calibration
 from .capture.importing.importer import import_recording as import_recording
 from .capture.reader import Capture as Capture

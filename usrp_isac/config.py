@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from usrp_isac.capture.array import Array
 from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
@@ -43,6 +44,7 @@ class Config:
             It is held as a tuple of strings.
         processing: `process_capture`'s keywords, which each capture keeps as its defaults.
         interleave_frames: Has `run` alternate its groups in bursts of this many frames.
+        array: The receive antennas, if there are several.
     """
 
     waveform: Waveform = field(default_factory=Waveform)
@@ -56,6 +58,7 @@ class Config:
     notes: Notes = ()
     processing: Settings = field(default_factory=Settings)
     interleave_frames: int | None = None
+    array: Array | None = field(default=None, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))
@@ -67,6 +70,26 @@ class Config:
                 require_between(name, frames, 1, MAX_FRAMES)
         object.__setattr__(self, "processing", Settings.of(self.processing))
         self.processing.require_suits(self.waveform)
+        for key, listed in (
+            ("radio.rx.channels", self.radio.rx.channels),
+            ("scene.impairments.channels", self.scene.impairments.channels),
+        ):
+            antennas = "array.positions_m has " + (str(len(self.array)) if self.array else "none")
+            require(
+                len(listed) in (0, self.channels),
+                f"{key} lists {len(listed)}, but {antennas}; give one position for each channel",
+            )
+
+    @property
+    def channels(self) -> int:
+        """How many channels receive."""
+        return len(self.array) if self.array else 1
+
+    @property
+    def rx_channels(self) -> tuple[int, ...]:
+        """The radio's number for each: as listed, or counting up from `radio.rx.channel`."""
+        rx = self.radio.rx
+        return rx.channels or tuple(range(rx.channel, rx.channel + self.channels))
 
     @property
     def burst_frames(self) -> int:

@@ -1,6 +1,5 @@
 """The receiver: it runs a burst on a radio, and stores what was sent and what came back."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -24,6 +23,7 @@ from usrp_isac.radio.simulator.radio import LoopbackRadio
 from usrp_isac.radio.usrp.radio import UsrpRadio
 from usrp_isac.recorder import Recorder, StoredBurst
 from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray, from_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
@@ -65,8 +65,9 @@ def capture_bytes(config: Config, codebook: Codebook) -> int:
     waveform = config.waveform
     indices = waveform.symbols * waveform.subcarriers * index_dtype(codebook).itemsize
     bursts = math.ceil(config.observations / config.burst_frames)
-    tails = 0 if config.radio.backend == "loopback" else bursts * 4 * MAX_DELAY_SAMPLES
-    return config.observations * (4 * waveform.frame_samples + indices) + tails
+    tails = 0 if config.radio.backend == "loopback" else bursts * MAX_DELAY_SAMPLES
+    samples = config.observations * waveform.frame_samples + tails
+    return 4 * config.channels * samples + config.observations * indices
 
 
 def open_radio(config: Config, *, transmit: bool, each: str = "capture") -> Radio:
@@ -91,6 +92,7 @@ def _open(config: Config, burst_samples: int, transmit: bool) -> Radio:
             tx_power=from_db(-config.backoff_db),
             occupancy=float(waveform.used.sum()) / waveform.fft_size,
             rng=np.random.default_rng([config.seed, 0]),
+            positions_m=config.array.positions_m if config.array else (0.0,),
         )
     if config.radio.backend == "remote":
         return _open_remote(config, burst_samples, transmit)
@@ -258,9 +260,10 @@ def new_metadata(radio: Radio, config: Config) -> Metadata:
         reference="indices",
         warnings=tuple(radio.settings.get("warnings", ())),
         radio=radio.settings,
-        config=dataclasses.asdict(config),
+        config=schema.dump(config),
         notes=as_notes(config.notes),
         calibration=load_calibration(config.calibration) if config.calibration else None,
+        array=config.array,
     )
 
 

@@ -1,6 +1,5 @@
 """A radio's own delay and band response, and how they are taken out of a frame."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,11 +13,20 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support import files, schema
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db, power
 
-FORMAT = "usrp-isac.calibration/1"
+VERSION = 2
 
 # The longest round trip that is looked for, and so how long a radio listens after its burst.
 MAX_DELAY_SAMPLES = 2**14
 MAX_BOOST_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What one of several receive channels adds, with the meanings of `Calibration`'s fields."""
+
+    delay_samples: float
+    gain_db: tuple[float, ...] = ()
+    phase_rad: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class Calibration:
         range_m: The range of the path that was measured.
         snr_db: That path's power over the noise, after integration.
         warnings: Doubts about the measurement.
+        channels: With several receive channels, what each adds; the phases and levels are then
+            from the first one's. The fields above are the earliest delay, and the first's response.
     """
 
     delay_samples: float
@@ -46,6 +56,7 @@ class Calibration:
     range_m: float = 0.0
     snr_db: float | None = None
     warnings: tuple[str, ...] = ()
+    channels: tuple[Channel, ...] = field(default=(), metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("delay_samples", self.delay_samples, -1, MAX_DELAY_SAMPLES)
@@ -57,6 +68,14 @@ class Calibration:
         )
         for gain_db in self.gain_db:
             require_between("gain_db", gain_db, -300, 100)
+
+    def require_suits(self, channels: int) -> None:
+        """Refuse a calibration of several channels for another number of them."""
+        require(
+            len(self.channels) in (0, channels),
+            f"calibration is of {len(self.channels)} channels, but {channels} would be recorded; "
+            "use the array that it was made with, or calibrate again",
+        )
 
     def shift(self, waveform: Waveform) -> int:
         """Return how many whole samples later a frame is read.
@@ -86,7 +105,10 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that a calibration file holds."""
-        return {"format": FORMAT} | dataclasses.asdict(self)
+        return {
+            "format": f"usrp-isac.calibration/{VERSION if self.channels else 1}",
+            **schema.dump(self),
+        }
 
     def _response(self, waveform: Waveform) -> ComplexArray:
         if not self.offsets_hz:
@@ -108,7 +130,7 @@ def load_calibration(path: files.PathLike) -> Calibration:
         "configuration's calibration key",
     )
     document = files.read_json(path)
-    schema.check_format(document.pop("format", None), "calibration", 1, path)
+    schema.check_format(document.pop("format", None), "calibration", VERSION, path)
     return schema.parse(Calibration, document, path)
 
 

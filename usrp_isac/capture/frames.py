@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
-from usrp_isac.capture.samples import full_scale, to_complex
+from usrp_isac.capture.samples import full_scale, one_channel, to_complex
+from usrp_isac.errors import require_between
 from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.ofdm.modem import demodulate_pairs
 from usrp_isac.ofdm.symbols import Symbols
@@ -24,7 +25,7 @@ class StoredFrames:
 
     Args:
         metadata: Says where the frames lie, and how to correct them.
-        pairs: Returns the raw I and Q from a position on, for a count of samples.
+        pairs: Returns every channel's raw I and Q from a position on, for a count of samples.
         symbols: Returns the sent symbols of frames, by their numbers.
         held: How many samples and how many frames of symbols those two have.
 
@@ -33,6 +34,7 @@ class StoredFrames:
             `length` in the receiver's samples.
         margin: How many samples early the FFT window lies, besides the metadata's advance.
         correction: Each subcarrier's factor, for the calibration and an early FFT window.
+        channels: Which of the stored receive channels are read.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class StoredFrames:
         shift = calibration.shift(self.waveform) if calibration else 0
         self._band_gain = calibration.band_gain(self.waveform) if calibration else 1.0
         self.places = self._locate(shift - metadata.advance_samples, *held)
+        self.channels = range(metadata.channels)
         self.margin, self.correction = 0, self._correction(0)
 
     def __len__(self) -> int:
@@ -63,6 +66,14 @@ class StoredFrames:
         part = copy.copy(self)
         part.places = self.places[frames if isinstance(frames, slice) else list(frames)]
         return part
+
+    def channel(self: _Frames, number: int) -> _Frames:
+        """Return the same frames, with one of their receive channels."""
+        require_between("the channel", number, 0, len(self.channels) - 1)
+        one = copy.copy(self)
+        one.channels = self.channels[number : number + 1]
+        one.correction = one._correction(self.margin)
+        return one
 
     def with_margin(self: _Frames, samples: int) -> _Frames:
         """Return the same frames, read with the FFT window this many samples into the prefix."""
@@ -80,25 +91,28 @@ class StoredFrames:
         if (self.correction != 1).any():
             received *= self.correction
         reference = self._symbols(places["number"])
-        return FrameBlock(received[:, None], reference, self._timing(places), self.correction)
+        return FrameBlock(received, reference, self._timing(places), self.correction)
 
     def _demodulate(self, places: NDArray[Any]) -> ComplexArray:
         waveform = self.waveform
         pieces = [self._pairs(at, waveform.frame_samples) for at in places["position"].tolist()]
         pairs = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+        channels = [one_channel(pairs, number) for number in self.channels]
         if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
             times = np.add.outer(places["start"], np.arange(waveform.frame_samples)).ravel()
             turn = np.exp(-2j * np.pi * cycles * times).astype(np.complex64)
-            pairs = (to_complex(pairs) * turn).view(np.float32)
-        return demodulate_pairs(pairs, waveform, full_scale(pairs), self.margin)
+            channels = [(to_complex(each) * turn).view(np.float32) for each in channels]
+        grids = [demodulate_pairs(c, waveform, full_scale(c), self.margin) for c in channels]
+        return np.stack(grids, axis=1) if len(grids) > 1 else grids[0][:, None]
 
     def _on_senders_clocks(self, place: Any) -> ComplexArray:
         start, position = int(place["start"]), int(place["position"])
         # The last window is rounded by itself, and may end a sample after the frame.
         count = min(int(place["length"]) + 1, self._held - position)
-        samples = to_complex(self._pairs(position, count))
+        pairs = self._pairs(position, count)
+        channels = (to_complex(one_channel(pairs, number)) for number in self.channels)
         track = track_of(self.metadata.clock_tracks, start)
-        return track.demodulate(samples, self.waveform, start, self.margin)
+        return np.array([track.demodulate(c, self.waveform, start, self.margin) for c in channels])
 
     def _correction(self, margin: int) -> ComplexArray:
         waveform, calibration = self.waveform, self.metadata.calibration
@@ -120,6 +134,7 @@ class StoredFrames:
             self.margin,
             self._band_gain,
             any(warning.startswith(RELATIVE) for warning in metadata.warnings),
+            tuple(metadata.array.positions_m[n] for n in self.channels) if metadata.array else (),
         )
 
     def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:

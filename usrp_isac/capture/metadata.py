@@ -1,6 +1,5 @@
 """What a capture records about itself, and its place in a SigMF metadata file."""
 
-import dataclasses
 import json
 import re
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from usrp_isac import __version__
+from usrp_isac.capture.array import Array
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
@@ -127,11 +127,14 @@ class Metadata:
     notes: tuple[str, ...] = ()
     clock_offset_ppm: float = 0.0
     clock_tracks: tuple[ClockTrack, ...] = ()
+    array: Array | None = field(default=None, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
         require_between("advance_samples", self.advance_samples, 0, self.waveform.shortest_prefix)
         require_between("the number of frames", self.frames, 0, MAX_FRAMES)
+        if self.calibration:
+            self.calibration.require_suits(self.channels)
         for before, after in zip(self.segments, self.segments[1:], strict=False):
             stored = after.sample_start - before.sample_start
             require(
@@ -144,7 +147,12 @@ class Metadata:
         """The oldest format whose readers would not misread the capture."""
         waveform = self.waveform
         is_plain = waveform.is_even and not (waveform.phase_compensation or self.clock_tracks)
-        return f"usrp-isac.capture/{1 if is_plain else VERSION}"
+        return f"usrp-isac.capture/{1 if is_plain and self.channels == 1 else VERSION}"
+
+    @property
+    def channels(self) -> int:
+        """How many receive channels the samples have."""
+        return len(self.array) if self.array else 1
 
     @property
     def frames(self) -> int:
@@ -161,12 +169,13 @@ def metadata_text(metadata: Metadata) -> str:
     """Return the contents of a capture's metadata file."""
     from sigmf import SigMFFile
 
-    ours = json.loads(json.dumps(dataclasses.asdict(metadata), default=_plain))
+    ours = json.loads(json.dumps(schema.dump(metadata), default=_plain))
     datatype, _ = ours.pop("datatype"), ours.pop("segments")
     document = {
         "global": {
             "core:datatype": datatype,
             "core:sample_rate": metadata.waveform.sample_rate_hz,
+            **({"core:num_channels": metadata.channels} if metadata.channels > 1 else {}),
             "core:recorder": f"usrp-isac {__version__}",
             **({"core:description": "\n".join(metadata.notes)} if metadata.notes else {}),
             "core:extensions": [{"name": EXTENSION, "version": "1.0.0", "optional": True}],
@@ -208,6 +217,10 @@ def read_metadata(folder: Path) -> Metadata:
         require(
             core.get("sample_rate") == metadata.waveform.sample_rate_hz,
             f"{path}: core:sample_rate differs from the waveform's; restore the file",
+        )
+        require(
+            core.get("num_channels", 1) == metadata.channels,
+            f"{path}: core:num_channels differs from the array's antennas; restore the file",
         )
     except ConfigError as error:
         raise CaptureError(str(error)) from None

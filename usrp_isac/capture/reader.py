@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import overload
 
@@ -36,6 +36,7 @@ class Capture(StoredFrames):
     """A capture: a sequence of the frames that are whole and unspoilt. `open_capture` gives one.
 
     An index gives a `Frame`, read from disk and calibrated. A slice gives a shorter capture.
+    Of several receive channels a `Frame` has the first; `capture.channel(n)` chooses another.
 
     Attributes:
         path: Its folder.
@@ -45,7 +46,8 @@ class Capture(StoredFrames):
 
     def __init__(self, folder: Path, metadata: Metadata | None = None) -> None:
         metadata = metadata or read_metadata(folder)
-        self.path, self._samples = folder, SampleFile(folder / DATA_FILE, metadata.datatype)
+        self.path = folder
+        self._samples = SampleFile(folder / DATA_FILE, metadata.datatype, metadata.channels)
         reference = Reference(folder, metadata)
         held = len(self._samples), reference.frames
         super().__init__(metadata, self._samples.pairs, reference.symbols, held)
@@ -119,7 +121,8 @@ class Capture(StoredFrames):
 
     def location(self, index: int) -> tuple[SampleFile, int]:
         """Return the file of raw samples, and where in it a frame is read."""
-        return self._samples, int(self.places["position"][index])
+        samples = replace(self._samples, channel=self.channels[0])
+        return samples, int(self.places["position"][index])
 
     def load(self, index: int, received: ComplexArray) -> Symbols:
         """Fill `received` with a frame's Y, and return its X."""

@@ -1,4 +1,7 @@
-"""Files of interleaved I and Q, in SigMF's datatypes."""
+"""Files of interleaved I and Q, in SigMF's datatypes.
+
+Samples are held as SigMF stores them: shape (samples, 2 · channels), each channel's I, Q in turn.
+"""
 
 import io
 from dataclasses import dataclass
@@ -18,10 +21,20 @@ LARGEST_VALUE = 1e10
 
 
 def quantise(samples: ComplexArray) -> IntArray:
-    """Return 16-bit I and Q, shape (samples, 2), saturating as a converter does."""
-    pairs = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
+    """Return 16-bit I and Q of (samples[, channels]), saturating as a converter does."""
+    rows = samples[:, None] if samples.ndim == 1 else samples
+    pairs = np.ascontiguousarray(rows, np.complex64).view(np.float32)
     codes = np.rint(pairs * INT16_FULL_SCALE)
     return np.asarray(codes.clip(-INT16_FULL_SCALE, INT16_FULL_SCALE - 1, out=codes), "<i2")
+
+
+def one_channel(pairs: NDArray[Any], number: int) -> NDArray[Any]:
+    """Return one channel's I and Q, shape (samples, 2), out of (samples, 2 · channels)."""
+    if pairs.shape[1] == 2:
+        return pairs
+    # Moving each pair as one word is several times as quick.
+    words = pairs.view(f"u{2 * pairs.itemsize}")[:, number : number + 1]
+    return np.ascontiguousarray(words).view(pairs.dtype)
 
 
 def full_scale(pairs: NDArray[Any]) -> int:
@@ -86,17 +99,20 @@ def file_size(path: Path) -> int:
 
 @dataclass(frozen=True)
 class SampleFile:
-    """A file of complex samples, read in pieces."""
+    """A file of complex samples, read in pieces. Of its `channels`, `read` gives one."""
 
     path: Path
     datatype: str
+    channels: int = 1
+    channel: int = 0
 
     def __len__(self) -> int:
-        return file_size(self.path) // (2 * DATATYPES[self.datatype].itemsize)
+        return file_size(self.path) // (2 * self.channels * DATATYPES[self.datatype].itemsize)
 
     def pairs(self, start: int, count: int) -> NDArray[Any]:
-        """Return I and Q as they are stored, shape (count, 2)."""
-        pairs = read_values(self.path, DATATYPES[self.datatype], 2 * start, 2 * count)
+        """Return I and Q as they are stored, shape (count, 2 · channels)."""
+        width = 2 * self.channels
+        pairs = read_values(self.path, DATATYPES[self.datatype], width * start, width * count)
         # The comparison is false for NaN too.
         if pairs.dtype.kind == "f" and not (
             -LARGEST_VALUE < pairs.min(initial=0) <= pairs.max(initial=0) < LARGEST_VALUE
@@ -105,8 +121,8 @@ class SampleFile:
                 f"{self.path}: holds NaN, infinite or huge values after sample {start}; "
                 "the file is damaged, so restore it"
             )
-        return pairs.reshape(count, 2)
+        return pairs.reshape(count, width)
 
     def read(self, start: int, count: int) -> ComplexArray:
         """Return complex64 samples of full scale 1."""
-        return to_complex(self.pairs(start, count))
+        return to_complex(one_channel(self.pairs(start, count), self.channel))

@@ -143,7 +143,7 @@ class CaptureWriter:
             self._meta.set_tx_clipped(self._tx_clipped)
 
     def add_samples(self, global_index: int, pairs: NDArray[Any]) -> None:
-        """Append I and Q of shape (samples, 2), beginning a new segment after a gap."""
+        """Append I and Q of shape (samples, 2 · channels), with a new segment after a gap."""
         if len(pairs) == 0:
             return
         if global_index != self._next_index:

@@ -29,13 +29,13 @@ class Level:
 
 
 def measure_level(pieces: Iterable[NDArray[Any]]) -> Level | None:
-    """Return the level of pieces of I and Q, each of shape (samples, 2), if there are any."""
+    """Return the level of pieces of I and Q, each (samples, 2 · channels), if there are any."""
     energy, peak, count, clipped = 0.0, 0.0, 0, 0
     for pairs in pieces:
         samples = to_complex(pairs)
         energy += float(power(samples).sum(dtype=float))
         peak = max(peak, float(np.abs(samples.view(np.float32)).max(initial=0)))
-        count, clipped = count + len(pairs), clipped + count_clipped(pairs)
+        count, clipped = count + len(samples), clipped + count_clipped(pairs)
     if not count:
         return None
     return Level(round(float(to_db(energy / count)), 2), round(float(to_db(peak**2)), 2), clipped)

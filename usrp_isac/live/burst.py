@@ -30,7 +30,8 @@ class HeldBurst:
         self._metadata, self._codebook, self._frames = metadata, codebook, frames
         waveform, calibration = metadata.waveform, metadata.calibration
         self.tail = calibration.shift(waveform) if calibration else 0
-        self._pairs = np.empty((frames * waveform.frame_samples + self.tail, 2), np.int16)
+        length = frames * waveform.frame_samples + self.tail
+        self._pairs = np.empty((length, 2 * metadata.channels), np.int16)
         self._indices: list[IntArray] = []
         self._segments: list[Segment] = []
         self._faults: list[Fault] = []

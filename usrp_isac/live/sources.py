@@ -44,7 +44,7 @@ def radio_batches(
         record: The folder of a new capture, which gets every burst while it has room.
     """
     count = max(config.frames_per_burst or 1, average)
-    samples = count * config.waveform.frame_samples
+    samples = count * config.waveform.frame_samples * config.channels
     require(
         count == 1 or samples <= config.radio.buffer_samples,
         f"a burst of {count} frames takes {4 * samples / 1e6:,.0f} MB, more than radio.buffer_mb; "

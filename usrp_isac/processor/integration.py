@@ -80,6 +80,7 @@ def _kernel(
         isinstance(capture, Capture)
         and capture.codebook
         and not stream.steps
+        and capture.metadata.channels == 1
         and (capture.metadata.datatype, capture.metadata.carrier_offset_hz) == ("ci16_le", 0)
         and waveform.is_even
         and not (waveform.phase_compensation or capture.metadata.clock_tracks)

@@ -25,7 +25,8 @@ class Samples:
 
     Attributes:
         index: The time of the first. Lost samples are not padded, so only this places them.
-        pairs: 16-bit I and Q, shape (samples, 2), which the radio does not touch again.
+        pairs: 16-bit I and Q, shape (samples, 2 · channels), which the radio does not touch again.
+            A row holds every channel's sample of one instant, so they cannot fall out of step.
     """
 
     index: int
@@ -42,7 +43,8 @@ class Radio(Protocol):
     def settings(self) -> dict[str, Any]:
         """What the device reports, which may differ from what was asked for, as JSON values.
 
-        It holds at least `backend`, `carrier_hz` and `sample_rate_hz`.
+        It holds at least `backend`, `carrier_hz` and `sample_rate_hz`. With several channels,
+        `channel_phases` says whether those are `matched`, `repeatable` or `random` at each tuning.
         """
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:

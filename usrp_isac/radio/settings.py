@@ -1,9 +1,10 @@
 """The `radio` section of a configuration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
-from usrp_isac.errors import require_between
+from usrp_isac.errors import require, require_between
+from usrp_isac.support import schema
 
 
 @dataclass(frozen=True)
@@ -15,15 +16,25 @@ class Port:
         antenna: UHD's name for the connector; None is the usual one for the direction.
         gain_db: The gain, on the device's own scale.
         bandwidth_hz: The analogue filter's width; None keeps the device's if it passes the signal.
+        channels: In place of `channel`, several that receive together with the same settings.
     """
 
     channel: int = 0
     antenna: str | None = None
     gain_db: float = 0.0
     bandwidth_hz: float | None = None
+    channels: tuple[int, ...] = field(default=(), metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(self.channels))
         require_between("channel", self.channel, 0, 63)
+        for number in self.channels:
+            require_between("channels", number, 0, 63)
+            require(self.channels.count(number) == 1, f"channels has {number} twice; remove one")
+        require(
+            self.channel in (0, *self.channels[:1]) or not self.channels,
+            "channel and channels are both given; keep one",
+        )
         require_between("gain_db", self.gain_db, -100, 200)
         if self.bandwidth_hz is not None:
             require_between("bandwidth_hz", self.bandwidth_hz, 1e3, 1e11)
@@ -64,6 +75,7 @@ class RadioConfig:
     retries: int = 3
 
     def __post_init__(self) -> None:
+        require(not self.tx.channels, "tx.channels is given, but one channel sends; use tx.channel")
         require_between("lead_s", self.lead_s, 0.1, 5)
         require_between("buffer_mb", self.buffer_mb, 4, 1e6)
         require_between("retries", self.retries, 0, 20)

@@ -15,7 +15,10 @@ def test_a_tone_returns_as_the_formula_says_across_every_block(paths):
     length, tone, carrier = 150_000, 0.1234, 30
     times = np.arange(length)
     sent = np.exp(2j * np.pi * tone * times).astype("c8")
-    pieces = propagate(np.array_split(sent, 37), length, paths, carrier=carrier, tail=5)
+    pieces = [
+        piece[0]
+        for piece in propagate(np.array_split(sent, 37), length, [paths], carrier=carrier, tail=5)
+    ]
     echo = np.concatenate(list(pieces))
     expected = 0
     for path in paths:

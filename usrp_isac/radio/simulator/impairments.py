@@ -3,11 +3,12 @@
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from usrp_isac.errors import require, require_between
+from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
 
 # The share of the sample rate that a radio's filters leave flat.
@@ -31,6 +32,20 @@ class Drop:
 
 
 @dataclass(frozen=True)
+class Mismatch:
+    """What one receive channel adds to its echoes: a delay of the envelope, a gain and a phase."""
+
+    delay_s: float = 0.0
+    gain_db: float = 0.0
+    phase_rad: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_between("delay_s", self.delay_s, 0, 0.01)
+        require_between("gain_db", self.gain_db, -200, 10)
+        require_between("phase_rad", self.phase_rad, -7, 7)
+
+
+@dataclass(frozen=True)
 class Impairments:
     """A radio's faults, each off by default.
 
@@ -49,6 +64,8 @@ class Impairments:
         filter_bandwidth: The −6 dB width of the converters' linear-phase filter, as a share of
             the sample rate. Its delay is part of `delay_s`, so half its taps precede each path.
         filter_taps: That filter's length, an odd number.
+        channels: Each receive channel's own errors.
+        random_phases: Gives each receive channel a new phase at each tuning.
     """
 
     delay_s: float = 0.0
@@ -64,6 +81,8 @@ class Impairments:
     gain_drift_db_per_s: float = 0.0
     filter_bandwidth: float | None = None
     filter_taps: int = 63
+    channels: tuple[Mismatch, ...] = field(default=(), metadata=schema.IF_SET)
+    random_phases: bool = field(default=False, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         for name, low, high in (
@@ -83,6 +102,13 @@ class Impairments:
             if (value := getattr(self, name)) is not None:
                 require_between(name, value, low, high)
         require(self.filter_taps % 2 == 1, f"filter_taps is {self.filter_taps}; use an odd number")
+
+    @property
+    def channel_phases(self) -> str:
+        """How the receive channels' phases relate, in the words of `Radio.settings`."""
+        if self.random_phases:
+            return "random"
+        return "repeatable" if len(set(self.channels)) > 1 else "matched"
 
     def amplify(self, samples: ComplexArray, mean_power: float) -> ComplexArray:
         """Return samples with their envelope limited and their phase kept."""
@@ -105,7 +131,9 @@ class Impairments:
         """Return samples at the level that they have from this sample of time on air."""
         if not self.gain_drift_db_per_s:
             return samples
-        level_db = self.gain_drift_db_per_s / sample_rate_hz * (start + np.arange(len(samples)))
+        level_db = (
+            self.gain_drift_db_per_s / sample_rate_hz * (start + np.arange(samples.shape[-1]))
+        )
         level_db = level_db.clip(-_MOST_DRIFT_DB, _MOST_DRIFT_DB).astype(np.float32)
         return np.asarray(samples * np.exp(level_db * (math.log(10) / 20)))
 
@@ -153,7 +181,7 @@ class Oscillators:
             return samples * cmath.exp(1j * self._mean) if self._mean else samples
         from scipy.signal import lfilter
 
-        steps = self._rng.normal(0, self._rms * math.sqrt(1 - self._memory**2), len(samples))
+        steps = self._rng.normal(0, self._rms * math.sqrt(1 - self._memory**2), samples.shape[-1])
         wander, _ = lfilter([1], [1, -self._memory], steps, zi=[self._memory * self._last])
         self._last = float(wander[-1])
         return np.asarray(samples * np.exp(1j * (self._mean + wander)))

@@ -81,7 +81,7 @@ class ToneSource:
 
     def add_to(self, samples: ComplexArray, start: int) -> None:
         """Add the tone to the samples that begin at this sample of time on air."""
-        samples += self._amplitude * _carrier(self._cycles, start, start + len(samples))
+        samples += self._amplitude * _carrier(self._cycles, start, start + samples.shape[-1])
 
 
 class PacketSource:
@@ -108,11 +108,11 @@ class PacketSource:
 
         cycles = self._packets.offset_hz / self._sample_rate_hz
         for first, end in self._packets.stretches(
-            start, start + len(samples), self._sample_rate_hz
+            start, start + samples.shape[-1], self._sample_rate_hz
         ):
             white = self._rng.normal(0, self._rms, 2 * (end - first)).view(complex)
             packet, self._state = sosfilt(self._mask, white, zi=self._state)
-            samples[first - start : end - start] += packet * _carrier(cycles, first, end)
+            samples[..., first - start : end - start] += packet * _carrier(cycles, first, end)
 
 
 def _carrier(cycles: float, start: int, stop: int) -> ComplexArray:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
+from usrp_isac.support import schema
 from usrp_isac.support.arrays import RealArray, from_db
 
 _WANDER_LINES = 32
@@ -15,23 +16,31 @@ _WANDER_LINES = 32
 
 @dataclass(frozen=True)
 class Ray:
-    """One way from TX to RX: half its length, that range's rate, and its relative amplitude."""
+    """One way from TX to RX: half its length, that range's rate, its amplitude and direction."""
 
     range_m: float
     velocity_mps: float = 0.0
     amplitude: float = 1.0
+    azimuth_deg: float = 0.0
+
+    def delay_s(self, position_m: float) -> float:
+        """Return the round trip to an antenna, for a plane wave: (2·R − x·sin θ) / c."""
+        nearer_m = position_m * math.sin(math.radians(self.azimuth_deg))
+        return (2 * self.range_m - nearer_m) / SPEED_OF_LIGHT_MPS
 
 
 @dataclass(frozen=True)
 class Tap:
-    """One part of the leak: half its path's length, and its power relative to the other taps."""
+    """One part of the leak: half its path's length, its power among the taps, its direction."""
 
     range_m: float = 0.0
     gain_db: float = 0.0
+    azimuth_deg: float = field(default=0.0, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("range_m", self.range_m, 0, 1e6)
         require_between("gain_db", self.gain_db, -200, 200)
+        require_between("azimuth_deg", self.azimuth_deg, -90, 90)
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,10 @@ class Leak:
     @property
     def rays(self) -> list[Ray]:
         """A ray for each tap."""
-        return [Ray(tap.range_m, amplitude=math.sqrt(from_db(tap.gain_db))) for tap in self.taps]
+        return [
+            Ray(tap.range_m, 0.0, math.sqrt(from_db(tap.gain_db)), tap.azimuth_deg)
+            for tap in self.taps
+        ]
 
 
 class Wander:
@@ -100,11 +112,9 @@ class Ground:
         image_m = math.sqrt(direct.range_m**2 + 4 * heights)
         ratio = direct.range_m / image_m
         rho, image_mps = -math.sqrt(from_db(-self.loss_db)) * ratio, direct.velocity_mps * ratio
-        return [
-            direct,
-            Ray((direct.range_m + image_m) / 2, (direct.velocity_mps + image_mps) / 2, 2 * rho),
-            Ray(image_m, image_mps, rho**2),
-        ]
+        once = (direct.range_m + image_m) / 2, (direct.velocity_mps + image_mps) / 2, 2 * rho
+        twice = image_m, image_mps, rho**2
+        return [direct, Ray(*once, direct.azimuth_deg), Ray(*twice, direct.azimuth_deg)]
 
 
 def band_power(rays: Sequence[Ray], *, carrier_hz: float, bandwidth_hz: float) -> float:

@@ -47,7 +47,7 @@ class Path:
         wander: A static path's further phase in radians, a slow function of the sample's index.
     """
 
-    amplitude: float
+    amplitude: complex
     delay: float
     drift: float = 0.0
     wander: Callable[[RealArray], RealArray] | None = None
@@ -56,37 +56,43 @@ class Path:
 def propagate(
     blocks: Iterable[ComplexArray],
     length: int,
-    paths: Sequence[Path],
+    channels: Sequence[Sequence[Path]],
     *,
     carrier: float,
     tail: int = 0,
     passband: _Passband = np.ones_like,
 ) -> Iterator[ComplexArray]:
-    """Yield the sum of a burst's echoes, in pieces that add up to `length + tail` samples.
+    """Yield the sums of a burst's echoes in pieces (channels, samples), `length + tail` in all.
 
     Args:
         blocks: The sent samples; there is silence before and after them.
         length: How many samples the burst has.
-        paths: The echoes to add up.
+        channels: The echoes to add up in each.
         carrier: The carrier frequency over the sample rate.
         tail: For how many samples to listen after the burst.
         passband: A smooth amplitude response, of frequency in cycles a sample.
     """
-    memory = max((path.delay + abs(path.drift) * length for path in paths), default=0)
+    memory = max(
+        (path.delay + abs(path.drift) * length for paths in channels for path in paths), default=0
+    )
     sent = _DelayLine(blocks)
-    echoes: list[_Still | _Moving] = [
-        *(_Still(group, carrier, passband) for group in _static_groups(paths)),
-        *(_Moving(path, carrier, passband, (length - 1) / 2) for path in paths if path.drift),
-        *(_Wandering(path, path.wander, carrier, passband) for path in paths if path.wander),
+    echoes: list[list[_Still | _Moving]] = [
+        [
+            *(_Still(group, carrier, passband) for group in _static_groups(paths)),
+            *(_Moving(path, carrier, passband, (length - 1) / 2) for path in paths if path.drift),
+            *(_Wandering(path, path.wander, carrier, passband) for path in paths if path.wander),
+        ]
+        for paths in channels
     ]
     for start in range(0, length + tail, _HOPS_AT_ONCE * _HOP):
         starts = np.arange(start, length + tail, _HOP)[:_HOPS_AT_ONCE]
-        total = np.zeros((len(starts), _HOP), np.complex64)
-        for echo in echoes:
-            total += echo.hops(sent, starts)
-        end = start + total.size
+        totals = np.zeros((len(channels), len(starts), _HOP), np.complex64)
+        for total, its_own in zip(totals, echoes, strict=True):
+            for echo in its_own:
+                total += echo.hops(sent, starts)
+        end = start + len(starts) * _HOP
         sent.advance(keep_from=end - math.ceil(memory) - _FFT_SIZE, read_to=end)
-        yield total.ravel()[: length + tail - start]
+        yield totals.reshape(len(channels), -1)[:, : length + tail - start]
 
 
 class _DelayLine:

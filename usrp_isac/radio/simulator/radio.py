@@ -1,7 +1,8 @@
 """The simulated radio: a scene, white noise, interference, impairments and a 16-bit converter."""
 
+import cmath
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from usrp_isac.capture.metadata import Fault
 from usrp_isac.capture.samples import quantise
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.radio.protocol import Event, Samples, Started
-from usrp_isac.radio.simulator.impairments import Oscillators
+from usrp_isac.radio.simulator.impairments import Mismatch, Oscillators
 from usrp_isac.radio.simulator.interference import PacketSource, ToneSource
 from usrp_isac.radio.simulator.link_budget import path_snrs
 from usrp_isac.radio.simulator.multipath import Leak, Wander, band_power
@@ -37,6 +38,7 @@ class LoopbackRadio:
         tx_power: The mean power of the samples that will be sent.
         occupancy: The share of the sample rate that they fill; SNR_in holds within that share.
         rng: The source of noise.
+        positions_m: Each receive channel's antenna. Every channel has its own noise.
     """
 
     def __init__(
@@ -48,11 +50,14 @@ class LoopbackRadio:
         tx_power: float,
         occupancy: float,
         rng: np.random.Generator,
+        positions_m: Sequence[float] = (0.0,),
     ) -> None:
         self._carrier_hz, self._sample_rate_hz, self._rng = carrier_hz, sample_rate_hz, rng
         self._clock = self._sent = self._burst_start = 0
         self._impairments, self._tx_power = scene.impairments, tx_power
-        self._own_delay = scene.impairments.delay_s * sample_rate_hz
+        mismatches = scene.impairments.channels or [Mismatch()] * len(positions_m)
+        own_delay = scene.impairments.delay_s * sample_rate_hz
+        self._tail = math.ceil(own_delay + max(m.delay_s for m in mismatches) * sample_rate_hz)
         band = {"carrier_hz": carrier_hz, "bandwidth_hz": occupancy * sample_rate_hz}
         snrs = [snr * occupancy for snr in path_snrs(scene, **band)]
         tones = [(tone, from_db(tone.inr_db) * occupancy) for tone in scene.tones]
@@ -63,19 +68,24 @@ class LoopbackRadio:
 
         # A stream apart, so that a seed gives the same noise with these and without.
         site_rng = np.random.Generator(cast(np.random.PCG64, rng.bit_generator).jumped())
-        self._paths = []
+        gains = [cmath.rect(math.sqrt(from_db(m.gain_db)), m.phase_rad) for m in mismatches]
+        if scene.impairments.random_phases:
+            gains = [gain * cmath.exp(2j * math.pi * site_rng.random()) for gain in gains]
+        self._channels: list[list[Path]] = [[] for _ in positions_m]
         for index, snr in enumerate(snrs):
             rays = scene.rays(index)
             scale = math.sqrt(snr * noise_power / tx_power / band_power(rays, **band))
-            self._paths += [
-                Path(
-                    amplitude=scale * ray.amplitude,
-                    delay=2 * ray.range_m / SPEED_OF_LIGHT_MPS * sample_rate_hz + self._own_delay,
-                    drift=2 * ray.velocity_mps / SPEED_OF_LIGHT_MPS,
-                    wander=self._wander(scene.leak, site_rng) if scene.is_leak(index) else None,
-                )
-                for ray in rays
-            ]
+            for ray in rays:
+                wander = self._wander(scene.leak, site_rng) if scene.is_leak(index) else None
+                for paths, position_m, gain, mismatch in zip(
+                    self._channels, positions_m, gains, mismatches, strict=True
+                ):
+                    # A channel's delay is at baseband, so the carrier's turn over it is taken back.
+                    turn = cmath.exp(2j * math.pi * carrier_hz * mismatch.delay_s)
+                    delay = (ray.delay_s(position_m) + mismatch.delay_s) * sample_rate_hz
+                    drift = 2 * ray.velocity_mps / SPEED_OF_LIGHT_MPS
+                    amplitude = scale * ray.amplitude * gain * turn
+                    paths.append(Path(amplitude, delay + own_delay, drift, wander))
         self._interferers: list[ToneSource | PacketSource] = [
             *(ToneSource(tone, inr * noise_power, sample_rate_hz) for tone, inr in tones),
             *(PacketSource(p, inr * noise_power, sample_rate_hz, site_rng) for p, inr in packets),
@@ -84,10 +94,12 @@ class LoopbackRadio:
     @property
     def settings(self) -> dict[str, Any]:
         """The settings, which a simulator meets exactly."""
+        phases = {"channel_phases": self._impairments.channel_phases}
         return {
             "backend": "loopback",
             "carrier_hz": self._carrier_hz,
             "sample_rate_hz": self._sample_rate_hz,
+            **(phases if len(self._channels) > 1 else {}),
         }
 
     def listen(self, length: int) -> Generator[Event, None, None]:
@@ -102,16 +114,13 @@ class LoopbackRadio:
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Send a burst through the scene; see `Radio.burst`."""
-        origin, tail = (
-            self._clock + round(LEAD_S * self._sample_rate_hz),
-            math.ceil(self._own_delay),
-        )
+        origin, tail = self._clock + round(LEAD_S * self._sample_rate_hz), self._tail
         self._clock = origin + length + tail
         self._burst_start, self._sent = self._sent, self._sent + length
         yield Started(origin)
         start = expected = 0
         for samples in self._receive(blocks, length, tail):
-            pairs = quantise(samples)
+            pairs = quantise(samples.T)
             for first, end in self._impairments.kept(
                 start, start + len(pairs), self._sample_rate_hz
             ):
@@ -138,22 +147,22 @@ class LoopbackRadio:
     def _receive(
         self, blocks: Iterable[ComplexArray], length: int, tail: int
     ) -> Iterator[ComplexArray]:
-        """Yield what reaches the converter."""
+        """Yield what reaches the converters, shape (channels, samples)."""
         faults, now = self._impairments, self._burst_start
         oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
         for echo in propagate(
             (faults.amplify(block, self._tx_power) for block in blocks),
             length,
-            self._paths,
+            self._channels,
             carrier=self._carrier_hz / self._sample_rate_hz,
             tail=tail,
             passband=faults.passband,
         ):
-            noise = self._rng.standard_normal(2 * len(echo), np.float32)
+            noise = self._rng.standard_normal((len(echo), 2 * echo.shape[1]), np.float32)
             noise *= self._noise_rms
             received = faults.drift(oscillators.turn(echo), now, self._sample_rate_hz)
             received = received + noise.view(np.complex64)
             for interferer in self._interferers:
                 interferer.add_to(received, now)
-            now += len(echo)
+            now += echo.shape[1]
             yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

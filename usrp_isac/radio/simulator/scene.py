@@ -6,6 +6,7 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.radio.simulator.impairments import Impairments
 from usrp_isac.radio.simulator.interference import Packets, Tone
 from usrp_isac.radio.simulator.multipath import Ground, Leak, Ray
+from usrp_isac.support import schema
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Target:
         rcs_m2: Its radar cross-section, in a physical scene.
         corner_edge_m: The inner edge of a triangular corner reflector, in place of `rcs_m2`.
         height_m: Its height over the scene's ground; None is the antennas' height.
+        azimuth_deg: Its direction from broadside, positive towards the array's greater positions.
     """
 
     range_m: float = 15.0
@@ -28,11 +30,13 @@ class Target:
     rcs_m2: float | None = None
     corner_edge_m: float | None = None
     height_m: float | None = None
+    azimuth_deg: float = field(default=0.0, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("range_m", self.range_m, 0, 1e6)
         require_between("velocity_mps", self.velocity_mps, -1e4, 1e4)
         require_between("gain_db", self.gain_db, -200, 200)
+        require_between("azimuth_deg", self.azimuth_deg, -90, 90)
         if self.rcs_m2 is not None:
             require_between("rcs_m2", self.rcs_m2, 1e-10, 1e10)
             require(self.corner_edge_m is None, "rcs_m2 and corner_edge_m are both given; keep one")
@@ -155,5 +159,5 @@ class Scene:
         if self.is_leak(index):
             return (self.leak or Leak()).rays
         path = self.paths[index]
-        direct = Ray(path.range_m, path.velocity_mps)
+        direct = Ray(path.range_m, path.velocity_mps, azimuth_deg=path.azimuth_deg)
         return [direct] if self.ground is None else self.ground.rays(direct, path.height_m)

@@ -18,6 +18,10 @@ class Detection:
         snr_db: Its peak, between cells, over the noise floor (the pedestal).
         level_dbfs: Of the target, its echo's mean power in the samples, from full scale.
         rcs_m2: Its radar cross-section, if a reference reflector is given.
+        azimuth_deg: With an array, its direction from broadside, positive to greater positions.
+        range_error_m: The standard error of the range, from the floor alone.
+        velocity_error_mps: That of the velocity.
+        azimuth_error_deg: That of the azimuth.
     """
 
     range_m: float
@@ -25,6 +29,10 @@ class Detection:
     snr_db: float = 0.0
     level_dbfs: float | None = None
     rcs_m2: float | None = None
+    azimuth_deg: float | None = None
+    range_error_m: float | None = None
+    velocity_error_mps: float | None = None
+    azimuth_error_deg: float | None = None
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,19 @@ _USUAL_DRIFT_CELLS = 1.5
 
 
 class Background(NamedTuple):
-    """A recording of the empty site: what messages call it, and its channel."""
+    """A recording of the empty site: what messages call it, and what each channel shows."""
 
     name: str
-    channel: StaticChannel
+    channels: tuple[StaticChannel, ...]
+
+    def each_channel(self, count: int) -> list["Background"]:
+        """Return it as the background of each of a capture's receive channels."""
+        if len(self.channels) != count:
+            raise CaptureError(
+                f"{self.name}: the background's number of channels is {len(self.channels)}, but "
+                f"the capture's is {count}; record both with the same antennas"
+            )
+        return [Background(self.name, (channel,)) for channel in self.channels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +100,7 @@ def prepare(
     if background is None:
         return _without_clutter(_without_leak(prepared), None)
     # The background holds the leak too, so it is fitted while the frames still do.
-    return _without_leak(_without_clutter(prepared, background.channel))
+    return _without_leak(_without_clutter(prepared, background.channels[0]))
 
 
 def _without_leak(prepared: Prepared) -> Prepared:
@@ -180,7 +189,11 @@ def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) 
                 f"{empty.name}: the background's {key} is {theirs[key]}, but the capture's is "
                 f"{value}; record both with the same waveform"
             )
-    conditioned = condition(empty, settings)
+    return Background(empty.name, tuple(_static(one, settings) for one in empty.channels()))
+
+
+def _static(empty: FrameStream, settings: Settings) -> StaticChannel:
+    conditioned, waveform = condition(empty, settings), empty.timing.waveform
     empty = conditioned.stream
     runs = empty.timing.restarting(follow_phase(empty, conditioned.sample).jumps).runs
     channel = fit_static_channel(empty.blocks("static channel", max(runs, key=len)))
@@ -189,7 +202,7 @@ def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) 
             f"{empty.name}: the background shows no static echo to subtract; "
             "check that recording, or process without --background"
         )
-    return Background(empty.name, channel)
+    return channel
 
 
 def _band(waveform: Waveform) -> dict[str, object]:

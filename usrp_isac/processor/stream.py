@@ -64,9 +64,15 @@ class FrameStream:
         """Return the stream with one more step."""
         return replace(self, steps=(*self.steps, step))
 
+    def channels(self) -> list["FrameStream"]:
+        """Return a stream for each receive channel."""
+        source = self.source
+        count = source.channels if isinstance(source, FrameBlock) else len(source.channels)
+        return [self.channel(number) for number in range(count)] if count > 1 else [self]
+
     def channel(self, number: int) -> "FrameStream":
         """Return the stream of one receive channel, which must come before any step."""
-        source = self.source.channel(number)  # type: ignore[union-attr, unused-ignore]
+        source = self.source.channel(number)
         return replace(self, source=source, timing=self.timing.channel(number))
 
     def only(self, frames: Sequence[int]) -> "FrameStream":

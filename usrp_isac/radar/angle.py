@@ -125,7 +125,7 @@ class _Cell:
 
         def model(places: RealArray) -> ComplexArray:
             waves = array.steering(places[:, 0] * unit)
-            return np.array([waves, 1j * unit * array.slopes * waves]) @ self._whiten.T
+            return np.asarray([waves, 1j * unit * array.slopes * waves] @ self._whiten.T)
 
         sines = fit_paths(self._snapshots, model, start[:, None] / unit)[0][:, 0] * unit
         if (limit := array.sines[-1]) < 1:
@@ -134,9 +134,8 @@ class _Cell:
         beams = np.linalg.pinv(self._whiten @ waves, rcond=1e-7) @ self._whiten
         misfit, inflation = self._misfit(waves)
         errors = self._errors(waves, beams) * inflation
-        low, middle, high = np.degrees(
-            np.arcsin(np.clip(sines + np.outer([-1, 0, 1], errors), -1, 1))
-        )
+        bounds = sines + np.outer([-1, 0, 1], errors)
+        low, middle, high = np.degrees(np.arcsin(bounds.clip(-1, 1)))
         total = np.trace(self._covariance).real / len(waves)
         shares = (beams @ self._covariance @ beams.conj().T).diagonal().real / total
         return [

@@ -31,8 +31,8 @@ class LoopbackRadio:
     was opened, without the pauses between bursts.
 
     Args:
-        scene: The paths and SNR_in. Each burst sees it anew, with moving targets passing their
-            stated range at the burst's middle.
+        scene: The paths and SNR_in. Moving targets pass their stated range at the middle of each
+            burst or, with a `motion_period_s`, of the first.
         carrier_hz: The carrier frequency.
         sample_rate_hz: The sample rate.
         tx_power: The mean power of the samples that will be sent.
@@ -56,7 +56,7 @@ class LoopbackRadio:
         self._clock = self._sent = self._burst_start = 0
         self._impairments, self._tx_power = scene.impairments, tx_power
         mismatches = scene.impairments.channels or [Mismatch()] * len(positions_m)
-        own_delay = scene.impairments.delay_s * sample_rate_hz
+        self._own_delay = own_delay = scene.impairments.delay_s * sample_rate_hz
         self._tail = math.ceil(own_delay + max(m.delay_s for m in mismatches) * sample_rate_hz)
         band = {"carrier_hz": carrier_hz, "bandwidth_hz": occupancy * sample_rate_hz}
         snrs = [snr * occupancy for snr in path_snrs(scene, **band)]
@@ -71,21 +71,11 @@ class LoopbackRadio:
         gains = [cmath.rect(math.sqrt(from_db(m.gain_db)), m.phase_rad) for m in mismatches]
         if scene.impairments.random_phases:
             gains = [gain * cmath.exp(2j * math.pi * site_rng.random()) for gain in gains]
-        self._channels: list[list[Path]] = [[] for _ in positions_m]
-        for index, snr in enumerate(snrs):
-            rays = scene.rays(index)
-            scale = math.sqrt(snr * noise_power / tx_power / band_power(rays, **band))
-            for ray in rays:
-                wander = self._wander(scene.leak, site_rng) if scene.is_leak(index) else None
-                for paths, position_m, gain, mismatch in zip(
-                    self._channels, positions_m, gains, mismatches, strict=True
-                ):
-                    # A channel's delay is at baseband, so the carrier's turn over it is taken back.
-                    turn = cmath.exp(2j * math.pi * carrier_hz * mismatch.delay_s)
-                    delay = (ray.delay_s(position_m) + mismatch.delay_s) * sample_rate_hz
-                    drift = 2 * ray.velocity_mps / SPEED_OF_LIGHT_MPS
-                    amplitude = scale * ray.amplitude * gain * turn
-                    paths.append(Path(amplitude, delay + own_delay, drift, wander))
+        self._scene, self._band, self._first_middle = scene, band, math.nan
+        self._power_scale = occupancy * noise_power / tx_power
+        self._antennas = list(zip(positions_m, gains, mismatches, strict=True))
+        taps = scene.leak.taps if scene.leak else ()
+        self._wanders = [self._wander(scene.leak, site_rng) for _ in taps] or [None]
         self._interferers: list[ToneSource | PacketSource] = [
             *(ToneSource(tone, inr * noise_power, sample_rate_hz) for tone, inr in tones),
             *(PacketSource(p, inr * noise_power, sample_rate_hz, site_rng) for p, inr in packets),
@@ -99,7 +89,7 @@ class LoopbackRadio:
             "backend": "loopback",
             "carrier_hz": self._carrier_hz,
             "sample_rate_hz": self._sample_rate_hz,
-            **(phases if len(self._channels) > 1 else {}),
+            **(phases if len(self._antennas) > 1 else {}),
         }
 
     def listen(self, length: int) -> Generator[Event, None, None]:
@@ -117,9 +107,13 @@ class LoopbackRadio:
         origin, tail = self._clock + round(LEAD_S * self._sample_rate_hz), self._tail
         self._clock = origin + length + tail
         self._burst_start, self._sent = self._sent, self._sent + length
+        if math.isnan(self._first_middle):
+            self._first_middle = origin + length / 2
+        elapsed_s = (origin + length / 2 - self._first_middle) / self._sample_rate_hz
+        channels = self._paths(self._scene.after(elapsed_s))
         yield Started(origin)
         start = expected = 0
-        for samples in self._receive(blocks, length, tail):
+        for samples in self._receive(blocks, length, tail, channels):
             pairs = quantise(samples.T)
             for first, end in self._impairments.kept(
                 start, start + len(pairs), self._sample_rate_hz
@@ -135,6 +129,23 @@ class LoopbackRadio:
     def close(self) -> None:
         """Do nothing: there is no device to release."""
 
+    def _paths(self, scene: Scene) -> list[list[Path]]:
+        """Return each channel's paths."""
+        channels: list[list[Path]] = [[] for _ in self._antennas]
+        for index, snr in enumerate(path_snrs(scene, **self._band)):
+            rays = scene.rays(index)
+            scale = math.sqrt(snr * self._power_scale / band_power(rays, **self._band))
+            wanders = self._wanders if scene.is_leak(index) else [None] * len(rays)
+            for ray, wander in zip(rays, wanders, strict=True):
+                drift = 2 * ray.velocity_mps / SPEED_OF_LIGHT_MPS
+                for paths, (position_m, gain, own) in zip(channels, self._antennas, strict=True):
+                    # A channel's delay is at baseband, so the carrier's turn over it is taken back.
+                    turn = cmath.exp(2j * math.pi * self._carrier_hz * own.delay_s)
+                    delay = (ray.delay_s(position_m) + own.delay_s) * self._sample_rate_hz
+                    amplitude = scale * ray.amplitude * gain * turn
+                    paths.append(Path(amplitude, delay + self._own_delay, drift, wander))
+        return channels
+
     def _wander(
         self, leak: Leak | None, rng: np.random.Generator
     ) -> Callable[[RealArray], RealArray] | None:
@@ -145,7 +156,7 @@ class LoopbackRadio:
         return lambda index: wander.phase_rad((self._burst_start + index) / self._sample_rate_hz)
 
     def _receive(
-        self, blocks: Iterable[ComplexArray], length: int, tail: int
+        self, blocks: Iterable[ComplexArray], length: int, tail: int, channels: list[list[Path]]
     ) -> Iterator[ComplexArray]:
         """Yield what reaches the converters, shape (channels, samples)."""
         faults, now = self._impairments, self._burst_start
@@ -153,7 +164,7 @@ class LoopbackRadio:
         for echo in propagate(
             (faults.amplify(block, self._tx_power) for block in blocks),
             length,
-            self._channels,
+            channels,
             carrier=self._carrier_hz / self._sample_rate_hz,
             tail=tail,
             passband=faults.passband,

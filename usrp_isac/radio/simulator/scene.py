@@ -1,12 +1,16 @@
 """What the simulated radio sees."""
 
-from dataclasses import dataclass, field
+import cmath
+import math
+from dataclasses import dataclass, field, replace
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.radio.simulator.impairments import Impairments
 from usrp_isac.radio.simulator.interference import Packets, Tone
 from usrp_isac.radio.simulator.multipath import Ground, Leak, Ray
 from usrp_isac.support import schema
+
+FOREVER_S = 1e9
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Target:
         corner_edge_m: The inner edge of a triangular corner reflector, in place of `rcs_m2`.
         height_m: Its height over the scene's ground; None is the antennas' height.
         azimuth_deg: Its direction from broadside, positive towards the array's greater positions.
+        cross_velocity_mps: Its speed across the line of sight, towards greater azimuth.
     """
 
     range_m: float = 15.0
@@ -31,10 +36,12 @@ class Target:
     corner_edge_m: float | None = None
     height_m: float | None = None
     azimuth_deg: float = field(default=0.0, metadata=schema.IF_SET)
+    cross_velocity_mps: float = field(default=0.0, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("range_m", self.range_m, 0, 1e6)
         require_between("velocity_mps", self.velocity_mps, -1e4, 1e4)
+        require_between("cross_velocity_mps", self.cross_velocity_mps, -1e4, 1e4)
         require_between("gain_db", self.gain_db, -200, 200)
         require_between("azimuth_deg", self.azimuth_deg, -90, 90)
         if self.rcs_m2 is not None:
@@ -44,6 +51,22 @@ class Target:
             require_between("corner_edge_m", self.corner_edge_m, 1e-3, 100)
         if self.height_m is not None:
             require_between("height_m", self.height_m, 0.01, 1e4)
+
+    def after(self, time_s: float) -> "Target":
+        """Return the point once it has moved in a straight line for so long."""
+        velocity = complex(self.velocity_mps, self.cross_velocity_mps)
+        if not velocity:
+            return self
+        range_m, turn = cmath.polar(self.range_m + velocity * time_s)
+        velocity *= cmath.rect(1, -turn)
+        return replace(
+            self,
+            range_m=min(max(range_m, 0.01), 1e6),
+            velocity_mps=velocity.real,
+            cross_velocity_mps=velocity.imag,
+            # A line of antennas sees what is behind it as its mirror image in front.
+            azimuth_deg=math.degrees(math.asin(math.sin(math.radians(self.azimuth_deg) + turn))),
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +113,8 @@ class Scene:
         ground: Gives each target and each piece of clutter its bounces; None is free space.
         tones: Steady lines in the band.
         packets: Other radios' packets.
+        motion_period_s: Has paths move on from burst to burst, from their stated places in the
+            first, and start over after so long. Without it every burst finds them in those places.
     """
 
     snr_db: float | None = None
@@ -102,12 +127,15 @@ class Scene:
     ground: Ground | None = None
     tones: tuple[Tone, ...] = ()
     packets: tuple[Packets, ...] = ()
+    motion_period_s: float | None = field(default=None, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         if self.snr_db is not None:
             require_between("snr_db", self.snr_db, -300, 300)
         if self.self_interference_db is not None:
             require_between("self_interference_db", self.self_interference_db, -200, 200)
+        if self.motion_period_s is not None:
+            require_between("motion_period_s", self.motion_period_s, 1e-3, FOREVER_S)
         for kind, paths in (("targets", self.targets), ("clutter", self.clutter)):
             for index, path in enumerate(paths):
                 self._check_path(f"{kind}[{index}]", path)
@@ -131,6 +159,11 @@ class Scene:
             path.height_m is None or self.ground is not None,
             f"{key} has a height, but there is no ground; add scene.ground",
         )
+        require(
+            not path.cross_velocity_mps or self.motion_period_s is not None,
+            f"{key} moves across the beam, which it does from burst to burst; "
+            "add scene.motion_period_s and frames_per_burst",
+        )
         sized = path.rcs_m2 is not None or path.corner_edge_m is not None
         if self.hardware is None:
             require(not sized, f"{key} has a size, but no power is given; add scene.hardware")
@@ -149,6 +182,16 @@ class Scene:
         """Every path: targets, clutter and the leak."""
         leak = () if self._leak_db is None else (Target(range_m=0, gain_db=self._leak_db),)
         return (*self.targets, *self.clutter, *leak)
+
+    def after(self, time_s: float) -> "Scene":
+        """Return the scene that a burst sees, so long after the first."""
+        if self.motion_period_s is None:
+            return self
+        targets, clutter = (
+            tuple(path.after(time_s % self.motion_period_s) for path in paths)
+            for paths in (self.targets, self.clutter)
+        )
+        return replace(self, targets=targets, clutter=clutter)
 
     def is_leak(self, index: int) -> bool:
         """Return whether `paths[index]` is the leak."""

@@ -37,7 +37,7 @@ def test_it_builds_without_a_warning_and_replaces_an_outdated_build(sources, mon
     monkeypatch.setenv("CC", "cc -Wall -Wextra -Werror")
     built = build.compile_into(sources)
     assert list(sources.glob("*.so")) == [built] != [outdated]
-    assert hasattr(ctypes.CDLL(str(built)), "add_frames")
+    assert hasattr(ctypes.CDLL(str(built)), "add_maps")
 
 
 @pytest.mark.skipif(not build.suits_platform(), reason="the kernel is not written for this system")

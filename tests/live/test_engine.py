@@ -1,5 +1,4 @@
 import threading
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -46,7 +45,7 @@ def test_what_comes_while_the_processor_is_busy_is_skipped_and_counted(run, simu
 
 
 def test_a_burst_with_nothing_usable_gives_an_update_without_a_map(run, simulate):
-    silence = replace(simulate().read([0]), received=np.zeros((1, 1, 32, 128), np.complex64))
+    silence = simulate().read([0]).with_received(np.zeros((1, 1, 32, 128), np.complex64))
     for batch in (Batch(None, 1, lost=1), Batch(silence, 1)):
         (update,) = run(each for each in [batch])
         assert (update.header.result, update.arrays, update.header.counts.processed) == (

@@ -1,6 +1,7 @@
 """From a radio's raw samples to calibrated frames, for a capture on disk or a burst in memory."""
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -9,12 +10,12 @@ from numpy.typing import NDArray
 
 from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
-from usrp_isac.capture.samples import full_scale, one_channel, to_complex
+from usrp_isac.capture.samples import full_scale, one_channel, read_rows, to_complex
 from usrp_isac.errors import require_between
 from usrp_isac.ofdm.frames import FrameBlock, Timing
-from usrp_isac.ofdm.modem import demodulate_pairs
+from usrp_isac.ofdm.modem import Samples
 from usrp_isac.ofdm.symbols import Symbols
-from usrp_isac.support.arrays import ComplexArray, IntArray
+from usrp_isac.support.arrays import ComplexArray, IntArray, phasors
 
 _Frames = TypeVar("_Frames", bound="StoredFrames")
 _PLACE = np.dtype([(name, np.int64) for name in ("number", "start", "position", "burst", "length")])
@@ -82,28 +83,25 @@ class StoredFrames:
         return early
 
     def read(self, frames: Sequence[int]) -> FrameBlock:
-        """Return frames by their indices, demodulated and corrected. Threads may call this."""
+        """Return frames by their indices, with their corrections. Threads may call this."""
         places = self.places[list(frames)]
+        source: ComplexArray | Samples
         if self.metadata.clock_tracks:
-            received = np.array([self._on_senders_clocks(place) for place in places])
+            source = np.array([self._on_senders_clocks(place) for place in places])
+            source *= self.correction
         else:
-            received = self._demodulate(places)
-        if (self.correction != 1).any():
-            received *= self.correction
+            source = self._samples_at(places)
         reference = self._symbols(places["number"])
-        return FrameBlock(received, reference, self._timing(places), self.correction)
+        return FrameBlock(source, reference, self._timing(places), self.correction)
 
-    def _demodulate(self, places: NDArray[Any]) -> ComplexArray:
-        waveform = self.waveform
-        pieces = [self._pairs(at, waveform.frame_samples) for at in places["position"].tolist()]
-        pairs = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+    def _samples_at(self, places: NDArray[Any]) -> Samples:
+        waveform, length = self.waveform, self.waveform.frame_samples
+        pairs = read_rows(self._pairs, places["position"], length)
         channels = [one_channel(pairs, number) for number in self.channels]
         if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
-            times = np.add.outer(places["start"], np.arange(waveform.frame_samples)).ravel()
-            turn = np.exp(-2j * np.pi * cycles * times).astype(np.complex64)
+            turn = np.outer(phasors(-cycles * places["start"]), _ramp(-cycles, length)).ravel()
             channels = [(to_complex(each) * turn).view(np.float32) for each in channels]
-        grids = [demodulate_pairs(c, waveform, full_scale(c), self.margin) for c in channels]
-        return np.stack(grids, axis=1) if len(grids) > 1 else grids[0][:, None]
+        return Samples(channels, waveform, full_scale(channels[0]), self.margin)
 
     def _on_senders_clocks(self, place: Any) -> ComplexArray:
         start, position = int(place["start"]), int(place["position"])
@@ -160,3 +158,8 @@ class StoredFrames:
                 usable &= (fault.index < began) | (starts + length <= fault.index)
         columns = numbers, starts, positions, np.cumsum(within == 0), lengths
         return np.asarray(np.column_stack(columns).astype(np.int64).view(_PLACE)[usable, 0])
+
+
+@functools.lru_cache(maxsize=1)
+def _ramp(cycles: float, samples: int) -> ComplexArray:
+    return phasors(cycles * np.arange(samples))

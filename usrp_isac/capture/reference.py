@@ -1,12 +1,13 @@
 """The symbols that were sent, as they lie beside the echo."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from usrp_isac.capture.metadata import Metadata
-from usrp_isac.capture.samples import SampleFile, file_size, read_values
+from usrp_isac.capture.samples import SampleFile, file_size, read_rows, read_values
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
@@ -54,9 +55,10 @@ class Reference:
         """Return some frames' symbols, by their numbers in the file."""
         size, shape = self._elements, (-1, *self._waveform.grid_shape)
         if self.codebook is None:
-            grids = [SampleFile(self._path, "cf32_le").read(at * size, size) for at in frames]
-            return Symbols(np.reshape(grids, shape))
-        indices = np.array([read_values(self._path, self._dtype, at * size, size) for at in frames])
+            grids = read_rows(SampleFile(self._path, "cf32_le").read, frames * size, size)
+            return Symbols(grids.reshape(shape))
+        read = partial(read_values, self._path, self._dtype)
+        indices = read_rows(read, frames * size, size).reshape(-1, size)
         if (damaged := indices.max(axis=1) >= len(self.codebook.points)).any():
             raise CaptureError(
                 f"{self._path}: frame {frames[damaged][0]} names a point that the codebook lacks; "

@@ -4,6 +4,7 @@ Samples are held as SigMF stores them: shape (samples, 2 · channels), each chan
 """
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,15 @@ def read_values(
     if unfilled:
         raise CaptureError(f"{path}: ends early; check that nothing is still changing it")
     return values
+
+
+def read_rows(
+    read: Callable[[int, int], NDArray[Any]], starts: IntArray, length: int
+) -> NDArray[Any]:
+    """Return `read(start, length)` for each start, joined. Pieces that adjoin are read at once."""
+    runs = np.split(starts, np.flatnonzero(np.diff(starts) != length) + 1)
+    pieces = [read(int(run[0]), len(run) * length) for run in runs]
+    return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
 
 
 def file_size(path: Path) -> int:

@@ -1,7 +1,7 @@
 """The part of the channel that does not change with time: leak, walls and other static clutter."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,29 +22,58 @@ class StaticChannel:
     variance: float
 
 
-def fit_static_channel(
-    blocks: Iterable[FrameBlock], weights: RealArray | None = None, *, align_phase: bool = False
-) -> StaticChannel:
-    """Return the least-squares fit H = Σ w·Y·X* / Σ w·|X|² over all symbols.
+@dataclass(frozen=True, eq=False)
+class StaticSums:
+    """The sums over symbols that the least-squares fit H = Σ w·Y·X* / Σ w·|X|² is made of.
 
-    Args:
-        blocks: The frames.
-        weights: w, shape (frames, symbols). With a dwell's own window, no more of a moving target
-            leaks into H than the map shows at zero velocity.
-        align_phase: Turn each frame onto those before it, for oscillators that wander.
+    Attributes:
+        matched: Σ w·Y·X* at each subcarrier.
+        sent: Σ w·|X|² likewise.
+        received: Σ w·|Y|² over all elements that were used.
     """
-    matched, sent, received = np.zeros(1, complex), np.zeros(1), 0.0
-    frames = (pair for block in blocks for pair in zip(block.sent, block.echo, strict=True))
-    for index, (x, y) in enumerate(frames):
-        weight = np.ones(len(x), "f4") if weights is None else weights[index].astype("f4")
-        product = weight @ (y * x.conj())
-        turn = np.exp(-1j * np.angle(np.vdot(matched, product))) if align_phase and index else 1
-        matched, sent = matched + turn * product, sent + weight @ power(x)
-        received += float(weight @ (power(y) * (x != 0)).sum(axis=1, dtype=float))
-    response = np.divide(matched, sent, out=np.zeros_like(matched), where=sent > 0)
-    unexplained = max(received - float(power(response) @ sent), 1e-9 * received)
-    freedom = max(float(np.median(sent[sent > 0])) - 1, 1)
-    return StaticChannel(response, unexplained / max(sent.sum(), 1e-30) / freedom)
+
+    matched: ComplexArray
+    sent: RealArray
+    received: float
+
+    @classmethod
+    def of(cls, block: FrameBlock, weights: RealArray, frames: slice = slice(None)) -> "StaticSums":
+        """Return the sums over some of a block's frames, with weights w of shape (frames, symbols).
+
+        With a dwell's own window as w, no more of a moving target leaks into H than the map shows
+        at zero velocity.
+        """
+        w, x, y = weights[frames, None].astype("f4"), block.sent_power[frames], block.echo[frames]
+        matched = (w @ block.matched[frames].view("f4")).sum(axis=(0, 1), dtype=float)
+        pairs = np.ascontiguousarray(y if x.min() else y * (x != 0)).view("f4")
+        energies = (pairs[..., None, :] @ pairs[..., None]).ravel()
+        sent = (w @ x).sum(axis=(0, 1), dtype=float)
+        return cls(matched.view(complex), sent, float(w.ravel() @ energies.astype(float)))
+
+    def __add__(self, other: "StaticSums") -> "StaticSums":
+        return StaticSums(
+            self.matched + other.matched, self.sent + other.sent, self.received + other.received
+        )
+
+    def fit(self) -> StaticChannel:
+        """Return H."""
+        matched, sent = self.matched, self.sent
+        response = np.divide(matched, sent, out=np.zeros_like(matched), where=sent > 0)
+        unexplained = max(self.received - float(power(response) @ sent), 1e-9 * self.received)
+        freedom = max(float(np.median(sent[sent > 0])) - 1, 1)
+        return StaticChannel(response, unexplained / max(sent.sum(), 1e-30) / freedom)
+
+
+def fit_wandering_channel(blocks: Iterable[FrameBlock]) -> StaticChannel:
+    """Return H with each frame turned onto those before it, for oscillators that wander."""
+    total = StaticSums(np.zeros(1, complex), np.zeros(1), 0.0)
+    for block in blocks:
+        weights = np.ones((len(block), block.timing.waveform.symbols))
+        for frame in range(len(block)):
+            sums = StaticSums.of(block, weights, slice(frame, frame + 1))
+            turn = np.exp(-1j * np.angle((total.matched.conj() * sums.matched).sum()))
+            total += replace(sums, matched=turn * sums.matched)
+    return total.fit()
 
 
 def split_static(block: FrameBlock) -> tuple[ComplexArray, ComplexArray]:

@@ -16,7 +16,7 @@ from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, RadioError, require, require_between
 from usrp_isac.estimation.band_response import phase_ripple_rad, separate
-from usrp_isac.estimation.static_channel import fit_static_channel
+from usrp_isac.estimation.static_channel import fit_wandering_channel
 from usrp_isac.experiments.reference_path import (
     GATE_CELLS,
     LEAK_REACH_M,
@@ -163,7 +163,7 @@ def _mean_channel(capture: Capture) -> tuple[ComplexArray, float]:
     """Return the least-squares channel of all frames, and the noise power that is left in it."""
     if len(capture) * capture.waveform.symbols < 2:
         raise RadioError("fewer than two symbols came back whole; record more observations")
-    fit = fit_static_channel(FrameStream.of(capture).blocks(), align_phase=True)
+    fit = fit_wandering_channel(FrameStream.of(capture).blocks())
     return fit.response, fit.variance
 
 

@@ -4,12 +4,16 @@ It takes plain arrays, and holds no filter, window or calibration: those come to
 """
 
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, match, propagate
-from usrp_isac.kernel.maps import MapSummer
-from usrp_isac.kernel.modem import can_demodulate, demodulate
-from usrp_isac.kernel.plan import can_plan
+from usrp_isac.kernel.maps import Block, Transform
+from usrp_isac.kernel.modem import can_demodulate, demodulate, take
+from usrp_isac.kernel.plan import LANES, can_plan
+from usrp_isac.kernel.rows import Rows
 
 __all__ = [
-    "MapSummer",
+    "LANES",
+    "Block",
+    "Rows",
+    "Transform",
     "add_interval",
     "bit_odds",
     "can_code",
@@ -18,4 +22,5 @@ __all__ = [
     "demodulate",
     "match",
     "propagate",
+    "take",
 ]

@@ -3,11 +3,7 @@
 Each function has a numpy twin in `comm/` with the same arguments, which documents them.
 """
 
-import ctypes
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from usrp_isac.kernel import library
 from usrp_isac.kernel.plan import aligned
@@ -31,7 +27,7 @@ def propagate(
     starts = np.cumsum([0, *map(len, layers)], dtype=np.int32)
     messages = aligned((len(edges), _MAX_LIFTING), np.int16)
     graph = edges, starts, len(layers)
-    _call("decode_ldpc", beliefs, *beliefs.shape, *graph, iterations, limit, messages)
+    library.call("decode_ldpc", beliefs, *beliefs.shape, *graph, iterations, limit, messages)
     return beliefs
 
 
@@ -39,7 +35,7 @@ def match(data: IntArray, composition: IntArray) -> IntArray:
     """Return the symbols of constant composition that each row of bytes stands for."""
     data, totals = np.ascontiguousarray(data, np.uint8), _totals(composition)
     symbols = np.empty((len(data), composition.sum()), np.int16)
-    _call("match", data, *data.shape, totals, len(totals), symbols.shape[1], symbols)
+    library.call("match", data, *data.shape, totals, len(totals), symbols.shape[1], symbols)
     return symbols
 
 
@@ -47,7 +43,7 @@ def add_interval(data: IntArray, symbols: IntArray, composition: IntArray) -> In
     """Return each row of bytes plus the lower end of its symbols' interval."""
     data, symbols = np.array(data, np.uint8, order="C"), np.ascontiguousarray(symbols, np.int16)
     totals = _totals(composition)
-    _call("add_interval", symbols, *symbols.shape, totals, len(totals), data.shape[1], data)
+    library.call("add_interval", symbols, *symbols.shape, totals, len(totals), data.shape[1], data)
     return data
 
 
@@ -63,7 +59,7 @@ def bit_odds(
     odds = np.empty((bits, *received.shape), np.float32)
     values = [np.ascontiguousarray(v, np.float32) for v in (received.real, received.imag, snr)]
     tables = np.ascontiguousarray(points, np.complex64), log_priors.astype(np.float32)
-    _call("bit_odds", *values, len(rows), rows.astype(np.int64), *tables, bits, odds)
+    library.call("bit_odds", *values, len(rows), rows.astype(np.int64), *tables, bits, odds)
     return odds
 
 
@@ -71,15 +67,3 @@ def _totals(composition: IntArray) -> IntArray:
     """Return a composition's running sum, in rows of one vector each."""
     padded = np.pad(composition, (0, -len(composition) % _TALLIES))
     return padded.cumsum(dtype=np.int16).reshape(-1, _TALLIES)
-
-
-def _call(name: str, *arguments: NDArray[Any] | int) -> None:
-    """Call a C function whose parameters are all pointers or longs."""
-    getattr(library.load(), name)(
-        *(
-            ctypes.c_void_p(each.ctypes.data)
-            if isinstance(each, np.ndarray)
-            else ctypes.c_long(each)
-            for each in arguments
-        )
-    )

@@ -80,6 +80,17 @@ INLINE void load_samples(const Sample *top, long stride, Reals factors, Lanes co
     }
 }
 
+/* Likewise for floats, of which four complex ones make a vector. */
+INLINE void load_floats(const Complex *top, long stride, Reals factors, Lanes columns[4])
+{
+    Reals v[LANES];
+    for (int row = 0; row < LANES; row++)
+        v[row] = load_reals(&top[row * stride].re);
+    transpose(v);
+    for (int n = 0; n < 4; n++)
+        columns[n] = (Lanes){v[2 * n] * factors, v[2 * n + 1] * factors};
+}
+
 INLINE __m128 two_entries(const Complex *table, long left, long right)
 {
     __m128 one = _mm_castsi128_ps(_mm_loadl_epi64((const __m128i *)&table[left]));

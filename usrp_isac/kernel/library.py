@@ -2,6 +2,9 @@
 
 import ctypes
 import functools
+from typing import Any
+
+import numpy as np
 
 from usrp_isac.kernel import build
 
@@ -12,12 +15,19 @@ def open_library() -> ctypes.CDLL | None:
         library = ctypes.CDLL(str(build.FOLDER / build.library_name()))
     except OSError:
         return None
-    pointer, count = ctypes.c_void_p, ctypes.c_long
-    library.add_frames.argtypes = pointer, pointer, count, pointer, pointer
-    library.add_frames.restype = count
-    library.demodulate.argtypes = *[pointer] * 2, *[count] * 3, ctypes.c_float, *[pointer] * 2
-    library.demodulate.restype = None
     return library if library.runs_here() else None
 
 
 load = functools.cache(open_library)
+
+
+def address(value: Any) -> int:
+    """Return where an array or a structure lies; a whole number stands for itself."""
+    if isinstance(value, np.ndarray):
+        return int(value.ctypes.data)
+    return ctypes.addressof(value) if isinstance(value, ctypes.Structure) else int(value)
+
+
+def call(name: str, *arguments: object) -> None:
+    """Call a function of the kernel, all of whose parameters are pointers or longs."""
+    getattr(load(), name)(*(ctypes.c_long(address(each)) for each in arguments))

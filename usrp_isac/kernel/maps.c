@@ -1,99 +1,102 @@
-/* From a capture's files to each filter's summed power map, for a few frames at a time.
+/* From a block of frames to each filter's range profiles, or on to its summed power map.
  *
- * Eight symbols at once, one in each lane, go from samples to range profiles without leaving the
- * cache. The profiles are stored in strips of eight range cells, for the transform over time.
- * maps.py makes every array; only what the files hold is checked here.
+ * Eight symbols at once, one in each lane, take every step without leaving the cache: demodulate,
+ * subtract a channel, filter, and transform to the gated ranges. maps.py makes every array.
  */
-#include <errno.h>
-#include <stdbool.h>
-#include <unistd.h>
-
 #include "symbols.h"
 
-/* One thread's transforms and arrays. No size is less than LANES. */
+/* A block, and what is done to it. No size is less than LANES. */
 typedef struct {
-    Plan symbol, band, time; /* samples to subcarriers, those to ranges, symbols to velocities */
-    long samples_file, indices_file;
-    long prefix, margin, index_bytes, points, filters;
+    const Rows *rows;
+    const Plan *band, *time;  /* subcarriers to ranges; for maps, symbols to velocities */
+    long frames, symbols, points, filters, rank;
     long shown;               /* the range cells that count for a Look */
-    const Complex *over_band; /* [subcarriers]: the window, and any correction */
-    const float *over_time;   /* [symbols]: the window, and the scale */
+    const uint16_t *indices;  /* [frames][symbols][subcarriers]; none if each has its own point */
+    const Complex *sent;      /* [points] */
     const Complex *weights;   /* [filters][points] */
-    Sample *samples;          /* [LANES][prefix + FFT size] */
-    void *indices;            /* [symbols][subcarriers] */
-    Lanes *received;          /* [FFT size] */
+    const Complex *gains;     /* [rank][frames][symbols], and */
+    const Complex *shapes;    /* [rank][subcarriers]: the channel is the sum of their products */
+    const float *over_time;   /* [symbols]: the window */
+    const Complex *over_band; /* [subcarriers]: the window, and any correction */
+    Lanes *received;          /* [a row's size] */
     Lanes *channel;           /* [subcarriers] */
-    Lanes *strips;            /* [filters][strips][symbols] */
+    Lanes *strips;            /* [filters][ranges / LANES][symbols], for maps */
 } Job;
-
-typedef struct {
-    long position; /* of its first sample in the file */
-    long number;   /* of its indices in theirs */
-} Frame;
 
 /* Of one frame's shown cells: the greatest power, and the mean logarithm of the powers. */
 typedef struct { double peak, mean_log2; } Look;
 
-INLINE long index_at(const void *indices, long bytes, long n)
+/* Return a table's entries for one subcarrier of eight symbols, from element `n` down. */
+INLINE Lanes entries(const Complex *table, const uint16_t *indices, long n, long subcarriers)
 {
-    return bytes == 1 ? ((const uint8_t *)indices)[n] : ((const uint16_t *)indices)[n];
-}
-
-static bool read_whole(long file, void *out, long bytes, long offset)
-{
-    for (long done = 0, got; done < bytes; done += got < 0 ? 0 : got) {
-        got = pread(file, (char *)out + done, bytes - done, offset + done);
-        if (got == 0 || (got < 0 && errno != EINTR))
-            return false;
-    }
-    return true;
-}
-
-/* Fails unless a frame's indices are all there, and each names a point. */
-static bool read_indices(const Job *job, long number)
-{
-    long elements = job->time.size * job->band.size, bytes = elements * job->index_bytes;
-    if (!read_whole(job->indices_file, job->indices, bytes, number * bytes))
-        return false;
-    uint16_t highest = 0;
-    for (long n = 0; n < elements; n++) {
-        uint16_t index = index_at(job->indices, job->index_bytes, n);
-        highest = index > highest ? index : highest;
-    }
-    return highest < job->points;
-}
-
-/* Fill `channel` with the Y of the eight symbols from `top` on, times a filter's weights. */
-INLINE void weigh(const Job *job, long top, const Complex *weights, long index_bytes)
-{
-    const Job own = *job; /* A vector's store may alias anything but a local. */
-    for (long k = 0; k < own.band.size; k++) {
-        long sent[LANES];
+    long at[LANES];
+    if (indices)
         for (long lane = 0; lane < LANES; lane++)
-            sent[lane] = index_at(own.indices, index_bytes, (top + lane) * own.band.size + k);
-        Lanes received = times(own.received[own.symbol.places[k]], in_every_lane(own.over_band[k]));
-        own.channel[k] = times(received, look_up(weights, sent));
+            at[lane] = indices[n + lane * subcarriers];
+    else
+        for (long lane = 0; lane < LANES; lane++)
+            at[lane] = n + lane * subcarriers;
+    return look_up(table, at);
+}
+
+/* Fill `received` with Y - H X of the block's eight symbols from `top` on. */
+static void receive(const Job *shared, long top)
+{
+    const Job job = *shared; /* A vector's store may alias anything but a local. */
+    const long size = job.band->size;
+    const int32_t *places = job.rows->places;
+    Reals window = load_reals(job.over_time + top % job.symbols);
+    load_symbols(job.rows, top, window, job.received);
+    if (!job.rank)
+        return;
+    Lanes gains[job.rank];
+    for (long r = 0; r < job.rank; r++) {
+        Lanes gain = entries(job.gains + r * job.frames * job.symbols, 0, top, 1);
+        gains[r] = (Lanes){gain.re * window, gain.im * window};
+    }
+    for (long k = 0; k < size; k++) {
+        Lanes channel = {{0}, {0}}, sent = entries(job.sent, job.indices, top * size + k, size);
+        for (long r = 0; r < job.rank; r++)
+            channel = plus(channel, times(gains[r], in_every_lane(job.shapes[r * size + k])));
+        job.received[places[k]] = minus(job.received[places[k]], times(channel, sent));
     }
 }
 
-/* Write those symbols' range profiles under a filter into its strips. */
-static void filter_to_range(const Job *job, long top, const Complex *weights, Lanes *strips)
+/* Fill `channel` with those symbols' range profiles under a filter. */
+static void filter_to_range(const Job *shared, long top, long filter)
 {
-    if (job->index_bytes == 1)
-        weigh(job, top, weights, 1);
-    else
-        weigh(job, top, weights, 2);
-    transform(&job->band, job->channel);
-    for (long left = 0; left < job->band.kept; left += LANES, strips += job->time.size)
-        to_rows(job->channel, job->band.places + left, strips + top);
+    const Job job = *shared;
+    const long size = job.band->size;
+    const int32_t *places = job.rows->places;
+    const Complex *weights = job.weights + filter * job.points;
+    for (long k = 0; k < size; k++) {
+        Lanes received = times(job.received[places[k]], in_every_lane(job.over_band[k]));
+        job.channel[k] = times(received, entries(weights, job.indices, top * size + k, size));
+    }
+    transform(job.band, job.channel);
+}
+
+/* Fill profiles[filters][frames][symbols][ranges]. */
+void range_profiles(const Job *job, Complex *profiles)
+{
+    long rows = job->frames * job->symbols;
+    for (long start = 0; start < rows; start += job->symbols)
+        for (long done = 0; done < job->symbols; done += LANES) {
+            long top = start + within(done, LANES, job->symbols);
+            receive(job, top);
+            for (long f = 0; f < job->filters; f++) {
+                filter_to_range(job, top, f);
+                store_symbols(job->band, job->channel, profiles + (f * rows + top) * job->band->kept);
+            }
+        }
 }
 
 /* Transform a filter's strips over time, add their power, and return what that look held. */
 static Look add_map(const Job *job, Lanes *strips, Reals *total)
 {
-    const Plan time = job->time;
+    const Plan time = *job->time;
     Look look = {0, 0};
-    for (long left = 0; left < job->band.kept;
+    for (long left = 0; left < job->band->kept;
          left += LANES, strips += time.size, total += time.size) {
         transform(&time, strips);
         Reals highest = {0}, logs = {0};
@@ -111,30 +114,22 @@ static Look add_map(const Job *job, Lanes *strips, Reals *total)
     return look;
 }
 
-/* Add the frames' maps to totals[filters][strips][velocities], and fill looks[frames][filters].
- * Returns how many frames were done: all, or those before a damaged one.
- */
-long add_frames(const Job *job, const Frame *frames, long count, Reals *totals, Look *looks)
+/* Add the frames' maps to totals[filters][strips][velocities], and fill looks[frames][filters]. */
+void add_maps(const Job *job, Reals *totals, Look *looks)
 {
-    long symbols = job->time.size, vectors = symbols * job->band.kept / LANES;
-    long length = job->prefix + job->symbol.size;
-    for (long n = 0; n < count; n++) {
-        if (!read_indices(job, frames[n].number))
-            return n;
+    const long symbols = job->symbols, strips = job->band->kept / LANES;
+    for (long frame = 0; frame < job->frames; frame++) {
         for (long done = 0; done < symbols; done += LANES) {
             long top = within(done, LANES, symbols);
-            /* Eight symbols stay in the cache, where a whole frame would push the strips out. */
-            if (!read_whole(job->samples_file, job->samples, LANES * length * sizeof(Sample),
-                            (frames[n].position + top * length) * sizeof(Sample)))
-                return n;
-            transform_symbols(&job->symbol, job->samples, job->prefix, job->margin,
-                              load_reals(job->over_time + top), job->received);
-            for (long f = 0; f < job->filters; f++)
-                filter_to_range(job, top, job->weights + f * job->points,
-                                job->strips + f * vectors);
+            receive(job, frame * symbols + top);
+            for (long f = 0; f < job->filters; f++) {
+                filter_to_range(job, frame * symbols + top, f);
+                for (long strip = 0; strip < strips; strip++)
+                    to_rows(job->channel, job->band->places + strip * LANES,
+                            job->strips + (f * strips + strip) * symbols + top);
+            }
         }
-        for (long f = 0; f < job->filters; f++)
-            *looks++ = add_map(job, job->strips + f * vectors, totals + f * vectors);
+        for (long at = 0; at < job->filters * strips * symbols; at += strips * symbols)
+            *looks++ = add_map(job, job->strips + at, totals + at);
     }
-    return count;
 }

@@ -1,21 +1,23 @@
-/* Demodulating symbols. modem.py checks the arrays. */
+/* Demodulating symbols, and looking up those that were sent. modem.py checks the arrays. */
 #include "symbols.h"
 
 /* Fill grid[symbols][kept bins]; neither is less than LANES. `spectra` is room for a transform. */
-void demodulate(const Plan *plan, const Sample *samples, long symbols, long prefix, long margin,
-                float scale, Lanes *spectra, Complex *grid)
+void demodulate(const Rows *rows, long symbols, Lanes *spectra, Complex *grid)
 {
-    Reals factors = (Reals){0} + scale;
     for (long symbol = 0; symbol < symbols; symbol += LANES) {
         long top = within(symbol, LANES, symbols);
-        const Sample *first = samples + top * (prefix + plan->size);
-        transform_symbols(plan, first, prefix, margin, factors, spectra);
-        for (long bin = 0; bin < plan->kept; bin += LANES) {
-            long left = within(bin, LANES, plan->kept);
-            Lanes rows[LANES];
-            to_rows(spectra, plan->places + left, rows);
-            for (long row = 0; row < LANES; row++)
-                store_row(grid + (top + row) * plan->kept + left, rows[row]);
-        }
+        load_symbols(rows, top, (Reals){0} + 1, spectra);
+        store_symbols(rows->plan, spectra, grid + top * rows->plan->kept);
     }
+}
+
+/* Copy the entries of a table, which are 4 or 8 bytes wide, in the order of the indices. */
+void take(const void *table, long bytes, const uint16_t *indices, long count, void *out)
+{
+    if (bytes == 4)
+        for (long n = 0; n < count; n++)
+            ((float *)out)[n] = ((const float *)table)[indices[n]];
+    else
+        for (long n = 0; n < count; n++)
+            ((Complex *)out)[n] = ((const Complex *)table)[indices[n]];
 }

@@ -1,36 +1,32 @@
-"""The binding of modem.c, which demodulates 16-bit samples."""
+"""The binding of modem.c, which demodulates samples and looks up the symbols that were sent."""
 
-import ctypes
-import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from usrp_isac.kernel import library
-from usrp_isac.kernel.plan import LANES, Plan, aligned, can_plan
-from usrp_isac.support.arrays import ComplexArray
+from usrp_isac.kernel.plan import LANES, aligned, can_plan
+from usrp_isac.kernel.rows import Rows
+from usrp_isac.support.arrays import ComplexArray, IntArray
 
 
-def can_demodulate(pairs: NDArray[Any], size: int, band: range) -> bool:
-    """Return whether `demodulate` takes these arguments."""
-    return pairs.dtype == np.int16 and min(len(pairs), len(band)) >= LANES and can_plan(size)
+def can_demodulate(symbols: int, fft_size: int, subcarriers: int) -> bool:
+    """Return whether `Rows` of these sizes can be demodulated."""
+    return min(symbols, subcarriers) >= LANES and can_plan(fft_size)
 
 
-def demodulate(
-    pairs: NDArray[Any], size: int, band: range, margin: int, scale: float
-) -> ComplexArray:
-    """Return the scaled DFT bins `band` of (symbols, samples, 2), ending `margin` samples early."""
-    pairs, grid = np.ascontiguousarray(pairs), np.empty((len(pairs), len(band)), np.complex64)
-    plan, scratch = _plan(size, band), aligned((size, LANES), np.complex64)
-    kernel: Any = library.load()
-    kernel.demodulate(
-        *(ctypes.addressof(plan), pairs.ctypes.data, len(pairs), pairs.shape[1] - size, margin),
-        *(scale, scratch.ctypes.data, grid.ctypes.data),
-    )
+def demodulate(rows: Rows) -> ComplexArray:
+    """Return the rows' subcarriers, shape (symbols, subcarriers)."""
+    grid = np.empty((rows.count, rows.kept), np.complex64)
+    library.call("demodulate", rows, rows.count, aligned((rows.size, LANES), np.complex64), grid)
     return grid
 
 
-@functools.lru_cache(maxsize=8)
-def _plan(size: int, band: range) -> Plan:
-    return Plan(size, np.array(band))
+def take(table: NDArray[Any], indices: IntArray) -> NDArray[Any]:
+    """Return `table[indices]`, for indices that are known to lie within it."""
+    if library.load() is None or indices.dtype != np.uint16 or table.itemsize not in (4, 8):
+        return table.take(indices, mode="clip")
+    table, out = np.ascontiguousarray(table), np.empty(indices.shape, table.dtype)
+    library.call("take", table, table.itemsize, np.ascontiguousarray(indices), out.size, out)
+    return out

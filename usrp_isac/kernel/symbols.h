@@ -3,22 +3,36 @@
 
 #include "fft.h"
 
+/* A row of values for each symbol. rows.py fills this in. */
+typedef struct {
+    const void *first;
+    long size, stride;     /* of a row, and from one to the next */
+    long are_floats;       /* Complex, or else Sample */
+    const Plan *plan;      /* from samples to subcarriers; none if they are subcarriers already */
+    const int32_t *places; /* where each subcarrier lies after that */
+    float scale;
+} Rows;
+
 /* A last step of `width` that would overhang `size` overlaps the one before it instead. */
 INLINE long within(long start, long width, long size)
 {
     return start + width <= size ? start : size - width;
 }
 
-/* Fill `spectra` from the samples of eight symbols, read `margin` early, times `factors`. */
-static void transform_symbols(const Plan *plan, const Sample *symbols, long prefix, long margin,
-                              Reals factors, Lanes *spectra)
+/* Fill `spectra` with the eight symbols from `top` on, demodulated and times `factors`. */
+static void load_symbols(const Rows *shared, long top, Reals factors, Lanes *spectra)
 {
-    long size = plan->size;
-    for (long done = 0; done < size; done += 4) {
-        long n = within(done, 4, size);
-        load_samples(symbols + prefix - margin + n, prefix + size, factors, spectra + n);
+    const Rows rows = *shared; /* A vector's store may alias anything but a local. */
+    factors *= rows.scale;
+    for (long done = 0; done < rows.size; done += 4) {
+        long n = within(done, 4, rows.size), at = top * rows.stride + n;
+        if (rows.are_floats)
+            load_floats((const Complex *)rows.first + at, rows.stride, factors, spectra + n);
+        else
+            load_samples((const Sample *)rows.first + at, rows.stride, factors, spectra + n);
     }
-    transform(plan, spectra);
+    if (rows.plan)
+        transform(rows.plan, spectra);
 }
 
 /* Turn eight bins of eight symbols, so that each of `rows` holds one symbol's bins. */
@@ -31,4 +45,17 @@ INLINE void to_rows(const Lanes *spectra, const int32_t places[LANES], Lanes row
     transpose(im);
     for (int n = 0; n < LANES; n++)
         rows[n] = (Lanes){re[n], im[n]};
+}
+
+/* Write a plan's kept bins as eight rows of `grid`. */
+static void store_symbols(const Plan *plan, const Lanes *spectra, Complex *grid)
+{
+    const long kept = plan->kept;
+    for (long bin = 0; bin < kept; bin += LANES) {
+        long left = within(bin, LANES, kept);
+        Lanes rows[LANES];
+        to_rows(spectra, plan->places + left, rows);
+        for (long row = 0; row < LANES; row++)
+            store_row(grid + row * kept + left, rows[row]);
+    }
 }

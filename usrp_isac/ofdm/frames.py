@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,19 @@ from numpy.typing import ArrayLike
 from usrp_isac.errors import require
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, as_numbers, rms
+from usrp_isac.support.arrays import (
+    BoolArray,
+    ComplexArray,
+    IntArray,
+    RealArray,
+    as_numbers,
+    power,
+    rms,
+)
+from usrp_isac.support.threads import cached
+
+if TYPE_CHECKING:
+    from usrp_isac.ofdm.modem import Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +67,12 @@ class Timing:
         """When each symbol begins, shape (frames, symbols)."""
         return np.add.outer(self.starts_s, self.waveform.symbol_times_s)
 
-    @cached_property
+    @cached
     def centred_s(self) -> RealArray:
         """The time of each frame's middle, from the middle of them all."""
         return np.asarray(self.starts_s - (self.starts_s[0] + self.starts_s[-1]) / 2)
 
-    @cached_property
+    @cached
     def slots(self) -> IntArray:
         """Each frame's place among back-to-back frames, counting those that were lost."""
         elapsed = (self.starts_s - self.starts_s[0]) / self.waveform.frame_duration_s
@@ -91,22 +103,39 @@ class Timing:
         return replace(self, restarts=tuple(sorted({*self.restarts, *map(int, frames)})))
 
 
-@dataclass(frozen=True, eq=False)
-class FrameBlock:
-    """Demodulated frames in memory.
+class Paths(NamedTuple):
+    """The channel H = gains·shapes, whose echo is H ⊙ X.
 
     Attributes:
-        received: Y, shape (frames, channels, symbols, subcarriers).
+        gains: Each symbol's multiple of each shape, shape (frames, symbols, shapes).
+        shapes: Frequency responses, shape (shapes, subcarriers).
+    """
+
+    gains: ComplexArray
+    shapes: ComplexArray
+
+
+@dataclass(frozen=True, eq=False)
+class FrameBlock:
+    """Frames in memory.
+
+    Y is worked out only when `received` is asked for, so that the kernel can instead take the
+    samples through all of its steps at once.
+
+    Attributes:
+        source: Y, shape (frames, channels, symbols, subcarriers), or the samples that give it.
         reference: The sent symbols X, shape (frames, symbols, subcarriers).
         timing: When they were sent.
         correction: What each subcarrier was multiplied by after the FFT, as for a calibration:
             shape (subcarriers,), or (channels, 1, subcarriers) if the channels differ.
+        cancelled: The paths whose echo is still to be taken from the source.
     """
 
-    received: ComplexArray
+    source: "ComplexArray | Samples"
     reference: Symbols
     timing: Timing
     correction: ComplexArray | float = 1.0
+    cancelled: Paths | None = None
 
     @classmethod
     def of_arrays(cls, received: ArrayLike, sent: ArrayLike, waveform: Waveform) -> "FrameBlock":
@@ -127,12 +156,49 @@ class FrameBlock:
         )
 
     def __len__(self) -> int:
-        return len(self.received)
+        return len(self.timing)
 
-    @cached_property
+    @cached
+    def received(self) -> ComplexArray:
+        """Y, shape (frames, channels, symbols, subcarriers)."""
+        if isinstance(self.source, np.ndarray):
+            received = self.source
+        else:
+            received = self.source.demodulate()
+            if np.any(self.correction != 1):
+                received *= self.correction
+        if self.cancelled is None:
+            return received
+        gains, shapes = self.cancelled
+        # BLAS is slow at a product of one column and one row.
+        echo = (gains @ shapes if len(shapes) > 1 else gains * shapes)[:, None]
+        return np.asarray(received - np.multiply(echo, self.sent[:, None], out=echo))
+
+    def with_received(self, received: ComplexArray) -> "FrameBlock":
+        """Return the same frames with another Y."""
+        return FrameBlock(received, self.reference, self.timing, self.correction)
+
+    def without(self, paths: Paths) -> "FrameBlock":
+        """Return the frames as Y − H ⊙ X."""
+        is_worked_out = self.cancelled is not None or "received" in vars(self)
+        return replace(
+            self.with_received(self.received) if is_worked_out else self, cancelled=paths
+        )
+
+    @cached
     def sent(self) -> ComplexArray:
         """X, shape (frames, symbols, subcarriers)."""
         return self.reference.grid()
+
+    @cached
+    def sent_power(self) -> RealArray:
+        """|X|², in that shape."""
+        return self.reference.apply(power)
+
+    @cached
+    def matched(self) -> ComplexArray:
+        """Y ⊙ X* of the first receive channel, in that shape."""
+        return self.channel_estimate("mf", 1.0)
 
     @property
     def echo(self) -> ComplexArray:
@@ -142,7 +208,8 @@ class FrameBlock:
     @property
     def channels(self) -> int:
         """How many receive channels there are."""
-        return int(self.received.shape[1])
+        source = self.source
+        return source.shape[1] if isinstance(source, np.ndarray) else len(source.channels)
 
     def channel(self, number: int) -> "FrameBlock":
         """Return the same frames with one receive channel, without copying them."""

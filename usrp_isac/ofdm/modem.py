@@ -4,6 +4,8 @@ Both transforms are unitary, so white noise has the same power in a sample as in
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -76,29 +78,66 @@ def demodulate_pairs(
     pairs: NDArray[Any], waveform: Waveform, full_scale: int = 1, margin: int = 0
 ) -> ComplexArray:
     """Do as `demodulate` does, for interleaved I and Q, with the FFT window `margin` early."""
-    size, band = waveform.fft_size, range(waveform.band[0], waveform.band[-1] + 1)
-    pairs, scale = _rows(pairs, waveform), 1 / (full_scale * math.sqrt(size))
-    if kernel.can_demodulate(pairs, size, band):
-        grid = kernel.demodulate(pairs, size, band, margin, scale)
-    else:
-        body, first = padded((len(pairs), size)), waveform.shortest_prefix - margin
-        values = pairs[:, first : first + size].reshape(len(pairs), -1)
-        np.multiply(values, scale, out=body.view(np.float32), dtype=np.float32)
+    return Samples((pairs,), waveform, full_scale, margin).demodulate()[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Whole frames that are still to be demodulated.
+
+    Attributes:
+        channels: Each receive channel's interleaved I and Q.
+        waveform: The numerology.
+        full_scale: The value that stands for 1.
+        margin: How many samples early the FFT window lies.
+    """
+
+    channels: Sequence[NDArray[Any]]
+    waveform: Waveform
+    full_scale: int = 1
+    margin: int = 0
+
+    def demodulate(self) -> ComplexArray:
+        """Return Y, shape (frames, channels, symbols, subcarriers)."""
+        waveform = self.waveform
+        grids = [self._grid(each).reshape(-1, *waveform.grid_shape) for each in self.channels]
+        grid = np.stack(grids, axis=1) if len(grids) > 1 else grids[0][:, None]
+        if waveform.phase_compensation:
+            grid *= waveform.symbol_phases.conj()
+        return grid
+
+    def rows(self, pairs: NDArray[Any]) -> kernel.Rows | None:
+        """Return a channel's FFT windows for the kernel, if it can demodulate them."""
+        waveform = self.waveform
+        symbols = pairs.size // (2 * waveform.frame_samples) * waveform.symbols
+        if not kernel.can_demodulate(symbols, waveform.fft_size, waveform.subcarriers):
+            return None
+        first = int(waveform.band[0])
+        band = range(first, first + waveform.subcarriers)
+        return kernel.Rows(self._windows(pairs), self._scale, band)
+
+    @property
+    def _scale(self) -> float:
+        return 1 / (self.full_scale * math.sqrt(self.waveform.fft_size))
+
+    def _grid(self, pairs: NDArray[Any]) -> ComplexArray:
+        if (rows := self.rows(pairs)) is not None:
+            return kernel.demodulate(rows)
+        windows = self._windows(pairs)
+        body, values = padded(windows.shape[:2]), windows.reshape(len(windows), -1)
+        np.multiply(values, self._scale, out=body.view(np.float32), dtype=np.float32)
         spectrum = scipy.fft.fft(body, overwrite_x=True)
-        grid = np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(waveform)])
-    grid = grid.reshape(-1, *waveform.grid_shape)
-    if waveform.phase_compensation:
-        grid *= waveform.symbol_phases.conj()
-    return grid
+        return np.hstack([spectrum[:, in_fft] for _, in_fft in _sidebands(self.waveform)])
 
-
-def _rows(pairs: NDArray[Any], waveform: Waveform) -> NDArray[Any]:
-    """Return each symbol with as much prefix as all have, shape (symbols, samples, 2)."""
-    if not waveform.is_even:
+    def _windows(self, pairs: NDArray[Any]) -> NDArray[Any]:
+        """Return each symbol's FFT window, shape (symbols, fft_size, 2)."""
+        waveform, size = self.waveform, self.waveform.fft_size
+        if waveform.is_even:
+            first = waveform.shortest_prefix - self.margin
+            return pairs.reshape(-1, waveform.symbol_samples, 2)[:, first : first + size]
         frames = pairs.reshape(-1, 2 * waveform.frame_samples)
-        windows = np.lib.stride_tricks.sliding_window_view(frames, 2 * waveform.symbol_samples, 1)
-        pairs = windows[:, 2 * (waveform.body_starts - waveform.shortest_prefix)]
-    return pairs.reshape(-1, waveform.symbol_samples, 2)
+        windows = np.lib.stride_tricks.sliding_window_view(frames, 2 * size, 1)
+        return windows[:, 2 * (waveform.body_starts - self.margin)].reshape(-1, size, 2)
 
 
 def _sidebands(waveform: Waveform) -> list[tuple[slice, slice]]:

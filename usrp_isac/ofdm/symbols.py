@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from usrp_isac import kernel
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, IntArray
@@ -27,7 +28,7 @@ class Symbols:
     @classmethod
     def indexed(cls, points: ComplexArray, indices: IntArray, waveform: Waveform) -> "Symbols":
         """Return indexed symbols, with one more point, at zero, for the null subcarriers."""
-        indices = indices.astype(np.intp)
+        indices = indices.astype(np.uint16)
         if waveform.null_subcarriers:
             indices[..., ~waveform.used] = len(points)
         return cls(np.append(points, 0).astype(np.complex64), indices)
@@ -40,8 +41,7 @@ class Symbols:
     def apply(self, function: Callable[[ComplexArray], NDArray[Any]]) -> NDArray[Any]:
         """Return an elementwise function of X, evaluated only once for each point."""
         values = function(self.points)
-        # The indices are in range, and this mode is the quickest.
-        return values if self.indices is None else values.take(self.indices, mode="clip")
+        return values if self.indices is None else kernel.take(values, self.indices)
 
     def grid(self) -> ComplexArray:
         """Return X."""

@@ -4,7 +4,7 @@ A static path adds H[k]·X to every symbol. Taking that from Y removes its peak,
 floor that random data spreads from it under the matched and Wiener filters.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,19 +12,24 @@ import numpy as np
 
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.estimation.snr import Powers
-from usrp_isac.estimation.static_channel import StaticChannel, fit_static_channel
+from usrp_isac.estimation.static_channel import StaticChannel
 from usrp_isac.estimation.tones import to_cells
-from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.processor.clutter import fit_runs, subtract_runs
 from usrp_isac.processor.conditioning import condition, find_tones, without_tones
-from usrp_isac.processor.continuity import follow_phase, require_back_to_back, require_no_jump
+from usrp_isac.processor.continuity import (
+    Continuity,
+    Follower,
+    require_back_to_back,
+    require_no_jump,
+)
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.background import CLEAR, Alignment, align
 from usrp_isac.radar.leak import Leak
 from usrp_isac.radar.range_doppler import dwell_weights
 from usrp_isac.radar.settings import Settings
-from usrp_isac.support.arrays import ComplexArray, from_db, power
+from usrp_isac.support.arrays import from_db, power
 
 _LEAST_COHERENCE = 0.3
 _USUAL_DRIFT_CELLS = 1.5
@@ -128,7 +133,10 @@ def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Pr
         return prepared
     if continuous:
         require_back_to_back(stream, option)
-    continuity, warnings = follow_phase(stream, prepared.sample), []
+    weights, warnings = None, []
+    if settings.coherent:
+        weights = dwell_weights(stream.timing, settings.window)[stream.timing.slots]
+    channels, continuity = fit_runs(stream, weights, Follower(prepared.sample))
     if continuous:
         require_no_jump(stream, continuity, option)
     if continuity.coherence < _LEAST_COHERENCE and not continuity.jumps:
@@ -140,11 +148,8 @@ def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Pr
     if not (static or background):
         return replace(prepared, warnings=tuple(warnings))
 
-    stream = replace(stream, timing=stream.timing.restarting(continuity.jumps))
-    runs, weights = stream.timing.runs, None
-    if settings.coherent:
-        weights = dwell_weights(stream.timing, settings.window)[stream.timing.slots]
-    channels = [fit_static_channel(stream.blocks("static channel", run), weights) for run in runs]
+    stream, channels = _between_jumps(stream, channels, continuity)
+    runs = stream.timing.runs
     if static:
         require(
             min(map(len, runs)) * stream.timing.waveform.symbols > 1,
@@ -162,22 +167,19 @@ def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Pr
         channels = [fit.channel for fit in fits]
         warnings += _misfits(fits, stream.timing.waveform.range_cell_m)
     return prepared.after(
-        _subtract(stream, np.array([channel.response for channel in channels], np.complex64)),
+        subtract_runs(stream, channels),
         # A dwell cancels its own error exactly; each of many looks is left with the same one.
         static_noise=0.0 if static and settings.coherent else max(c.variance for c in channels),
         warnings=tuple(warnings),
     )
 
 
-def _subtract(stream: FrameStream, responses: ComplexArray) -> FrameStream:
-    """Return the frames as Y − H ⊙ X, given a response H for each of their runs."""
-
-    def step(block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
-        runs = np.searchsorted(stream.timing.restarts, frames, side="right")
-        echo = (responses[runs, None] * block.sent)[:, None]
-        return replace(block, received=np.subtract(block.received, echo, out=echo))
-
-    return stream.then(step)
+def _between_jumps(
+    stream: FrameStream, channels: list[StaticChannel], continuity: Continuity
+) -> tuple[FrameStream, list[StaticChannel]]:
+    """Return the frames with a new run at each jump of their phase, and each run's channel."""
+    stream = replace(stream, timing=stream.timing.restarting(continuity.jumps))
+    return stream, channels if len(channels) == len(stream.timing.runs) else fit_runs(stream)[0]
 
 
 def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) -> Background:
@@ -194,9 +196,9 @@ def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) 
 
 def _static(empty: FrameStream, settings: Settings) -> StaticChannel:
     conditioned, waveform = condition(empty, settings), empty.timing.waveform
-    empty = conditioned.stream
-    runs = empty.timing.restarting(follow_phase(empty, conditioned.sample).jumps).runs
-    channel = fit_static_channel(empty.blocks("static channel", max(runs, key=len)))
+    fitted = fit_runs(conditioned.stream, None, Follower(conditioned.sample))
+    empty, channels = _between_jumps(conditioned.stream, *fitted)
+    channel = channels[int(np.argmax([len(run) for run in empty.timing.runs]))]
     if power(to_cells(channel.response)).max() < CLEAR * channel.variance * waveform.subcarriers:
         raise CaptureError(
             f"{empty.name}: the background shows no static echo to subtract; "

@@ -12,6 +12,7 @@ import numpy as np
 
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
+from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, power
@@ -34,22 +35,45 @@ class Continuity:
     coherence: float = 1.0
 
 
-def follow_phase(stream: FrameStream, sample: Sample) -> Continuity:
-    """Follow the strongest echo through the frames. One too weak to follow passes."""
-    halves, noise = _strongest_echo(stream, sample)
+class Follower:
+    """Follows the strongest echo of some frames through the others. Threads may share it."""
+
+    def __init__(self, sample: Sample) -> None:
+        waveform = sample.block.timing.waveform
+        symbols, subcarriers = waveform.grid_shape
+        lines, order = to_cells(sample.block.matched), np.arange(symbols)
+        cell = int(power(lines).sum(axis=(0, 1)).argmax())
+        self._doppler_hz = strongest_tone(lines[..., cell])[0] / waveform.frame_duration_s
+        self._beam = steering(cell, subcarriers)
+        self._halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
+        self._noise = sample.powers.noise * 2 * len(sample.block) / len(sample.symbols)
+
+    def gains(self, block: FrameBlock) -> ComplexArray:
+        """Return the echo's gain in each half of each frame, without its Doppler."""
+        steady = np.exp(2j * np.pi * self._doppler_hz * block.timing.symbol_times_s)
+        sent = block.sent_power @ np.ones(len(self._beam), np.float32) @ self._halves
+        matched = block.matched @ self._beam * steady @ self._halves
+        return np.asarray(matched / np.maximum(sent, 1e-30))
+
+    def judge(self, gains: ComplexArray, timing: Timing) -> Continuity:
+        """Return what all frames' gains show. An echo that is too weak to follow passes."""
+        return _continuity(gains, self._noise, timing)
+
+
+def _continuity(halves: ComplexArray, noise: float, timing: Timing) -> Continuity:
     levels = power(halves)
-    if len(stream) == 1 or levels.mean() < 10 * noise:
+    if len(timing) == 1 or levels.mean() < 10 * noise:
         return Continuity()
     within = power(halves[:, 1] - halves[:, 0])
-    between = power(halves[1:, 0] - halves[:-1, 1]) * stream.timing.adjacent
+    between = power(halves[1:, 0] - halves[:-1, 1]) * timing.adjacent
     # A frame of one symbol has no halves to compare.
-    usual = np.median(within if stream.timing.waveform.symbols > 1 else between)
+    usual = np.median(within if timing.waveform.symbols > 1 else between)
     limit = max(_UNUSUAL * max(float(usual), 2 * noise), _LARGE * float(levels.max()))
     jumps = np.flatnonzero(np.maximum(within[1:], between) > limit) + 1
-    if stream.timing.restarts:
+    if timing.restarts:
         return Continuity(tuple(jumps.tolist()))
-    series = np.zeros((stream.timing.slots[-1] + 1, 2), complex)
-    series[stream.timing.slots] = halves
+    series = np.zeros((timing.slots[-1] + 1, 2), complex)
+    series[timing.slots] = halves
     peak = power(to_cells(series.ravel(), _PADDING * series.size)).max()
     return Continuity(tuple(jumps.tolist()), float(peak / np.abs(halves).sum() ** 2))
 
@@ -82,21 +106,3 @@ def _refusal(stream: FrameStream, reason: str, option: str) -> CaptureError:
         f"{stream.name}: is not phase-continuous: {reason}; "
         f"process it without {option}, or record one unbroken burst, without frames_per_burst"
     )
-
-
-def _strongest_echo(stream: FrameStream, sample: Sample) -> tuple[ComplexArray, float]:
-    """Return its gain in each half of each frame, without its Doppler, and such a gain's noise."""
-    waveform = stream.timing.waveform
-    symbols, subcarriers = waveform.grid_shape
-    lines = to_cells(sample.block.channel_estimate("mf", 1.0))
-    cell = int(power(lines).sum(axis=(0, 1)).argmax())
-    doppler_hz = strongest_tone(lines[..., cell])[0] / waveform.frame_duration_s
-
-    order, beam = np.arange(symbols), steering(cell, subcarriers)
-    halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
-    gains = []
-    for block in stream.blocks("follow the phase"):
-        steady = np.exp(2j * np.pi * doppler_hz * block.timing.symbol_times_s)
-        matched = block.channel_estimate("mf", 1.0) @ beam * steady
-        gains.append(matched @ halves / np.maximum(power(block.sent).sum(axis=2) @ halves, 1e-30))
-    return np.concatenate(gains), sample.powers.noise * 2 * len(sample.block) / len(sample.symbols)

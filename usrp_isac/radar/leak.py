@@ -6,7 +6,6 @@ apart give more shapes than one.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -15,7 +14,7 @@ from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.estimation.snr import Powers
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import wiener_weights
-from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.ofdm.frames import FrameBlock, Paths
 from usrp_isac.radar.near_paths import STEPS, Split
 from usrp_isac.radar.windows import unit_window
 from usrp_isac.support.arrays import ComplexArray, power
@@ -74,23 +73,21 @@ class Leak:
         """Return frames without the leak, and so without its sidelobes and its data floor."""
         if not len(self._shapes):
             return block
-        gains, sent = self._gains(block), block.sent[:, None]
-        echo = gains @ self._shapes * sent
+        gains = self._gains(block)
         if self._turns:
-            echo += _ramped(np.gradient(gains, axis=2) @ self._shapes * sent, block)
-        return replace(block, received=np.subtract(block.received, echo, out=echo))
+            change = np.gradient(gains, axis=1) @ self._shapes * block.sent
+            block = block.with_received(block.received - _ramped(change, block)[:, None])
+        return block.without(Paths(gains, self._shapes))
 
     def _gains(self, block: FrameBlock) -> ComplexArray:
         """Return each symbol's multiple of each shape, in a way that far paths do not pull."""
-        weights, rank = (
-            block.reference.apply(lambda x: wiener_weights(x, snr=self._snr)),
-            len(self._shapes),
-        )
+        rank, snr = len(self._shapes), self._snr
         products = (self._duals[:, :, None] * self._shapes.T[:, None]).reshape(len(self._duals), -1)
-        gram = ((weights * block.sent) @ products).reshape(*weights.shape[:2], rank, rank)
+        passed = block.reference.apply(lambda x: (x * wiener_weights(x, snr=snr)).real.astype("f4"))
+        gram = (passed @ products.view("f4")).view("c8").reshape(*passed.shape[:2], rank, rank)
         gram += 1e-12 * np.eye(rank, dtype=np.float32)
-        found = (block.received * weights[:, None]) @ self._duals
-        return np.asarray(np.linalg.solve(gram[:, None], found[..., None])[..., 0])
+        found = block.channel_estimate("wf", snr) @ self._duals
+        return np.asarray(np.linalg.solve(gram, found[..., None])[..., 0])
 
     def bends(self, range_m: float, echo_power: float) -> bool:
         """Return whether a path is so near and weak that it may be 1 dB or 1/15 cell off."""
@@ -100,7 +97,7 @@ class Leak:
 
 def _change(gains: ComplexArray, order: int) -> float:
     """Return about the mean power of the strongest shape's differences from symbol to symbol."""
-    steps = power(np.diff(gains[..., :1], order, axis=2))
+    steps = power(np.diff(gains[..., :1], order, axis=1))
     return float(np.median(steps)) / math.log(2) if steps.size else 0.0
 
 

@@ -131,7 +131,7 @@ class RangeDopplerMap:
         """Return the row and the column of the greatest power that is no image."""
         levels = self.power
         if self.sparse:
-            rows, columns = np.indices(levels.shape, sparse=True)
+            rows, columns = np.arange(len(levels))[:, None], np.arange(levels.shape[1])[None]
             levels = levels * self.is_unambiguous(rows, columns)
         row, column = np.unravel_index(levels.argmax(), levels.shape)
         return int(row), int(column)

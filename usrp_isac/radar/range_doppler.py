@@ -27,6 +27,7 @@ class RangeDoppler:
         velocity_cells: Each row's velocity in cells, with zero in the middle.
         shown: How many columns lie within the maximum range. A few more follow them, so that a
             detector can tell a target at the edge from the sidelobes of one beyond it.
+        waveform: The numerology.
         window: The window's name.
         over_time: Its weights for the symbols, of unit energy.
         over_band: Likewise for the subcarriers.
@@ -48,16 +49,21 @@ class RangeDoppler:
         self.over_time, self.over_band = (unit_window(window, n) for n in waveform.grid_shape)
         self._in_time, self._in_band = _centring(self.over_time), steering(cells[0], subcarriers)
         self._in_band *= self.over_band
-        self._taper, self._waveform = self._in_time * self._in_band, waveform
+        self.waveform = waveform
 
     def __call__(self, channel: ComplexArray) -> ComplexArray:
         """Return each frame's complex map."""
-        channel = at_even_times(channel, self._waveform)
-        return to_cells(self._gated(channel, self._taper), axis=-2, spoil=True)
+        return self.doppler(self.range_profiles(channel))
+
+    def doppler(self, profiles: ComplexArray) -> ComplexArray:
+        """Return each frame's complex map, from range profiles whose memory it takes over."""
+        profiles = at_even_times(profiles, self.waveform)
+        profiles *= self._in_time
+        return to_cells(profiles, axis=-2, spoil=True)
 
     def cells(self, channels: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
         """Return `self(channels)[:, rows, columns]`, sparing the rest if it can."""
-        if not self._waveform.is_even:
+        if not self.waveform.is_even:
             return self(channels)[:, rows, columns]
         if columns.size == 1:
             beam = steering(float(self.range_cells[columns.item()]), len(self.over_band))
@@ -72,10 +78,7 @@ class RangeDoppler:
 
     def range_profiles(self, channel: ComplexArray) -> ComplexArray:
         """Return each symbol's complex range profile, shape (..., symbols, ranges)."""
-        return self._gated(channel, self._in_band)
-
-    def _gated(self, channel: ComplexArray, taper: ComplexArray) -> ComplexArray:
-        tapered = np.multiply(channel, taper, out=padded(channel.shape))
+        tapered = np.multiply(channel, self._in_band, out=padded(channel.shape))
         return to_cells(tapered, spoil=True)[..., : len(self.range_cells)]
 
 

@@ -5,7 +5,6 @@ the DFT of the tone. Division by X would spread it over the whole map, so it goe
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -73,7 +72,7 @@ def subtract_tones(block: FrameBlock, frequencies: Sequence[float]) -> FrameBloc
             rest = (y - x * ((y * x.conj()).sum(axis=0) / energies)) * used
             found = (in_band.conj() * (in_time.conj() @ rest)).sum(axis=1)
             y -= in_time.T * np.linalg.lstsq(gram, found, rcond=1e-6)[0] @ in_band
-    return replace(block, received=received)
+    return block.with_received(received)
 
 
 def _steadiness(columns: ComplexArray) -> RealArray:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -50,6 +50,19 @@ def in_order(
             ahead.extend(itertools.islice(submitted, 1))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class cached(Generic[_Outcome]):
+    """A `functools.cached_property` without the lock that stalls threads before Python 3.12."""
+
+    def __init__(self, method: Callable[[Any], _Outcome]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: object = None) -> _Outcome:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._method.__name__] = self._method(instance)
+        return value
 
 
 class _SerialBlas:

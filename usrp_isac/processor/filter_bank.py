@@ -1,0 +1,90 @@
+"""From a block of frames to each filter's range profiles or maps, by the kernel or by numpy."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from usrp_isac import kernel
+from usrp_isac.estimation.noise import geometric_floor
+from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.radar.range_doppler import RangeDoppler
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
+
+
+class MapSums(NamedTuple):
+    """What some frames' maps add up to.
+
+    Attributes:
+        power: Their sum, shape (filters, velocities, ranges).
+        peaks: Each one's strongest cell, shape (frames, filters).
+        floors: Each one's noise floor, in that shape.
+    """
+
+    power: RealArray
+    peaks: RealArray
+    floors: RealArray
+
+
+class FilterBank:
+    """Filters and transforms the first receive channel of blocks. Threads may share it.
+
+    Args:
+        transform: The window and the range gate.
+        names: The filters.
+        snr: The linear SNR that they are given.
+    """
+
+    def __init__(self, transform: RangeDoppler, names: Sequence[str], snr: float) -> None:
+        self._transform, self._names, self._snr = transform, names, snr
+        symbols, subcarriers = transform.waveform.grid_shape
+        self._kernel = None
+        if symbols >= kernel.LANES and kernel.can_plan(subcarriers):
+            cells = transform.range_cells, transform.velocity_cells
+            self._kernel = kernel.Transform(subcarriers, *cells)
+
+    def profiles(self, block: FrameBlock) -> Iterable[ComplexArray]:
+        """Return each filter's range profiles, shape (frames, symbols, ranges)."""
+        if self._kernel:
+            return self._kernel.profiles(self._for_kernel(block))
+        estimates = (block.channel_estimate(name, self._snr) for name in self._names)
+        return map(self._transform.range_profiles, estimates)
+
+    def sum_maps(self, blocks: Iterable[FrameBlock]) -> MapSums:
+        """Return the sum of the frames' power maps."""
+        transform, waveform = self._transform, self._transform.waveform
+        if self._kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
+            shape = len(self._names), transform.over_time, transform.shown
+            return MapSums(*self._kernel.sum_maps(map(self._for_kernel, blocks), *shape))
+        sums = np.zeros((len(self._names), waveform.symbols, len(transform.range_cells)), "f4")
+        levels = []
+        for block in blocks:
+            levels.append(np.empty((2, len(block), len(sums))))
+            for number, lines in enumerate(self.profiles(block)):
+                looks = power(transform.doppler(lines))
+                sums[number] += looks.sum(axis=0) if len(looks) > 1 else looks[0]
+                shown = looks[..., : transform.shown]
+                levels[-1][..., number] = shown.max(axis=(1, 2)), geometric_floor(shown, (1, 2))
+        return MapSums(sums, *np.concatenate(levels, axis=1))
+
+    def _for_kernel(self, block: FrameBlock) -> kernel.Block:
+        """Describe a block, leaving to the kernel all that has not been worked out yet."""
+        source, waveform, rows = block.source, block.timing.waveform, None
+        correction = np.ones(waveform.subcarriers, np.complex64)
+        if isinstance(source, np.ndarray):
+            rows = kernel.Rows.of_grid(source[:, 0])
+        elif not waveform.phase_compensation:
+            rows, correction = source.rows(source.channels[0]), correction * block.correction
+        gains, shapes = np.empty((len(block), waveform.symbols, 0), "c8"), correction[None][:0]
+        if rows is None:
+            return self._for_kernel(block.with_received(block.received))
+        if block.cancelled:
+            # The kernel subtracts before it corrects.
+            gains, shapes = block.cancelled
+            shapes = np.divide(shapes, correction, out=np.zeros_like(shapes), where=correction != 0)
+        points = block.reference.points.ravel()
+        weights = np.stack([FILTERS[name](points, snr=self._snr) for name in self._names])
+        over_band = correction * self._transform.over_band
+        indices = block.reference.indices
+        return kernel.Block(rows, points, indices, weights, over_band, gains, shapes)

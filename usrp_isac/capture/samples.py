@@ -95,8 +95,12 @@ def read_rows(
     read: Callable[[int, int], NDArray[Any]], starts: IntArray, length: int
 ) -> NDArray[Any]:
     """Return `read(start, length)` for each start, joined. Pieces that adjoin are read at once."""
-    runs = np.split(starts, np.flatnonzero(np.diff(starts) != length) + 1)
-    pieces = [read(int(run[0]), len(run) * length) for run in runs]
+    runs: list[list[int]] = []
+    for start in starts.tolist():
+        if not runs or start != sum(runs[-1]):
+            runs.append([start, 0])
+        runs[-1][1] += length
+    pieces = [read(*run) for run in runs]
     return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
 
 

@@ -16,7 +16,7 @@ from usrp_isac.support.threads import in_order, thread_count
 _Outcome = TypeVar("_Outcome")
 
 # A block stays in the cache, and a batch of them is worth a thread's turn.
-_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**17, 64, 64
+_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**18, 64, 64
 
 
 Step = Callable[[FrameBlock, Sequence[int]], FrameBlock]

@@ -126,9 +126,11 @@ def _candidates(
 ) -> tuple[IntArray, IntArray, RealArray]:
     """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
     power, (height, width) = rd_map.wide_power, rd_map.wide_power.shape
-    # Training is slow, so it is spared cells that are not even halfway to a threshold, in dB.
-    halfway = math.sqrt(noise_ceiling(rd_map.looks, 1, pfa))
-    rows, columns = np.divmod(np.flatnonzero(power > halfway * rd_map.noise_floor), width)
+    # Training is slow, so it is spared cells that lie 5 dB under the threshold that the map's mean
+    # floor would give, or not even halfway to it, in dB.
+    ceiling = noise_ceiling(rd_map.looks, 1, pfa)
+    least = max(ceiling / 3, math.sqrt(ceiling)) * rd_map.noise_floor
+    rows, columns = np.divmod(np.flatnonzero(power > least), width)
     kept = rd_map.is_unambiguous(rows, columns)
     rows, columns = rows[kept], columns[kept]
     for down, across in np.ndindex(3, 3):

@@ -36,20 +36,6 @@ class StaticSums:
     sent: RealArray
     received: float
 
-    @classmethod
-    def of(cls, block: FrameBlock, weights: RealArray, frames: slice = slice(None)) -> "StaticSums":
-        """Return the sums over some of a block's frames, with weights w of shape (frames, symbols).
-
-        With a dwell's own window as w, no more of a moving target leaks into H than the map shows
-        at zero velocity.
-        """
-        w, x, y = weights[frames, None].astype("f4"), block.sent_power[frames], block.echo[frames]
-        matched = (w @ block.matched[frames].view("f4")).sum(axis=(0, 1), dtype=float)
-        pairs = np.ascontiguousarray(y if x.min() else y * (x != 0)).view("f4")
-        energies = (pairs[..., None, :] @ pairs[..., None]).ravel()
-        sent = (w @ x).sum(axis=(0, 1), dtype=float)
-        return cls(matched.view(complex), sent, float(w.ravel() @ energies.astype(float)))
-
     def __add__(self, other: "StaticSums") -> "StaticSums":
         return StaticSums(
             self.matched + other.matched, self.sent + other.sent, self.received + other.received
@@ -64,15 +50,35 @@ class StaticSums:
         return StaticChannel(response, unexplained / max(sent.sum(), 1e-30) / freedom)
 
 
+def correlate(
+    block: FrameBlock, weights: RealArray, beam: ComplexArray
+) -> tuple[StaticSums, tuple[ComplexArray, RealArray]]:
+    """Return a block's sums over its symbols, and each symbol's Σ beam·Y·X* and Σ |X|².
+
+    Args:
+        block: The frames, of which the first receive channel is taken.
+        weights: w, shape (frames, symbols). With a dwell's own window, no more of a moving target
+            leaks into H than the map shows at zero velocity.
+        beam: A factor for each subcarrier, such as picks out one range.
+    """
+    w, sent = weights[:, None].astype(np.float32), block.reference.apply(power)
+    matched, received = block.channel_estimate("mf", 1.0), power(block.echo) * (sent != 0)
+    sums = StaticSums(
+        (w @ matched).sum(axis=(0, 1), dtype=complex),
+        (w @ sent).sum(axis=(0, 1), dtype=float),
+        float((w @ received).sum(dtype=float)),
+    )
+    return sums, (matched @ beam, sent.sum(axis=2))
+
+
 def fit_wandering_channel(blocks: Iterable[FrameBlock]) -> StaticChannel:
     """Return H with each frame turned onto those before it, for oscillators that wander."""
     total = StaticSums(np.zeros(1, complex), np.zeros(1), 0.0)
-    for block in blocks:
-        weights = np.ones((len(block), block.timing.waveform.symbols))
-        for frame in range(len(block)):
-            sums = StaticSums.of(block, weights, slice(frame, frame + 1))
-            turn = np.exp(-1j * np.angle((total.matched.conj() * sums.matched).sum()))
-            total += replace(sums, matched=turn * sums.matched)
+    for frame in (block.read([index]) for block in blocks for index in range(len(block))):
+        symbols, subcarriers = frame.timing.waveform.grid_shape
+        sums, _ = correlate(frame, np.ones((1, symbols)), np.zeros(subcarriers, np.complex64))
+        turn = np.exp(-1j * np.angle((total.matched.conj() * sums.matched).sum()))
+        total += replace(sums, matched=turn * sums.matched)
     return total.fit()
 
 

@@ -3,8 +3,10 @@
 It takes plain arrays, and holds no filter, window or calibration: those come to it as tables.
 """
 
+from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, match, propagate
-from usrp_isac.kernel.maps import Block, Transform
+from usrp_isac.kernel.correlation import correlate
+from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
 from usrp_isac.kernel.plan import LANES, can_plan
 from usrp_isac.kernel.rows import Rows
@@ -19,6 +21,7 @@ __all__ = [
     "can_code",
     "can_demodulate",
     "can_plan",
+    "correlate",
     "demodulate",
     "match",
     "propagate",

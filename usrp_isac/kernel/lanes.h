@@ -20,10 +20,14 @@ typedef struct { Reals re, im; } Lanes;
 INLINE Lanes plus(Lanes a, Lanes b) { return (Lanes){a.re + b.re, a.im + b.im}; }
 INLINE Lanes minus(Lanes a, Lanes b) { return (Lanes){a.re - b.re, a.im - b.im}; }
 INLINE Lanes scaled(Lanes a, float b) { return (Lanes){a.re * b, a.im * b}; }
+INLINE Lanes each_scaled(Lanes a, Reals b) { return (Lanes){a.re * b, a.im * b}; }
+INLINE Lanes conjugate(Lanes a) { return (Lanes){a.re, -a.im}; }
 INLINE Lanes times_j(Lanes a) { return (Lanes){-a.im, a.re}; }
 INLINE Reals power(Lanes a) { return a.re * a.re + a.im * a.im; }
 INLINE Reals greater(Reals a, Reals b) { return _mm256_max_ps(a, b); }
 INLINE Reals load_reals(const float *first) { return _mm256_loadu_ps(first); }
+INLINE void store_reals(float *first, Reals a) { _mm256_storeu_ps(first, a); }
+INLINE Reals where_positive(Reals test, Reals a) { return _mm256_and_ps((Reals)(test > 0), a); }
 
 /* A float's bits, read as a number, rise by 2^23 for each doubling: a logarithm for one addition. */
 INLINE Reals log2_rough(Reals a)

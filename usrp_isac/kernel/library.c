@@ -1,4 +1,5 @@
 /* The whole library, compiled as one unit. */
+#include "correlation.c"
 #include "demapper.c"
 #include "ldpc.c"
 #include "maps.c"

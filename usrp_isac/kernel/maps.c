@@ -3,22 +3,16 @@
  * Eight symbols at once, one in each lane, take every step without leaving the cache: demodulate,
  * subtract a channel, filter, and transform to the gated ranges. maps.py makes every array.
  */
-#include "symbols.h"
+#include "block.h"
 
-/* A block, and what is done to it. No size is less than LANES. */
 typedef struct {
-    const Rows *rows;
+    const Block *block;
     const Plan *band, *time;  /* subcarriers to ranges; for maps, symbols to velocities */
-    long frames, symbols, points, filters, rank;
+    long filters;
     long shown;               /* the range cells that count for a Look */
-    const uint16_t *indices;  /* [frames][symbols][subcarriers]; none if each has its own point */
-    const Complex *sent;      /* [points] */
     const Complex *weights;   /* [filters][points] */
-    const Complex *gains;     /* [rank][frames][symbols], and */
-    const Complex *shapes;    /* [rank][subcarriers]: the channel is the sum of their products */
     const float *over_time;   /* [symbols]: the window */
     const Complex *over_band; /* [subcarriers]: the window, and any correction */
-    Lanes *received;          /* [a row's size] */
     Lanes *channel;           /* [subcarriers] */
     Lanes *strips;            /* [filters][ranges / LANES][symbols], for maps */
 } Job;
@@ -26,52 +20,17 @@ typedef struct {
 /* Of one frame's shown cells: the greatest power, and the mean logarithm of the powers. */
 typedef struct { double peak, mean_log2; } Look;
 
-/* Return a table's entries for one subcarrier of eight symbols, from element `n` down. */
-INLINE Lanes entries(const Complex *table, const uint16_t *indices, long n, long subcarriers)
-{
-    long at[LANES];
-    if (indices)
-        for (long lane = 0; lane < LANES; lane++)
-            at[lane] = indices[n + lane * subcarriers];
-    else
-        for (long lane = 0; lane < LANES; lane++)
-            at[lane] = n + lane * subcarriers;
-    return look_up(table, at);
-}
-
-/* Fill `received` with Y - H X of the block's eight symbols from `top` on. */
-static void receive(const Job *shared, long top)
-{
-    const Job job = *shared; /* A vector's store may alias anything but a local. */
-    const long size = job.band->size;
-    const int32_t *places = job.rows->places;
-    Reals window = load_reals(job.over_time + top % job.symbols);
-    load_symbols(job.rows, top, window, job.received);
-    if (!job.rank)
-        return;
-    Lanes gains[job.rank];
-    for (long r = 0; r < job.rank; r++) {
-        Lanes gain = entries(job.gains + r * job.frames * job.symbols, 0, top, 1);
-        gains[r] = (Lanes){gain.re * window, gain.im * window};
-    }
-    for (long k = 0; k < size; k++) {
-        Lanes channel = {{0}, {0}}, sent = entries(job.sent, job.indices, top * size + k, size);
-        for (long r = 0; r < job.rank; r++)
-            channel = plus(channel, times(gains[r], in_every_lane(job.shapes[r * size + k])));
-        job.received[places[k]] = minus(job.received[places[k]], times(channel, sent));
-    }
-}
-
-/* Fill `channel` with those symbols' range profiles under a filter. */
+/* Fill `channel` with the range profiles, under a filter, of the symbols that were received. */
 static void filter_to_range(const Job *shared, long top, long filter)
 {
     const Job job = *shared;
-    const long size = job.band->size;
-    const int32_t *places = job.rows->places;
-    const Complex *weights = job.weights + filter * job.points;
+    const Block block = *job.block;
+    const long size = block.subcarriers;
+    const int32_t *places = block.rows->places;
+    const Complex *weights = job.weights + filter * block.points;
     for (long k = 0; k < size; k++) {
-        Lanes received = times(job.received[places[k]], in_every_lane(job.over_band[k]));
-        job.channel[k] = times(received, entries(weights, job.indices, top * size + k, size));
+        Lanes received = times(block.received[places[k]], in_every_lane(job.over_band[k]));
+        job.channel[k] = times(received, entries(weights, block.indices, top * size + k, size));
     }
     transform(job.band, job.channel);
 }
@@ -79,14 +38,15 @@ static void filter_to_range(const Job *shared, long top, long filter)
 /* Fill profiles[filters][frames][symbols][ranges]. */
 void range_profiles(const Job *job, Complex *profiles)
 {
-    long rows = job->frames * job->symbols;
-    for (long start = 0; start < rows; start += job->symbols)
-        for (long done = 0; done < job->symbols; done += LANES) {
-            long top = start + within(done, LANES, job->symbols);
-            receive(job, top);
+    const long symbols = job->block->symbols, rows = job->block->frames * symbols;
+    for (long start = 0; start < rows; start += symbols)
+        for (long done = 0; done < symbols; done += LANES) {
+            long top = start + within(done, LANES, symbols);
+            receive(job->block, top, (Reals){0} + 1);
             for (long f = 0; f < job->filters; f++) {
                 filter_to_range(job, top, f);
-                store_symbols(job->band, job->channel, profiles + (f * rows + top) * job->band->kept);
+                Complex *first = profiles + (f * rows + top) * job->band->kept;
+                store_symbols(job->band, job->channel, first);
             }
         }
 }
@@ -117,11 +77,11 @@ static Look add_map(const Job *job, Lanes *strips, Reals *total)
 /* Add the frames' maps to totals[filters][strips][velocities], and fill looks[frames][filters]. */
 void add_maps(const Job *job, Reals *totals, Look *looks)
 {
-    const long symbols = job->symbols, strips = job->band->kept / LANES;
-    for (long frame = 0; frame < job->frames; frame++) {
+    const long symbols = job->block->symbols, strips = job->band->kept / LANES;
+    for (long frame = 0; frame < job->block->frames; frame++) {
         for (long done = 0; done < symbols; done += LANES) {
             long top = within(done, LANES, symbols);
-            receive(job, frame * symbols + top);
+            receive(job->block, frame * symbols + top, load_reals(job->over_time + top));
             for (long f = 0; f < job->filters; f++) {
                 filter_to_range(job, frame * symbols + top, f);
                 for (long strip = 0; strip < strips; strip++)

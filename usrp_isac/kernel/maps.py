@@ -2,111 +2,86 @@
 
 import ctypes
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from usrp_isac.kernel import library
+from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.plan import LANES, Plan, aligned, can_plan
-from usrp_isac.kernel.rows import Rows
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
-_NUMBERS = "frames symbols points filters rank shown"
-_ARRAYS = "indices sent weights gains shapes over_time over_band received channel strips"
+_POINTERS = "weights", "over_time", "over_band", "channel", "strips"
 
 
 class _Job(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("rows", "band", "time")),
-        *((name, ctypes.c_long) for name in _NUMBERS.split()),
-        *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
+        *((name, ctypes.c_void_p) for name in ("block", "band", "time")),
+        *((name, ctypes.c_long) for name in ("filters", "shown")),
+        *((name, ctypes.c_void_p) for name in _POINTERS),
     )
 
 
-class Block(NamedTuple):
-    """Frames that are to be filtered as (Y − gains·shapes ⊙ X) ⊙ weights ⊙ over_band.
-
-    Attributes:
-        rows: Y, or the samples that give it, for whole frames.
-        sent: The points of X.
-        indices: Which of them each element holds; None if `sent` lists every element's.
-        weights: Each filter's weight for each point, shape (filters, points).
-        over_band: Each subcarrier's factor.
-        gains: Shape (frames, symbols, rank), where the rank may be 0.
-        shapes: Shape (rank, subcarriers).
-    """
-
-    rows: Rows
-    sent: ComplexArray
-    indices: IntArray | None
-    weights: ComplexArray
-    over_band: ComplexArray
-    gains: ComplexArray
-    shapes: ComplexArray
-
-
 class Transform:
-    """The inverse DFTs to range and to velocity. Threads may share it.
+    """The filters, and the inverse DFTs to range and to velocity. Threads may share it.
 
     Args:
-        subcarriers: Their number, which `can_plan` must allow.
+        filters: Each gives its weights for some points.
+        over_band: Each subcarrier's factor. `can_plan` must allow their number.
         ranges: The range cells to keep, which are consecutive.
         velocities: The velocity cells, one for each of at least `LANES` symbols.
     """
 
-    def __init__(self, subcarriers: int, ranges: IntArray, velocities: IntArray) -> None:
+    def __init__(
+        self,
+        filters: Sequence[Callable[[ComplexArray], ComplexArray]],
+        over_band: RealArray,
+        ranges: IntArray,
+        velocities: IntArray,
+    ) -> None:
+        self._filters, self._over_band = filters, over_band.astype(np.float32)
         self._ranges, self._symbols = len(ranges), len(velocities)
         self._strips = math.ceil(self._ranges / LANES)
-        self._band = Plan(subcarriers, -ranges[0] - np.arange(self._strips * LANES))
+        self._band = Plan(len(over_band), -ranges[0] - np.arange(self._strips * LANES))
         self._time = Plan(self._symbols, -velocities) if can_plan(self._symbols) else None
 
     def profiles(self, block: Block) -> ComplexArray:
         """Return the range profiles, shape (filters, frames, symbols, ranges)."""
-        out = np.empty((len(block.weights), *block.gains.shape[:2], self._band.kept), np.complex64)
-        self._run("range_profiles", block, {"over_time": np.ones(self._symbols, "f4")}, out)
+        shape = len(self._filters), block.frames, block.symbols, self._band.kept
+        self._run("range_profiles", block, {}, out := np.empty(shape, np.complex64))
         return out[..., : self._ranges]
 
     def sum_maps(
-        self, blocks: Iterable[Block], filters: int, over_time: RealArray, shown: int
+        self, blocks: Iterable[Block], over_time: RealArray, shown: int
     ) -> tuple[RealArray, RealArray, RealArray]:
         """Return the summed power maps, and (frames, filters) of peaks and of `geometric_floor`s.
 
         Args:
             blocks: The frames, whose number of symbols `can_plan` must allow.
-            filters: How many each block has.
             over_time: Each symbol's factor.
             shown: How many of the range cells count for a frame's peak and floor.
         """
-        shape = filters, self._strips, self._symbols, LANES
+        shape = len(self._filters), self._strips, self._symbols, LANES
         totals, looks = aligned(shape, np.float32), []
         totals.fill(0)
         fields = {"time": self._time, "shown": shown, "over_time": over_time.astype(np.float32)}
         fields["strips"] = aligned(shape, np.complex64)
         for block in blocks:
-            looks.append(np.empty((len(block.gains), filters, 2)))
+            looks.append(np.empty((block.frames, len(totals), 2)))
             self._run("add_maps", block, fields, totals, looks[-1])
-        maps = totals.transpose(0, 2, 1, 3).reshape(filters, self._symbols, -1)
+        maps = totals.transpose(0, 2, 1, 3).reshape(len(totals), self._symbols, -1)
         peaks, logs = np.concatenate(looks).transpose(2, 0, 1)
         return maps[..., : self._ranges], peaks, np.exp(np.log(2) * logs + np.euler_gamma)
 
     def _run(self, name: str, block: Block, fields: dict[str, Any], *outputs: object) -> None:
-        (frames, symbols, rank), (filters, points) = block.gains.shape, block.weights.shape
-        tables = {key: getattr(block, key) for key in ("sent", "weights", "shapes", "over_band")}
-        tables["gains"] = block.gains.transpose(2, 0, 1)
-        fields = fields | {key: np.ascontiguousarray(each, "c8") for key, each in tables.items()}
-        if block.indices is not None:
-            fields["indices"] = np.ascontiguousarray(block.indices, np.uint16)
-        fields["received"] = aligned((block.rows.size, LANES), np.complex64)
-        fields["channel"] = aligned((self._band.size, LANES), np.complex64)
-        job = _Job(
-            frames=frames,
-            symbols=symbols,
-            points=points,
-            filters=filters,
-            rank=rank,
-            rows=ctypes.addressof(block.rows),
-            band=ctypes.addressof(self._band),
-            **{key: library.address(value) for key, value in fields.items()},
-        )
+        fields = fields | {
+            "block": block,
+            "band": self._band,
+            "filters": len(self._filters),
+            "weights": np.array([each(block.points) for each in self._filters], np.complex64),
+            "over_band": block.correction * self._over_band,
+            "channel": aligned((self._band.size, LANES), np.complex64),
+        }
+        job = _Job(**{key: library.address(value) for key, value in fields.items()})
         library.call(name, job, *outputs)

@@ -17,7 +17,6 @@ from usrp_isac.support.arrays import (
     IntArray,
     RealArray,
     as_numbers,
-    power,
     rms,
 )
 from usrp_isac.support.threads import cached
@@ -189,16 +188,6 @@ class FrameBlock:
     def sent(self) -> ComplexArray:
         """X, shape (frames, symbols, subcarriers)."""
         return self.reference.grid()
-
-    @cached
-    def sent_power(self) -> RealArray:
-        """|X|², in that shape."""
-        return self.reference.apply(power)
-
-    @cached
-    def matched(self) -> ComplexArray:
-        """Y ⊙ X* of the first receive channel, in that shape."""
-        return self.channel_estimate("mf", 1.0)
 
     @property
     def echo(self) -> ComplexArray:

@@ -1,12 +1,16 @@
 """The static channel of a stream's frames: one pass to fit it, and the step that subtracts it."""
 
+import bisect
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from usrp_isac.estimation.static_channel import StaticChannel, StaticSums
+from usrp_isac import kernel
+from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
 from usrp_isac.ofdm.frames import FrameBlock, Paths
 from usrp_isac.processor.continuity import Continuity, Follower
+from usrp_isac.processor.filter_bank import for_kernel
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
@@ -25,14 +29,16 @@ def fit_runs(
     """
     shape = len(stream), stream.timing.waveform.symbols
     every = np.broadcast_to(1.0, shape) if weights is None else weights
+    beam = follower.beam if follower else np.zeros(stream.timing.waveform.subcarriers, "c8")
     whole: _Part = [], {}
 
     def work(batch: range) -> _Part:
         part: _Part = [], {}
-        for frames in stream.cut(batch):
-            block, w = stream.read(frames), every[frames.start : frames.stop]
-            sums = {run: StaticSums.of(block, w, at) for run, at in _runs_in(stream, frames)}
-            _add(part, ([follower.gains(block)] if follower else [], sums))
+        for run, frames in _blocks_by_run(stream, batch):
+            block = stream.read(frames)
+            sums, by_symbol = _correlate(block, every[frames.start : frames.stop], beam)
+            gains = [follower.gains(*by_symbol, block.timing)] if follower else []
+            _add(part, (gains, {run: sums}))
         return part
 
     stream.each_batch("static channel", work, lambda part: _add(whole, part))
@@ -54,11 +60,25 @@ def subtract_runs(stream: FrameStream, channels: Sequence[StaticChannel]) -> Fra
     return stream.then(step)
 
 
-def _runs_in(stream: FrameStream, frames: range) -> Iterator[tuple[int, slice]]:
-    """Yield each run that some frames belong to, and which of them do."""
-    runs = np.searchsorted(stream.timing.restarts, frames, side="right")
-    for run in range(runs[0], runs[-1] + 1):
-        yield run, slice(*np.searchsorted(runs, [run, run + 1]))
+def _blocks_by_run(stream: FrameStream, batch: range) -> Iterator[tuple[int, range]]:
+    """Yield the frames of each block with the number of their run, which no block leaves."""
+    restarts = stream.timing.restarts
+    first, last = (
+        bisect.bisect_right(restarts, batch.start),
+        bisect.bisect_left(restarts, batch.stop),
+    )
+    edges = itertools.pairwise([batch.start, *restarts[first:last], batch.stop])
+    for run, ends in enumerate(edges, first):
+        yield from ((run, frames) for frames in stream.cut(range(*ends)))
+
+
+def _correlate(
+    block: FrameBlock, weights: RealArray, beam: ComplexArray
+) -> tuple[StaticSums, tuple[ComplexArray, RealArray]]:
+    if weights.size < kernel.LANES or not kernel.can_plan(len(beam)):
+        return correlate(block, weights, beam)
+    sums, by_symbol = kernel.correlate(for_kernel(block), weights, beam)
+    return StaticSums(*sums), by_symbol
 
 
 def _add(total: _Part, part: _Part) -> None:

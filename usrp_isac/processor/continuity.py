@@ -12,10 +12,10 @@ import numpy as np
 
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
-from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.frames import Timing
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 # A jump is this many times the usual step's power, and as large as a turn of 18°.
 _UNUSUAL, _LARGE = 30, 0.1
@@ -36,24 +36,32 @@ class Continuity:
 
 
 class Follower:
-    """Follows the strongest echo of some frames through the others. Threads may share it."""
+    """Follows the strongest echo of some frames through the others. Threads may share it.
+
+    Attributes:
+        beam: The subcarriers' factors that pick out its range.
+    """
 
     def __init__(self, sample: Sample) -> None:
         waveform = sample.block.timing.waveform
         symbols, subcarriers = waveform.grid_shape
-        lines, order = to_cells(sample.block.matched), np.arange(symbols)
+        lines, order = to_cells(sample.block.channel_estimate("mf", 1.0)), np.arange(symbols)
         cell = int(power(lines).sum(axis=(0, 1)).argmax())
         self._doppler_hz = strongest_tone(lines[..., cell])[0] / waveform.frame_duration_s
-        self._beam = steering(cell, subcarriers)
+        self.beam = steering(cell, subcarriers)
         self._halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
         self._noise = sample.powers.noise * 2 * len(sample.block) / len(sample.symbols)
 
-    def gains(self, block: FrameBlock) -> ComplexArray:
-        """Return the echo's gain in each half of each frame, without its Doppler."""
-        steady = np.exp(2j * np.pi * self._doppler_hz * block.timing.symbol_times_s)
-        sent = block.sent_power @ np.ones(len(self._beam), np.float32) @ self._halves
-        matched = block.matched @ self._beam * steady @ self._halves
-        return np.asarray(matched / np.maximum(sent, 1e-30))
+    def gains(self, matched: ComplexArray, sent: RealArray, timing: Timing) -> ComplexArray:
+        """Return the echo's gain in each half of each frame, without its Doppler.
+
+        Args:
+            matched: Each symbol's Σ beam·Y·X*, shape (frames, symbols).
+            sent: Its Σ |X|².
+            timing: Those frames'.
+        """
+        steady = np.exp(2j * np.pi * self._doppler_hz * timing.symbol_times_s)
+        return np.asarray(matched * steady @ self._halves / np.maximum(sent @ self._halves, 1e-30))
 
     def judge(self, gains: ComplexArray, timing: Timing) -> Continuity:
         """Return what all frames' gains show. An echo that is too weak to follow passes."""

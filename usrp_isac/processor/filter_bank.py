@@ -1,6 +1,7 @@
 """From a block of frames to each filter's range profiles or maps, by the kernel or by numpy."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +43,13 @@ class FilterBank:
         self._kernel = None
         if symbols >= kernel.LANES and kernel.can_plan(subcarriers):
             cells = transform.range_cells, transform.velocity_cells
-            self._kernel = kernel.Transform(subcarriers, *cells)
+            filters = [partial(FILTERS[name], snr=snr) for name in names]
+            self._kernel = kernel.Transform(filters, transform.over_band, *cells)
 
     def profiles(self, block: FrameBlock) -> Iterable[ComplexArray]:
         """Return each filter's range profiles, shape (frames, symbols, ranges)."""
         if self._kernel:
-            return self._kernel.profiles(self._for_kernel(block))
+            return self._kernel.profiles(for_kernel(block))
         estimates = (block.channel_estimate(name, self._snr) for name in self._names)
         return map(self._transform.range_profiles, estimates)
 
@@ -55,8 +57,8 @@ class FilterBank:
         """Return the sum of the frames' power maps."""
         transform, waveform = self._transform, self._transform.waveform
         if self._kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
-            shape = len(self._names), transform.over_time, transform.shown
-            return MapSums(*self._kernel.sum_maps(map(self._for_kernel, blocks), *shape))
+            described = map(for_kernel, blocks)
+            return MapSums(*self._kernel.sum_maps(described, transform.over_time, transform.shown))
         sums = np.zeros((len(self._names), waveform.symbols, len(transform.range_cells)), "f4")
         levels = []
         for block in blocks:
@@ -68,23 +70,21 @@ class FilterBank:
                 levels[-1][..., number] = shown.max(axis=(1, 2)), geometric_floor(shown, (1, 2))
         return MapSums(sums, *np.concatenate(levels, axis=1))
 
-    def _for_kernel(self, block: FrameBlock) -> kernel.Block:
-        """Describe a block, leaving to the kernel all that has not been worked out yet."""
-        source, waveform, rows = block.source, block.timing.waveform, None
-        correction = np.ones(waveform.subcarriers, np.complex64)
-        if isinstance(source, np.ndarray):
-            rows = kernel.Rows.of_grid(source[:, 0])
-        elif not waveform.phase_compensation:
-            rows, correction = source.rows(source.channels[0]), correction * block.correction
-        gains, shapes = np.empty((len(block), waveform.symbols, 0), "c8"), correction[None][:0]
-        if rows is None:
-            return self._for_kernel(block.with_received(block.received))
-        if block.cancelled:
-            # The kernel subtracts before it corrects.
-            gains, shapes = block.cancelled
-            shapes = np.divide(shapes, correction, out=np.zeros_like(shapes), where=correction != 0)
-        points = block.reference.points.ravel()
-        weights = np.stack([FILTERS[name](points, snr=self._snr) for name in self._names])
-        over_band = correction * self._transform.over_band
-        indices = block.reference.indices
-        return kernel.Block(rows, points, indices, weights, over_band, gains, shapes)
+
+def for_kernel(block: FrameBlock) -> kernel.Block:
+    """Describe a block's first channel, leaving to the kernel all that is not worked out yet."""
+    source, waveform, rows = block.source, block.timing.waveform, None
+    correction = np.ones(waveform.subcarriers, np.complex64)
+    if isinstance(source, np.ndarray):
+        rows = kernel.Rows.of_grid(source[:, 0])
+    elif len(source.channels) == 1 and not waveform.phase_compensation:
+        rows, correction = source.rows(source.channels[0]), correction * block.correction
+    if rows is None:
+        return for_kernel(block.with_received(block.received))
+    gains, shapes = np.empty((len(block), waveform.symbols, 0), "c8"), correction[None][:0]
+    if block.cancelled:
+        # The kernel subtracts before it corrects.
+        gains, shapes = block.cancelled
+        shapes = np.divide(shapes, correction, out=np.zeros_like(shapes), where=correction != 0)
+    sent = block.reference
+    return kernel.Block(rows, sent.points, sent.indices, (gains, shapes), correction)

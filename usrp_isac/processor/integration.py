@@ -68,8 +68,10 @@ def dwell(
             for number, lines in enumerate(bank.profiles(stream.read(frames))):
                 profiles[number][slots[frames]] = lines
                 shown = lines[..., : transform.shown]
-                totals[number, at] = np.ones(symbols, "f4") @ power(shown)
-                stills[number, at] = power(np.ones(symbols, "c8") @ shown) / symbols
+                parts = shown.view(np.float32)
+                squares = np.einsum("fsr,fsr->fr", parts, parts)
+                totals[number, at] = squares[:, ::2] + squares[:, 1::2]
+                stills[number, at] = power(np.einsum("fsr->fr", parts).view("c8")) / symbols
         # One symbol cannot tell what is still, nor a peak from the floor.
         moving = np.maximum(totals - stills * (symbols > 1), _ROUNDING * totals)
         peaks[:, batch] = totals.max(axis=2) * (symbols > 1)

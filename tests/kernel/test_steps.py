@@ -1,0 +1,97 @@
+"""Each of the kernel's steps against its formula in double precision, and numpy's path likewise."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.kernel.conftest import textbook_grid, waveforms
+from usrp_isac.ofdm.frames import FrameBlock, Paths, Timing
+from usrp_isac.ofdm.modem import Samples
+from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.processor.clutter import fit_runs
+from usrp_isac.processor.filter_bank import FilterBank
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.range_doppler import RangeDoppler
+
+FRAMES = 3
+
+
+@st.composite
+def blocks(draw):
+    """A block in any of its forms, with the Y and the X that it stands for."""
+    waveform = draw(waveforms().filter(lambda waveform: waveform.fft_size <= 1280))
+    rng, (symbols, subcarriers) = np.random.default_rng(1), waveform.grid_shape
+
+    def normal(*shape):
+        return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype("c8")
+
+    pairs = rng.integers(-32768, 32768, (FRAMES * waveform.frame_samples, 2)).astype(np.int16)
+    correction = normal(subcarriers)
+    y = textbook_grid(pairs, waveform).reshape(FRAMES, symbols, -1) * correction
+    sources = {
+        "integers": Samples([pairs], waveform, 32768),
+        "floats": Samples([pairs.astype("f4") / 32768], waveform),
+        "symbols": y.astype("c8")[:, None],
+    }
+    points, indices = normal(300), rng.integers(0, 300, y.shape)
+    x = points[indices] * waveform.used
+    sent = Symbols.indexed(points, indices, waveform) if draw(st.booleans()) else Symbols(x)
+    timing = Timing(waveform, np.arange(FRAMES) * waveform.frame_duration_s, restarts=(2,))
+    block = FrameBlock(sources[draw(st.sampled_from(list(sources)))], sent, timing, correction)
+    for rank in draw(st.lists(st.integers(1, 3), max_size=2)):
+        paths = Paths(normal(FRAMES, symbols, rank), normal(rank, subcarriers))
+        block, y = block.without(paths), y - paths.gains @ paths.shapes * x
+    return block, y, x.astype(complex)
+
+
+@settings(max_examples=60)
+@given(blocks())
+def test_profiles_and_maps(engine, made):
+    block, y, x = made
+    waveform = block.timing.waveform
+    transform = RangeDoppler(waveform, "hann", 11 * waveform.range_cell_m)
+    bank = FilterBank(transform, ("wf", "mf"), 10)
+    channels = y * np.array([x.conj() / (abs(x) ** 2 + 0.1), x.conj()]) * transform.over_band
+    lines = np.fft.ifft(channels, norm="forward")[..., transform.range_cells]
+    np.testing.assert_allclose(list(bank.profiles(block)), lines, atol=3e-6 * abs(lines).max())
+    maps = np.fft.ifft(lines * transform.over_time[:, None], axis=2, norm="forward")
+    expected = np.fft.fftshift(abs(maps) ** 2, axes=2)
+    sums = bank.sum_maps([block, block])
+    np.testing.assert_allclose(sums.power, 2 * expected.sum(axis=1), atol=1e-5 * expected.max())
+    peaks = expected[..., : transform.shown].max(axis=(2, 3)).T
+    np.testing.assert_allclose(sums.peaks, np.tile(peaks, (2, 1)), rtol=1e-4)
+
+
+class Whole:
+    """Reads frames of a block without working Y out."""
+
+    def __init__(self, block):
+        self.block = block
+
+    def read(self, frames):
+        block, chosen = self.block, slice(frames[0], frames[-1] + 1)
+        source, paths = block.source, block.cancelled
+        if isinstance(source, Samples):
+            pairs = source.channels[0].reshape(FRAMES, -1, 2)[chosen]
+            source = Samples([pairs], source.waveform, source.full_scale)
+        else:
+            source = source[chosen]
+        paths = paths and Paths(paths.gains[chosen], paths.shapes)
+        parts = block.reference[chosen], block.timing[frames], block.correction, paths
+        return FrameBlock(source, *parts)
+
+
+@settings(max_examples=60)
+@given(blocks())
+def test_the_static_channel_is_each_runs_weighted_least_squares(engine, made):
+    block, y, x = made
+    weights = np.random.default_rng(2).uniform(0.5, 1, y.shape[:2])
+    channels, _ = fit_runs(FrameStream(Whole(block), block.timing), weights)
+    for channel, run in zip(channels, (slice(0, 2), slice(2, 3)), strict=True):
+        w, used = weights[run, :, None], block.timing.waveform.used
+        sent = (w * abs(x[run]) ** 2).sum(axis=(0, 1))
+        response = (w * y[run] * x[run].conj()).sum(axis=(0, 1)) / np.maximum(sent, 1e-30)
+        np.testing.assert_allclose(channel.response, response, atol=1e-5 * abs(y).max())
+        rest = (w * abs(y[run] - response * x[run]) ** 2 * used).sum() / sent.sum()
+        freedom = max(np.median(sent[used]) - 1, 1)
+        np.testing.assert_allclose(channel.variance, rest / freedom, rtol=1e-3)

@@ -125,6 +125,16 @@ def test_the_demapper_follows_bayes(bits, in_numpy, monkeypatch):
     np.testing.assert_allclose(llrs, np.log((1 - ones) @ odds.T / (ones @ odds.T)), atol=1e-3)
 
 
+@pytest.mark.parametrize("snr", [3, 1e4])
+def test_the_kernel_decides_by_bayes(compiled, snr):
+    rng, priors = np.random.default_rng(0), physics.DISTRIBUTIONS["64qam-sensing"]
+    received = rng.choice(physics.QAM64, 37, p=priors) + physics.noise(37, 1 / snr, rng)
+    odds = priors * np.exp(-snr * np.abs(received[:, None] - physics.QAM64) ** 2)
+    decisions, evidence = kernel.decide(received, np.full(37, snr), physics.QAM64, priors)
+    np.testing.assert_array_equal(decisions, odds.argmax(axis=1))
+    np.testing.assert_allclose(evidence, np.log(odds.sum(axis=1)), atol=2e-4)
+
+
 def test_a_block_is_scrambled_and_any_flipped_bit_is_caught():
     data = np.zeros((96, 8), np.uint8)
     blocks = scrambling.protect(data, "one")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from usrp_isac.cli import console, options, shaping_options
+from usrp_isac.cli import console, options, running, shaping_options
 from usrp_isac.support import files
 
 
@@ -14,6 +14,7 @@ from usrp_isac.support import files
 @options.as_json
 def command(capture: Path, output: Path | None, as_json: bool) -> None:
     """Measure a capture's EVM, symbol error rate and rate."""
+    running.suit_small_jobs()
     from usrp_isac.processor.link import measure_link
     from usrp_isac.report.shaping_tables import link_text
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv
 
+from usrp_isac import kernel
 from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.ofdm.constellations import MAX_POINTS
 from usrp_isac.ofdm.frames import FrameBlock
@@ -72,8 +73,8 @@ def receive(
     sent: ComplexArray, equalised: ComplexArray, snr: RealArray, alphabet: Alphabet
 ) -> tuple[int, int, float]:
     """Return the symbols decided, the errors, and the sum of log q(y|x) / Σ p(x′) q(y|x′)."""
-    points = alphabet.points
-    decisions, evidence = decide(equalised, snr, points, alphabet.priors)
+    points, choose = alphabet.points, kernel.decide if kernel.can_code() else decide
+    decisions, evidence = choose(equalised, snr, points, alphabet.priors)
     wrong = np.abs(points[decisions] - sent) > alphabet.scatter
     exact = np.where(wrong, sent, points[decisions])
     return len(sent), int(wrong.sum()), float(-snr @ power(equalised - exact) - evidence.sum())

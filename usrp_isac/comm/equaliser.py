@@ -12,11 +12,12 @@ import scipy.fft
 
 from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
 from usrp_isac.ofdm.filters import wiener_weights
-from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.arrays import BoolArray, ComplexArray, energy, power
 
 _MAX_ROUNDS = 12
 # Weights between MF's and RF's, even enough for the rounds to converge on any constellation.
 _WEIGHTS_SNR = 3.0
+_SETTLED_CELLS = 0.01
 
 
 def estimate_channel(sent: ComplexArray, received: ComplexArray) -> ComplexArray:
@@ -24,39 +25,58 @@ def estimate_channel(sent: ComplexArray, received: ComplexArray) -> ComplexArray
 
     Each element's own pull on the fit is taken out again, so that Y − H ⊙ X is not flattered.
     """
-    used = np.count_nonzero(sent)
+    used = np.count_nonzero(sent != 0)
     if used == 0:
         return np.zeros_like(received)
     weights = wiener_weights(sent, snr=_WEIGHTS_SNR)
-    weights *= used / float((weights * sent).real.sum(dtype=float))
-    ramp = _strongest_path(received * weights)
-    received = received * ramp.conj()
+    weights *= used / float(np.dot(weights.ravel(), sent.ravel()).real)
+    estimate, gains = received * weights, sent * weights
+    in_time, in_band = _strongest_path(estimate)
+    estimate *= in_band
+    estimate *= in_time[:, None]
 
     kept = np.zeros(sent.shape, bool)
     kept[0, 0] = True
     # Noise alone passes this in one frame of fifty.
     factor = math.log(50 * sent.size)
-    channel = np.full_like(received, (received * weights).sum() / used)
-    update = weights * (received - sent * channel)
-    floor = float(power(update).mean())
+    channel = estimate.sum() / np.float32(used)
+    update = estimate - gains * channel
+    floor = energy(update) / sent.size
     for _ in range(_MAX_ROUNDS):
-        cells = scipy.fft.fft2(channel + update, norm="ortho")
-        kept |= power(cells) > factor * floor
-        channel = scipy.fft.ifft2(cells * kept, norm="ortho")
-        update = weights * (received - sent * channel)
-        previous, floor = floor, float(power(update).mean())
+        cells = scipy.fft.fft2(np.add(channel, update, out=update), norm="ortho", overwrite_x=True)
+        kept |= np.abs(cells) > math.sqrt(factor * floor)
+        channel = _from_cells(cells, kept)
+        update = estimate - gains * channel
+        previous, floor = floor, energy(update) / sent.size
         if floor >= 0.995 * previous:
             break
     # The path's two frequencies count as one more complex value.
     pull = min((np.count_nonzero(kept) + 1) / used, 0.4)
-    return np.asarray((channel - update * (pull / (1 - pull))) * ramp)
+    update *= np.float32(-pull / (1 - pull))
+    update += channel
+    update *= in_band.conj()
+    update *= in_time.conj()[:, None]
+    return np.asarray(update)
 
 
-def _strongest_path(estimate: ComplexArray) -> ComplexArray:
-    """Return the strongest path's phase over the grid, with its frequencies between the cells."""
-    (symbols, subcarriers), spectrum = estimate.shape, power(to_cells(to_cells(estimate), axis=0))
-    in_time = steering(float(spectrum.max(axis=1).argmax()), symbols)
+def _from_cells(cells: ComplexArray, kept: BoolArray) -> ComplexArray:
+    """Return the inverse 2-D DFT of the kept cells, which lie in few rows; it may be one row."""
+    rows = np.flatnonzero(kept.any(axis=1))
+    bands = scipy.fft.ifft(cells[rows] * kept[rows], norm="ortho") / np.float32(len(cells) ** 0.5)
+    return np.asarray(steering(rows.astype(float), len(cells)).T @ bands if rows.any() else bands)
+
+
+def _strongest_path(estimate: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Return the weights, over the symbols and the band, that turn the strongest path to cell 0."""
+    (symbols, subcarriers), shifts = estimate.shape, to_cells(estimate, axis=0)
+    # No cell of a row has more than N times the row's energy, which rules out most rows.
+    pairs = shifts.view(shifts.real.dtype)
+    bounds = subcarriers * np.einsum("ij,ij->i", pairs, pairs)
+    rows = np.flatnonzero(bounds >= 0.99 * power(to_cells(shifts[bounds.argmax()])).max())
+    row = float(rows[power(to_cells(shifts[rows])).max(axis=1).argmax()])
     for _ in range(2):
-        in_band = steering(strongest_tone(in_time @ estimate)[0], subcarriers)
-        in_time = steering(strongest_tone(estimate @ in_band)[0], symbols)
-    return np.outer(in_time, in_band).conj()
+        in_band = steering(strongest_tone(steering(row, symbols) @ estimate)[0], subcarriers)
+        guess, row = row, strongest_tone(estimate @ in_band)[0]
+        if abs(row - guess) < _SETTLED_CELLS:
+            break
+    return steering(row, symbols), in_band

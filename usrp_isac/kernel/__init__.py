@@ -4,7 +4,7 @@ It takes plain arrays, and holds no filter, window or calibration: those come to
 """
 
 from usrp_isac.kernel.block import Block
-from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, match, propagate
+from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, match, propagate
 from usrp_isac.kernel.correlation import correlate
 from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
@@ -22,6 +22,7 @@ __all__ = [
     "can_demodulate",
     "can_plan",
     "correlate",
+    "decide",
     "demodulate",
     "match",
     "propagate",

@@ -1,12 +1,12 @@
 """The kernel's LDPC decoder, distribution matcher and demapper.
 
-Each function has a numpy twin in `comm/` with the same arguments, which documents them.
+Each function has a numpy twin in `comm/` or `shaping/` with the same arguments.
 """
 
 import numpy as np
 
 from usrp_isac.kernel import library
-from usrp_isac.kernel.plan import aligned
+from usrp_isac.kernel.plan import LANES, aligned
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 # As in ldpc.c and matcher.c.
@@ -61,6 +61,20 @@ def bit_odds(
     tables = np.ascontiguousarray(points, np.complex64), log_priors.astype(np.float32)
     library.call("bit_odds", *values, len(rows), rows.astype(np.int64), *tables, bits, odds)
     return odds
+
+
+def decide(
+    received: ComplexArray, snr: RealArray, points: ComplexArray, probabilities: RealArray
+) -> tuple[IntArray, RealArray]:
+    """Return each value's likeliest point, and log Σ p(x) exp(−SNR |y − x|²)."""
+    count, sent = len(received), np.flatnonzero(probabilities)
+    groups = -(-count // LANES)
+    values, found = np.zeros((2, 3, groups * LANES), np.float32)
+    values[:, :count] = received.real, received.imag, snr
+    tables = points[sent].astype(np.complex64), np.log(probabilities[sent]).astype(np.float32)
+    library.call("decide", *values, groups, *tables, len(sent), *found)
+    decisions, tops, factors = found[:, :count]
+    return sent[decisions.astype(int)], np.add(tops, np.log(factors), dtype=float)
 
 
 def _totals(composition: IntArray) -> IntArray:

@@ -1,4 +1,4 @@
-/* The odds of each bit of a symbol's label, for eight symbols at once, as in comm/demapper.py. */
+/* Soft and hard decisions on eight symbols at once, as in comm/demapper.py and shaping/rate.py. */
 #include "lanes.h"
 
 /* exp(x) for x <= 0, to 1e-4 of itself, and no less than exp(-60). */
@@ -41,5 +41,29 @@ void bit_odds(const float *real, const float *imag, const float *snr, long group
             }
             _mm256_storeu_ps(odds + bit * groups * LANES + first, zero / one);
         }
+    }
+}
+
+/* Fill in each symbol's likeliest point, and log sum p(x) exp(-snr |y - x|^2) over all points as
+ * its greatest exponent and the factor that the others add. */
+void decide(const float *real, const float *imag, const float *snr, long groups,
+            const Complex *points, const float *log_priors, long count, float *decisions,
+            float *tops, float *factors)
+{
+    Reals exponents[count];
+    for (long first = 0; first < groups * LANES; first += LANES) {
+        Lanes received = {load_reals(real + first), load_reals(imag + first)};
+        Reals weight = load_reals(snr + first), top = _mm256_set1_ps(-3e38f), best = {0}, sum = {0};
+        for (long n = 0; n < count; n++) {
+            Lanes error = minus(received, in_every_lane(points[n]));
+            exponents[n] = log_priors[n] - weight * power(error);
+            best = _mm256_blendv_ps(best, _mm256_set1_ps(n), (Reals)(exponents[n] > top));
+            top = greater(top, exponents[n]);
+        }
+        for (long n = 0; n < count; n++)
+            sum += decay(exponents[n] - top);
+        _mm256_storeu_ps(decisions + first, best);
+        _mm256_storeu_ps(tops + first, top);
+        _mm256_storeu_ps(factors + first, sum);
     }
 }

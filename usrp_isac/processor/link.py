@@ -3,7 +3,7 @@
 import math
 import reprlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.errors import CaptureError
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.rate import air_bits
-from usrp_isac.support.arrays import ComplexArray, power, to_db
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power, to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.threads import serial_blas
 
 FORMAT = "usrp-isac.link/1"
 
@@ -79,6 +80,13 @@ class Link:
         }
 
 
+class _Tally(NamedTuple):
+    """Some frames' share of the sums that `measure_link` names, and a few equalised symbols."""
+
+    sums: RealArray
+    shown: ComplexArray
+
+
 def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) -> Link:
     """Return a capture's EVM, symbol error rate and achieved rate.
 
@@ -94,29 +102,25 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
     alphabet = Alphabet(book.points, book.probabilities, 1e-5) if book else sent_alphabet(some.sent)
     stride = 1 + elements * (len(alphabet.points) if alphabet else 0) // _MAX_METRICS
 
-    energies, tallies, shown, frames = np.zeros(6), np.zeros(3), [], 0
-    blocks = stream.blocks(f"receive {capture.path.name}")
-    for index, (x, y) in enumerate(f for b in blocks for f in zip(b.sent, b.echo, strict=True)):
-        channel = estimate_channel(x, y).astype(complex)
-        used = (x != 0) & (channel != 0)
-        if (clean := used & ~jammed).any():
-            every = np.divide(y, channel, out=np.zeros_like(channel), where=used)
-            sent, equalised, gain = x[clean], every[clean], power(channel[clean])
-            energy, error = power(sent).astype(float), power(equalised - sent)
-            noise = max(float(gain @ error), LEAST_NOISE * float(gain.sum()))
-            whole = power(x).sum(dtype=float), power(every - x).sum()
-            energies += np.array([gain @ energy, noise, energy.sum(), error.sum(), *whole])
-            if alphabet:
-                part = slice(index % stride, None, stride)
-                snr = gain[part] * len(gain) / noise
-                tallies += receive(sent[part], equalised[part], snr, alphabet)
-            shown.append(equalised[index % 7 :: elements // _SHOWN_SYMBOLS | 1].copy())
-            frames += 1
+    steps = stride, elements // _SHOWN_SYMBOLS | 1
+
+    def work(run: range) -> _Tally:
+        tallies = []
+        for part in stream.cut(run):
+            block = stream.read(part)
+            for index, x, y in zip(part, block.sent, block.echo, strict=True):
+                tallies.append(_measure(x, y, index, jammed, alphabet, steps))
+        return _total(tallies)
+
+    batches: list[_Tally] = []
+    with serial_blas():
+        stream.each_batch(f"receive {capture.path.name}", work, batches.append)
+    sums, shown = _total(batches)
+    frames, (decided, errors, nats) = int(sums[0]), sums[-3:]
     if frames == 0:
         raise CaptureError(f"{capture.path}: holds no signal; check the receiver and the datatype")
 
-    echo, noise, signal, distortion, whole_signal, whole_distortion = energies
-    decided, errors, nats = tallies
+    echo, noise, signal, distortion, whole_signal, whole_distortion = sums[1:-3]
     left_out = tuple(capture.waveform.band[jammed].tolist())
     if left_out:
         warnings.append(
@@ -143,6 +147,41 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
         alphabet=alphabet,
         codebook=capture.codebook.name if capture.codebook else None,
         left_out_subcarriers=left_out,
-        equalised=np.concatenate(shown),
+        equalised=shown,
         warnings=tuple(warnings),
     )
+
+
+def _total(tallies: list[_Tally]) -> _Tally:
+    sums, shown = zip(*tallies, strict=True)
+    return _Tally(np.sum(sums, axis=0), np.concatenate(shown))
+
+
+def _measure(
+    x: ComplexArray,
+    y: ComplexArray,
+    index: int,
+    jammed: BoolArray,
+    alphabet: Alphabet | None,
+    steps: tuple[int, int],
+) -> _Tally:
+    """Equalise the frame of this index, of which every so many symbols are decided and shown."""
+    channel = estimate_channel(x, y)
+    energy, gain = power(x), power(channel)
+    used = (energy > 0) & (gain > 0)
+    if not len(clean := np.flatnonzero(used & ~jammed)):
+        return _Tally(np.zeros(10), y[0, :0].copy())
+    gain *= used
+    left = power(y - x * channel) * used
+    # Where no channel was found, the whole symbol is lost.
+    error = np.divide(left, gain, out=energy.copy(), where=used)
+    terms = gain * energy, left, energy * used, error * used, gain, energy, error
+    by_subcarrier = np.array([each.sum(axis=0) for each in terms], float)
+    echo, noise, signal, distortion, total_gain = by_subcarrier[:5] @ ~jammed
+    noise, tally = max(noise, LEAST_NOISE * total_gain), (0, 0, 0.0)
+    decided, shown = clean[index % steps[0] :: steps[0]], clean[index % 7 :: steps[1]]
+    if alphabet:
+        snr = gain.take(decided) * (len(clean) / noise)
+        tally = receive(x.take(decided), y.take(decided) / channel.take(decided), snr, alphabet)
+    sums = 1, echo, noise, signal, distortion, *by_subcarrier[5:].sum(axis=1), *tally
+    return _Tally(np.array(sums), y.take(shown) / channel.take(shown))

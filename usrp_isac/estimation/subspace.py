@@ -74,8 +74,24 @@ def _product(basis: ComplexArray, shares: ComplexArray) -> ComplexArray:
     return np.asarray(basis * shares if len(shares) == 1 else basis @ shares)
 
 
+def _packed(sent: ComplexArray, received: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Return sparse frames with the used elements of each subcarrier moved together.
+
+    Tiles of scattered pilots would each use other places, and so share no subspace.
+    """
+    is_unused = sent == 0
+    counts = (~is_unused).sum(axis=1).max(axis=0)
+    if not counts.any():
+        return sent, received
+    order = is_unused.argsort(axis=1, kind="stable")[:, : counts.max()]
+    x, y = (np.take_along_axis(each, order, axis=1)[..., counts > 0] for each in (sent, received))
+    return x, y
+
+
 def cut(sent: ComplexArray, received: ComplexArray) -> list[tuple[ComplexArray, ComplexArray]]:
     """Return pieces of X and Y, each (elements, tiles), without places that no tile uses."""
+    if np.count_nonzero(sent[0] != 0) < sent[0].size / 2:
+        sent, received = _packed(sent, received)
     frames, symbols, subcarriers = sent.shape
     # There must be many more tiles than elements in one, or noise would pass for a subspace.
     size = min(max(math.isqrt(sent.size) // 2, 4), _MAX_TILE)

@@ -65,11 +65,9 @@ def uneven_excess(
     inner = np.abs(np.arange(size) / size - 0.5) < 0.5 - _EDGE
     gain = np.maximum(np.abs(block.correction) ** 2, 1e-2) * np.ones(size, np.float32)
     in_symbol, on_subcarrier = used.sum(axis=2), used.sum(axis=(0, 1)) * inner
-    in_time = _excess(powers.sum(axis=2) / np.maximum(in_symbol, 1), in_symbol)[0]
-    in_band = _excess(powers.sum(axis=(0, 1)) / np.maximum(on_subcarrier, 1) / gain, on_subcarrier)[
-        0
-    ]
-    if max(in_time, in_band) < _NOTABLE:
+    in_time = _excess(powers.sum(axis=2) / np.maximum(in_symbol, 1), in_symbol)
+    in_band = _excess(powers.sum(axis=(0, 1)) / np.maximum(on_subcarrier, 1) / gain, on_subcarrier)
+    if max(in_time.sum(), in_band.sum()) < _NOTABLE:
         return 0.0, np.zeros(size, bool)
 
     # Moving targets and phase noise are in the rest too, but in few cells of range or velocity.
@@ -79,18 +77,18 @@ def uneven_excess(
         tapered = np.moveaxis(weights, axis, 2) * unit_window("hann", rest.shape[axis])
         cells = power(to_cells(np.moveaxis(rest, axis, 2) * tapered))
         floors.append(geometric_floor(cells, 2) / np.maximum(power(tapered).sum(axis=2), 1e-30))
-    in_time = min(in_time, _excess(floors[0], in_symbol / 8)[0])
-    share, hit = _excess(floors[1].mean(axis=0) / gain, on_subcarrier / 8)
-    excess = max(in_time, min(in_band, share))
-    return (excess if excess >= _NOTABLE else 0.0), hit & (share >= _NOTABLE)
+    in_time = np.minimum(in_time, _excess(floors[0], in_symbol / 8))
+    shares = _excess(floors[1].mean(axis=0) / gain, on_subcarrier / 8)
+    excess = float(max(in_time.sum(), min(in_band.sum(), shares.sum())))
+    return (excess if excess >= _NOTABLE else 0.0), (shares > 0) & (shares.sum() >= _NOTABLE)
 
 
-def _excess(levels: RealArray, looks: RealArray) -> tuple[float, BoolArray]:
-    """Return the mean excess of the levels that chance does not explain, and which they are."""
+def _excess(levels: RealArray, looks: RealArray) -> RealArray:
+    """Return what each level that chance does not explain adds to the mean, over the noise."""
     known = looks >= max(0.5 * looks.max(), 2)
     if known.sum() < 4 or not (quiet := float(np.quantile(levels[known], 0.3))):
-        return 0.0, np.zeros_like(known)
+        return np.zeros(levels.shape)
     count = float(looks[known].min())
     noise = quiet / noise_ceiling(count, 1, 0.7)
     hit = known & (levels > noise * max(noise_ceiling(count, levels.size, 1e-3), 1.5))
-    return float((levels[hit] / noise - 1).sum() / known.sum()), hit
+    return np.asarray(hit * (levels / noise - 1) / known.sum())

@@ -14,7 +14,7 @@ from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArra
 
 # An image with this share of the peak's power cannot safely be told from the path.
 _AMBIGUOUS = 0.5
-_STEPS = 4
+_STEPS, _MAIN_LOBE = 4, 2
 # Of random symbols' scatter, no cell has this many times the mean power.
 _SYSTEMATIC = 30
 
@@ -49,6 +49,8 @@ class SparseSpread:
     ) -> None:
         self._over_time, self._weights = over_time, (gains * over_band).astype(np.float32)
         self._weights /= over_time.sum(axis=0) @ self._weights.sum(axis=1)
+        # Uneven pilots, as on either side of DC, raise a ridge along a path's own row.
+        self._ridge = float(np.median(abs(to_cells(over_time.sum(axis=0) @ self._weights))))
         (symbols, subcarriers), used = usage.shape, usage.astype(np.complex64)
         levels = power(to_cells(to_cells(used, _STEPS * subcarriers), _STEPS * symbols, axis=0))
         # Together these two bound a region in which no path has a strong image.
@@ -73,8 +75,15 @@ class SparseSpread:
         """Return the most amplitude in some cells of a unit path within `reach` of a place."""
         shifts = (-reach, 0.0, reach) if reach else (0.0,)
         down = [self._over_frames(source[0] + shift, rows) for shift in shifts]
-        across = [self._over_band(source[1] + shift, columns) for shift in shifts]
-        return np.asarray(np.max([abs((a * b).sum(axis=0)) for a in down for b in across], axis=0))
+
+        def most(shifts: tuple[float, ...]) -> RealArray:
+            across = [self._over_band(source[1] + shift, columns) for shift in shifts]
+            return np.asarray(np.max([abs((a * b).sum(axis=0)) for a in down for b in across], 0))
+
+        # Paths too close to resolve fill the nulls between the sidelobes of each other's images.
+        is_image = np.abs(rows - source[0]) > _MAIN_LOBE
+        ridge = self._ridge * abs(self._weights.sum(axis=1) @ down[len(down) // 2])
+        return np.asarray(np.max([most(shifts), is_image * most((-0.5, 0.5)), ridge], axis=0))
 
     def _over_band(self, column: float, columns: IntArray) -> ComplexArray:
         """Return each symbol's range response, shape (symbols, cells)."""

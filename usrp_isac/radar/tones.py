@@ -14,7 +14,7 @@ from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
-_LEAST_SYMBOLS, _SUSPECTS = 8, 16
+LEAST_SYMBOLS, _SUSPECTS = 8, 16
 # A tone with less than this share of the noise's power costs under 0.04 dB, and is left alone.
 _NOTABLE = 0.01
 
@@ -32,7 +32,7 @@ def find_tone(block: FrameBlock, rest: ComplexArray, levels: RealArray) -> float
     usual = float(np.median(levels[levels > 0])) if levels.any() else 0.0
     suspects = np.argsort(levels)[-_SUSPECTS:]
     suspects = suspects[levels[suspects] > usual * noise_ceiling(frames * symbols, len(levels))]
-    if symbols < _LEAST_SYMBOLS or not len(suspects):
+    if symbols < LEAST_SYMBOLS or not len(suspects):
         return None
     # A moving target's echo of a pilot that never changes is no tone.
     steady = _steadiness(rest[..., suspects]) * (_steadiness(block.sent[..., suspects]) < 0.5)

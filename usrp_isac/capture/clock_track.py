@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from usrp_isac.errors import require
-from usrp_isac.estimation.offsets import Offsets, demodulate_corrected
+from usrp_isac.estimation.offsets import Offsets, demodulate_corrected, without_dc
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors
 
@@ -68,7 +68,7 @@ class ClockTrack:
             (length / duration - 1) * 1e6,
         )
         moved = replace(chord, delay_samples=chord.delay_samples - early)
-        grid = demodulate_corrected(samples, waveform, moved)
+        grid = demodulate_corrected(without_dc(samples), waveform, moved)
         grid *= phasors(turns * middles / length - phases[2:])[:, None]
         return grid
 

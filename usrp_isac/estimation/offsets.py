@@ -16,7 +16,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, RealArray, phasors, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, energy, phasors, power
 
 MAX_PPM = 50.0
 """How far apart two radios' crystals are taken to be at most."""
@@ -25,6 +25,8 @@ _NEWTON_STEPS, _FINE = 8, 32
 _CONVERGED_CYCLES = 3e-4
 # Interference between subcarriers that is not worth removing, as a share of the noise.
 _HARMLESS = 0.02
+# A mean of this many times chance's power is the receiver's DC offset.
+_NOTABLE_DC = 20
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,16 @@ def demodulate_corrected(
     if waveform.phase_compensation:
         grid *= waveform.symbol_phases.conj()
     return np.asarray(grid)
+
+
+def without_dc(samples: ComplexArray) -> ComplexArray:
+    """Return samples less the receiver's DC offset, which removing a CFO would move into the band.
+
+    A mean that the signal itself explains is left in.
+    """
+    total = samples.sum()
+    is_notable = abs(complex(total)) ** 2 > _NOTABLE_DC * energy(samples)
+    return samples - total / np.float32(len(samples)) if is_notable else samples
 
 
 def derotate(received: ComplexArray, waveform: Waveform, offsets: Offsets) -> ComplexArray:

@@ -5,7 +5,7 @@ subcarrier k by exp(j2π (φ(t) − k·τ(t) / fft_size)). Times count the sende
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -134,18 +134,21 @@ def sight_path(
     )
 
 
-def unbroken_runs(sightings: Sequence[Sighting]) -> Iterator[list[Sighting]]:
-    """Yield the runs of sightings whose phases follow from one another, with whole cycles added."""
-    run = [sightings[0]]
+def unbroken_runs(sightings: Sequence[Sighting]) -> list[list[Sighting]]:
+    """Return the runs of sightings whose phases follow from one another, with whole cycles added.
+
+    Where most do not, as with separate packets, the few that seem to are chance, and each is alone.
+    """
+    runs = [[sightings[0]]]
     for seen in sightings[1:]:
+        run = runs[-1]
         (then, before), (now, phase) = run[-1].centre(), seen.centre()
         step = phase - before - (run[-1].cycles + seen.cycles) / 2 * (now - then)
         # The two rates' errors, from noise and from their grid, grow over the time between.
         noise = 0.3 / math.sqrt(min(seen.snr, run[-1].snr))
         doubt = (noise + 0.01) * (now - then) / min(seen.aperture, run[-1].aperture)
         if doubt > _AMBIGUOUS_CYCLES or abs(step - round(step)) > _JUMP_CYCLES + 4 * doubt:
-            yield run
-            run = [seen]
+            runs.append([seen])
         else:
             run.append(replace(seen, phases=seen.phases - round(step)))
-    yield run
+    return runs if 2 * len(runs) <= len(sightings) + 2 else [[seen] for seen in sightings]

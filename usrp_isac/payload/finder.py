@@ -10,14 +10,12 @@ import numpy as np
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import MAX_DRIFT_PPM, Reception, synchronise
-from usrp_isac.estimation.offsets import MAX_PPM, Offsets
+from usrp_isac.estimation.offsets import MAX_PPM, Offsets, without_dc
 from usrp_isac.estimation.preamble import find_preambles
 from usrp_isac.ofdm.modem import modulate_grid
-from usrp_isac.support.arrays import ComplexArray, energy
+from usrp_isac.support.arrays import ComplexArray
 
 _SEARCH_SAMPLES = 2**16
-# A mean this many times chance's power is the receiver's DC offset.
-_NOTABLE_DC = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,8 @@ class FrameFinder:
         self._stops = [span.global_index + len(span.samples) for span in recording.spans]
         # A codebook with a mean would put the same pulse into every symbol.
         pilots = codec.mean_pilots - codec.quadrant_means.mean() * (codec.mean_pilots != 0)
-        length = codec.layout.preamble_symbols * self._waveform.symbol_samples
+        length = self._waveform.body_starts[codec.layout.preamble_symbols - 1]
+        length += self._waveform.fft_size
         self._preamble = modulate_grid(pilots, self._waveform)[:length].copy()
         self.unreadable = 0
 
@@ -104,12 +103,9 @@ class FrameFinder:
         length = self._waveform.frame_samples
         margin = self._waveform.symbol_samples + math.ceil(MAX_DRIFT_PPM * 1e-6 * length)
         origin = round(guess.delay_samples) - margin
-        samples = self._read(origin, length + 2 * margin)
-        if origin + 2 * margin >= self._stops[-1] or not (total := energy(samples)):
+        samples = without_dc(self._read(origin, length + 2 * margin))
+        if origin + 2 * margin >= self._stops[-1] or not samples.any():
             return None
-        mean = samples.mean()
-        if abs(mean * len(samples)) ** 2 > _NOTABLE_DC * total:
-            samples -= mean
         reception = synchronise(samples, self._codec, guess + Offsets(-origin), last)
         return FoundFrame(reception, samples, origin, last is not None) if reception else None
 

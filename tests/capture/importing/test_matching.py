@@ -1,10 +1,12 @@
 """Recordings as other radios make them. Each has one path, 5 samples after sample `LEAD`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac import IsacError, Waveform
+from usrp_isac import IsacError, Waveform, process_capture
 
 WIFI = Waveform(
     sample_rate_hz=20e6,
@@ -94,12 +96,15 @@ def test_swapped_i_and_q_are_told_from_pilots_that_match_anyway(imported, rng, w
         imported(tx, heard(tx, rng).conj(), waveform)
 
 
-@NUMEROLOGIES
-def test_a_dc_offset_hides_nothing_and_is_named_where_it_harms(imported, rng, waveform):
+@pytest.mark.parametrize("waveform", [WIFI, NR, replace(NR, symbols=7)])
+def test_a_dc_offset_hides_nothing_and_is_named_where_it_stays(imported, rng, waveform):
     tx = sent(waveform, rng)
     capture = imported(tx, heard(tx, rng) + 30 - 20j, waveform)
     assert capture.metadata.bursts[0].start == LEAD + 5
-    assert ["DC offset" in doubt for doubt in doubts(capture)] == [True] * (waveform is NR)
+    assert ["DC offset" in doubt for doubt in doubts(capture)] == [True] * (waveform.symbols == 7)
+    assert any("subtracted: DC" in each for each in process_capture(capture).warnings) == (
+        waveform is NR
+    )
 
 
 @NUMEROLOGIES

@@ -54,7 +54,7 @@ class Clocks:
 
 def fit_clocks(sightings: Sequence[Sighting], waveform: Waveform) -> Clocks:
     """Smooth the delay over all sightings, and the phase over each unbroken run of them."""
-    runs = list(unbroken_runs(sightings))
+    runs = unbroken_runs(sightings)
     rate = np.average([each.cycles for each in sightings], weights=[each.snr for each in sightings])
     times, weights, delays = (
         np.concatenate([getattr(each, name) for each in sightings])

@@ -9,7 +9,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from usrp_isac.capture.importing.placement import MOST_DRIFT, Stretch
-from usrp_isac.estimation.offsets import MAX_PPM, Offsets, demodulate_corrected, estimate_offsets
+from usrp_isac.estimation.offsets import (
+    MAX_PPM,
+    Offsets,
+    demodulate_corrected,
+    estimate_offsets,
+    without_dc,
+)
 from usrp_isac.estimation.wander import Sighting, sight_path
 from usrp_isac.support.arrays import ComplexArray
 
@@ -102,8 +108,7 @@ class Follower:
             if (
                 position := self.part.position(first + spare, first + spare + count)
             ) is not None and count > 0:
-                samples = self.part.search.received.read(position, count)
-                samples -= samples.mean()
+                samples = without_dc(self.part.search.received.read(position, count))
                 local = replace(offsets, delay_samples=offsets.delay_samples - whole - spare)
                 return demodulate_corrected(samples, waveform, local, advance=advance, snr=0)
         return None

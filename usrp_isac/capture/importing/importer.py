@@ -24,6 +24,7 @@ from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.tones import LEAST_SYMBOLS
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -116,12 +117,14 @@ def import_recording(
 
         sent = SentFrames(tx_file, waveform, tx_start, period, progress)
         levels = measure_levels(received, progress)
-        dc_harms = remove_offset or 0 in waveform.band[waveform.used]
-        warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
         search = Search(sent, received, repeat, remove_offset, progress)
-        is_loud = received.step and levels.mean_power > _LOUD
-        if is_loud and (cause := Diagnosis(search, levels.loudest).reading(_BETTER)):
+        is_odd = levels.is_real or (received.step and levels.mean_power > _LOUD)
+        if is_odd and (cause := Diagnosis(search, levels.loudest).reading(_BETTER)):
             raise CaptureError(f"{received.path}: {cause}")
+        # `process` tells DC from the echo by its course over the symbols.
+        keeps_dc = not remove_offset and (sent.is_sparse or waveform.symbols < LEAST_SYMBOLS)
+        dc_harms = keeps_dc and 0 in waveform.band[waveform.used]
+        warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]

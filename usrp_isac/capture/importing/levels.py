@@ -87,8 +87,8 @@ def check_levels(sent: Levels, received: Levels, *, dc_harms: bool) -> list[str]
         doubts.append("both files hold real-only samples; check that they have not lost Q")
     if received.dc_share > _NOTABLE_DC and dc_harms:
         doubts.append(
-            f"{received.dc_share:.0%} of the power in {name} is a DC offset, which raises the "
-            "pedestal; subtract the mean, or list the subcarriers it falls on in null_subcarriers"
+            f"{received.dc_share:.0%} of the power in {name} is a DC offset, and too few symbols "
+            "are known for `process` to subtract it; subtract the mean, or null subcarrier 0"
         )
     # A signal of pulses has such samples in both files.
     for file, other in ((received, sent), (sent, received)):

@@ -71,7 +71,7 @@ class Matching:
                 or f"shows no path near sample {start} from which to measure a carrier offset of "
                 f"up to {self._search.offset_subcarriers} subcarriers; check --start"
             )
-        self._accept(part, slots, slot, found, is_placed=True)
+        self._accept(part, slots, found, is_placed=True)
 
     def _place_by_search(self, part: Stretch) -> bool:
         """Place a stretch so that its strongest path has the same delay as in those before."""
@@ -80,17 +80,15 @@ class Matching:
             return False
         slots = part.slots(part.origin(found) - round(self._delay), repeat=self._loop)
         if slots:
-            anchor = min(slots, key=lambda slot: abs(slot.position - found.match.index))
-            self._accept(part, slots, anchor, found, is_placed=False)
+            self._accept(part, slots, found, is_placed=False)
         elif len(self._search.received.spans) == 1:
             self._refuse_no_frame(found.origin)
         return bool(slots)
 
-    def _accept(
-        self, part: Stretch, slots: list[Slot], anchor: Slot, found: Found, *, is_placed: bool
-    ) -> None:
-        """Check a stretch's frames, of which the anchor holds the signal if any does."""
-        search, shift = self._search, 0.0
+    def _accept(self, part: Stretch, slots: list[Slot], found: Found, *, is_placed: bool) -> None:
+        """Check a stretch's frames, of which the one at the match holds the signal if any does."""
+        search, shift, index = self._search, 0.0, found.match.index
+        anchor = min(slots, key=lambda s: abs(s.position + search.sent.silence(s.frame) - index))
         self._scrutiny.require_no_image(part, found)
         if found.match.significant:
             onwards = slots[slots.index(anchor) :]

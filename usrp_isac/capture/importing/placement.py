@@ -98,7 +98,9 @@ class Stretch:
         """Return the strongest path within a symbol of a frame's beginning."""
         sent = self.search.sent
         first = sent.start(slot.frame)
-        return self.search.near(slot.position - first, first + sent.silence(slot.frame), self.runs)
+        return self.search.confirmed(
+            slot.position - first, first + sent.silence(slot.frame), self.runs
+        )
 
 
 def stretches(search: Search) -> list[Stretch]:

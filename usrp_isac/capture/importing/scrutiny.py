@@ -89,7 +89,7 @@ class Scrutiny:
             found = (
                 f"drifts by {-slope * 1e6:+.3g} ppm" if abs(slope) > fastest and cells > 2 else ""
             )
-        if found and not any("--remove-offset" in warning for warning in self.warnings):
+        if found:
             self.warnings.append(
                 f"the strongest path {found}, which is taken for its velocity; if the sender and "
                 "the receiver have separate clocks, import with --remove-offset"
@@ -105,15 +105,11 @@ class Scrutiny:
         if share > 0.5 * (1 - 2 * outside) ** 2 * (1 - outside) and share > 0.1:
             return
         diagnosis = Diagnosis(self._search, self._loudest)
-        if cause := diagnosis.swapped() or (not diagnosis.offset() and diagnosis.reading()):
+        if cause := diagnosis.swapped() or diagnosis.offset() or diagnosis.reading():
             self._refuse(cause)
         self.warnings.append(
-            f"{self._rx.name} "
-            + (
-                diagnosis.offset()
-                or f"does not match {self._tx.name} but for about {share:.0%} of its signal, such "
-                "as pilots or a preamble; check that they belong together, and --start"
-            )
+            f"{self._rx.name} does not match {self._tx.name} but for about {share:.0%} of its "
+            "signal, such as pilots or a preamble; check that they belong together, and --start"
         )
 
     def _explain_absence(self, correlator: Correlator, slot: Slot) -> None:

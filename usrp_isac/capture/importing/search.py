@@ -19,6 +19,7 @@ _LONG_TEMPLATE, _TEMPLATE_SAMPLES = 4 * TEMPLATE_SYMBOLS, 2**19
 _FIRST_REACH, _GROWTH = 2**18, 8
 # No other part of a signal is this much like the template.
 _CLEAR = 0.7
+_VOTERS = 6
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Search:
             found = search.once(runs, reach, symbols)
             if found.match.significant:
                 # Under a large offset the best match can be a neighbour of the true one.
-                closer = self.near(found.origin, found.sent_index, runs)
+                closer = self.confirmed(found.origin, found.sent_index, runs)
                 found = closer if closer.match.significant else found
                 if self._is_whole(found, runs):
                     return found
@@ -117,6 +118,22 @@ class Search:
             if (match := self._scan(template, self.received, [around])).significant:
                 break
         return Found(match, sent_index)
+
+    def confirmed(self, origin: int, sent_index: int, runs: Sequence[range]) -> Found:
+        """Do as `near` does, but in one frame after another if the reference is sparse.
+
+        In one frame, noise can lift an image over the path. So the frames vote on its frequency.
+        """
+        sent, length = self.sent, self.sent.waveform.frame_samples
+        frame, reach = sent.frame_at(sent_index), _VOTERS * sent.is_sparse
+        steps = sorted(range(-reach, reach + 1), key=abs)
+        indices = [sent_index + sent.start(frame + step) - sent.start(frame) for step in steps[1:]]
+        whole = [i for i in indices if any(origin + i in run[:-length] for run in runs)]
+        votes = [self.near(origin, index, runs) for index in (sent_index, *whole[:reach])]
+        votes = [each for each in votes if each.match.significant] or votes[:1]
+        shifts = np.array([each.match.shift for each in votes])
+        alike = np.abs(shifts - shifts[:, None]) < 1 / length
+        return votes[int(alike.sum(axis=1).argmax())]
 
     def _attempts(self, runs: Sequence[range]) -> Iterator[tuple["Search", int, int]]:
         """Yield each search with its reach and its template's symbols, the quickest first."""

@@ -121,6 +121,11 @@ class SentFrames:
     def __len__(self) -> int:
         return len(self.extent) // self.waveform.frame_samples
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most of the band's resource elements are unused or unknown."""
+        return bool(self.elements.mean() < self.waveform.symbols * self.waveform.used.sum() / 2)
+
     def start(self, frame: int) -> int:
         """Return how many samples after the first frame another begins."""
         loops, within = divmod(frame, len(self))

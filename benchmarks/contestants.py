@@ -3,12 +3,14 @@
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.worker import Lap, serve
-from usrp_isac import Waveform, open_capture, process_capture
+from usrp_isac import Waveform, measure_link, open_capture, process_capture
 from usrp_isac.processor.integration import average
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
@@ -26,6 +28,28 @@ def whole_map(job: Path) -> Lap:
 def gated(job: Path) -> Lap:
     """Do what `process --max-range 384` does."""
     return _process(job, filters=("mf", "rf", "wf"), max_range_m=384)
+
+
+def field(job: Path, **options: Any) -> Lap:
+    """Do what `process --max-range 100 --window hann` does, with more options."""
+    return _timed(
+        partial(process_capture, job / "capture", max_range_m=100, window="hann", **options)
+    )
+
+
+def background(job: Path) -> Lap:
+    """Do that with `--background`."""
+    return field(job, background=job / "empty")
+
+
+def imported(job: Path) -> Lap:
+    """Do what `process --max-range 384` does to an import of floats, which has no codebook."""
+    return _timed(partial(process_capture, job / "import", max_range_m=384))
+
+
+def link(job: Path) -> Lap:
+    """Do what `link` does."""
+    return _timed(partial(measure_link, job / "capture"))
 
 
 def map_alone(job: Path) -> Lap:
@@ -78,6 +102,12 @@ def bare_ffts(job: Path) -> Lap:
     return time.perf_counter() - start, None
 
 
+def _timed(work: Callable[[], object]) -> Lap:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start, None
+
+
 def _process(job: Path, *, filters: tuple[str, ...], max_range_m: float | None) -> Lap:
     start = time.perf_counter()
     result = process_capture(job / "capture", filters=filters, max_range_m=max_range_m)
@@ -88,7 +118,11 @@ def _process(job: Path, *, filters: tuple[str, ...], max_range_m: float | None) 
 
 
 CONTESTANTS: dict[str, Callable[[Path], Lap]] = {
-    run.__name__: run for run in (whole_map, map_alone, gated, textbook, bare_ffts)
+    **{run.__name__: run for run in (whole_map, map_alone, gated, textbook, bare_ffts)},
+    **{run.__name__: run for run in (background, imported, link)},
+    "clutter": partial(field, clutter="static"),
+    "dwell": partial(field, clutter="static", coherent=True),
+    "leak": partial(field, cancel_leak_m=5),
 }
 
 

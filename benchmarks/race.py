@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.installs import python_arguments
-from usrp_isac import load_config, record_capture
+from usrp_isac import import_recording, load_config, modulate, record_capture
 from usrp_isac.kernel import library
 
 PEER, REFERENCE = "GNU Radio, RF", "numpy script, RF"
@@ -23,6 +23,12 @@ _ENTRIES = {
     "RF, no kernel": ("whole_map", "no kernel"),
     "3 filters to 384 m": ("gated", "kernel"),
     "3 filters to 384 m, no kernel": ("gated", "no kernel"),
+    "import, 3 filters to 384 m": ("imported", "kernel"),
+    "field: --cancel-leak": ("leak", "kernel"),
+    "field: --background": ("background", "kernel"),
+    "field: --clutter static": ("clutter", "kernel"),
+    "field: --clutter static --coherent": ("dwell", "kernel"),
+    "link": ("link", "kernel"),
     "bare FFTs, FFTW": ("bare_ffts", "no kernel"),
 }
 _TOLERANCE = 1e-4
@@ -48,14 +54,20 @@ class Standing:
 
 
 def make_job(job: Path, frames: int) -> None:
-    """Simulate the default capture, and copy it to the raw files that the peers read."""
+    """Simulate the default capture and a background, copy it to raw files, and import those."""
     config = dataclasses.replace(load_config("loopback"), observations=frames)
     capture = record_capture(config, job / "capture")
-    with (job / "rx.cf32").open("wb") as rx, (job / "sent.cf32").open("wb") as sent:
+    record_capture(dataclasses.replace(config, observations=64, seed=2), job / "empty")
+    files = {name: job / f"{name}.cf32" for name in ("rx", "tx", "sent")}
+    with ExitStack() as stack:
+        rx, tx, sent = (stack.enter_context(path.open("wb")) for path in files.values())
         for index in range(frames):
-            samples, start = capture.location(index)
+            (samples, start), grid = capture.location(index), capture[index].sent
             rx.write(samples.read(start, capture.waveform.frame_samples).tobytes())
-            sent.write(np.fft.ifftshift(capture[index].sent, axes=1).tobytes())
+            tx.write(modulate(grid, capture.waveform).tobytes())
+            sent.write(np.fft.ifftshift(grid, axes=1).tobytes())
+    waveform = capture.waveform
+    import_recording(job / "import", tx=files["tx"], rx=files["rx"], waveform=waveform, start=0)
 
 
 def gnuradio_python() -> str | None:

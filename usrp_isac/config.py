@@ -11,7 +11,7 @@ from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.settings import Settings
-from usrp_isac.radio.settings import RadioConfig
+from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.simulator.scene import Scene
 from usrp_isac.support import files, schema
 
@@ -86,10 +86,12 @@ class Config:
         return len(self.array) if self.array else 1
 
     @property
-    def rx_channels(self) -> tuple[int, ...]:
-        """The radio's number for each: as listed, or counting up from `radio.rx.channel`."""
+    def rx(self) -> Port:
+        """`radio.rx` with every channel: as listed, or counting up from its `channel`."""
         rx = self.radio.rx
-        return rx.channels or tuple(range(rx.channel, rx.channel + self.channels))
+        if rx.channels or self.channels == 1:
+            return rx
+        return replace(rx, channels=tuple(range(rx.channel, rx.channel + self.channels)))
 
     @property
     def burst_frames(self) -> int:

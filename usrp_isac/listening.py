@@ -7,15 +7,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from usrp_isac.capture.raw_recording import RawRecording, recording_paths
-from usrp_isac.capture.samples import count_clipped, to_complex
+from usrp_isac.capture.samples import count_clipped, one_channel, to_complex
 from usrp_isac.config import Config
 from usrp_isac.errors import RadioError, require_between
 from usrp_isac.estimation.spectrum import SEGMENTS, Interferer, Spectrum
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.protocol import Samples, Started
 from usrp_isac.receiver import open_to_listen
-from usrp_isac.support.arrays import to_db
+from usrp_isac.support.arrays import energy, to_db
 from usrp_isac.support.progress import Progress, silent
 
 FORMAT = "usrp-isac.listen/1"
@@ -28,10 +30,11 @@ class Survey:
     Attributes:
         waveform: The configured signal, whose band was listened to.
         duration_s: How much time the samples that arrived cover.
-        spectrum: Their spectrum.
+        spectrum: Their spectrum, in the first channel.
         interferers: What stands out of it, the strongest first.
         recording: The SigMF metadata file, if the samples were kept.
         warnings: What must be known before it is trusted.
+        levels_dbfs: Each channel's mean power.
     """
 
     waveform: Waveform
@@ -40,6 +43,7 @@ class Survey:
     interferers: tuple[Interferer, ...]
     recording: Path | None
     warnings: tuple[str, ...]
+    levels_dbfs: tuple[float, ...] = ()
 
     @property
     def floor_dbfs_per_hz(self) -> float:
@@ -61,6 +65,7 @@ class Survey:
             "format": FORMAT,
             "duration_s": self.duration_s,
             "level_dbfs": round(float(to_db(self.spectrum.mean.sum())), 2),
+            "channel_levels_dbfs": [round(level, 2) for level in self.levels_dbfs],
             "floor_dbfs_per_hz": round(self.floor_dbfs_per_hz, 2),
             "resolution_hz": self.spectrum.bin_hz,
             "interferers": [
@@ -88,12 +93,15 @@ def listen(
     bins = min(max(waveform.fft_size, 256), 4096)
     require_between("--duration", duration_s, SEGMENTS * bins / rate_hz, 86_400)
     length = round(duration_s * rate_hz)
-    paths = output and recording_paths(output, 4 * length)
+    paths = output and recording_paths(output, 4 * length * config.channels)
     spectrum = Spectrum(carrier_hz=waveform.carrier_hz, sample_rate_hz=rate_hz, bins=bins)
     faults, start, end, received, clipped = Counter[str](), 0, 0, 0, 0
+    energies = np.zeros(config.channels)
     with closing(open_to_listen(config)) as radio, ExitStack() as stack:
         settings = radio.settings
-        recording = paths and stack.enter_context(closing(RawRecording(*paths, settings)))
+        recording = paths and stack.enter_context(
+            closing(RawRecording(*paths, settings, config.channels))
+        )
         try:
             for event in stack.enter_context(closing(radio.listen(length))):
                 if isinstance(event, Started):
@@ -104,7 +112,9 @@ def listen(
                     pairs = event.pairs[: length - index]
                     if recording:
                         recording.add(index, pairs)
-                    spectrum.add(to_complex(pairs), after_gap=index != end)
+                    channels = [to_complex(one_channel(pairs, n)) for n in range(len(energies))]
+                    spectrum.add(channels[0], after_gap=index != end)
+                    energies += [energy(samples) for samples in channels]
                     end, received = index + len(pairs), received + len(pairs)
                     clipped += count_clipped(pairs)
                     progress("listen", round(1e3 * end / rate_hz), round(1e3 * duration_s))
@@ -115,7 +125,10 @@ def listen(
     if not spectrum.slices:
         raise RadioError("too few samples arrived for a spectrum; run `usrp-isac doctor`")
     warnings = (*settings.get("warnings", ()), *_doubts(faults, received, length, clipped))
-    return Survey(waveform, received / rate_hz, spectrum, found, paths and paths[0], warnings)
+    levels_dbfs = tuple(to_db(energies / received).tolist())
+    return Survey(
+        waveform, received / rate_hz, spectrum, found, paths and paths[0], warnings, levels_dbfs
+    )
 
 
 def _doubts(faults: Counter[str], received: int, length: int, clipped: int) -> Iterator[str]:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -96,9 +97,8 @@ def _open(config: Config, burst_samples: int, transmit: bool) -> Radio:
         )
     if config.radio.backend == "remote":
         return _open_remote(config, burst_samples, transmit)
-    return UsrpRadio(
-        config.radio, waveform, longest=burst_samples and burst_samples + MAX_DELAY_SAMPLES
-    )
+    longest = burst_samples and burst_samples + MAX_DELAY_SAMPLES
+    return UsrpRadio(replace(config.radio, rx=config.rx), waveform, longest=longest)
 
 
 def _open_remote(config: Config, burst_samples: int, transmit: bool) -> Radio:
@@ -115,6 +115,7 @@ def _open_remote(config: Config, burst_samples: int, transmit: bool) -> Radio:
         burst_samples=burst_samples,
         transmit=transmit,
         retries=config.radio.retries,
+        positions_m=config.array.positions_m if config.array and config.channels > 1 else (),
     )
     return RemoteRadio(config.radio, request)
 

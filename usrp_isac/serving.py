@@ -50,10 +50,11 @@ def _grant(own: Config, transmit: bool, request: Open) -> Permit:
             gain_db <= most_db,
             f"radio.tx.gain_db is {gain_db:g}, over the server's {most_db:g} dB; use at most that",
         )
+    own = _with_channels(own, request)
     radio = replace(
         own.radio,
         tx=own.radio.tx if listens else _port("tx", request.tx, own.radio.tx),
-        rx=_port("rx", request.rx, own.radio.rx),
+        rx=_port("rx", request.rx, own.rx),
         retries=request.retries,
     )
     config = replace(
@@ -66,7 +67,7 @@ def _grant(own: Config, transmit: bool, request: Open) -> Permit:
         frames_per_burst=None,
     )
     if listens:
-        return Permit(partial(open_to_listen, config), _refuse)
+        return Permit(partial(open_to_listen, config), _refuse, config.channels)
     if radio.backend != "loopback":
         require(
             transmit,
@@ -76,6 +77,26 @@ def _grant(own: Config, transmit: bool, request: Open) -> Permit:
     return Permit(
         partial(open_radio, config, transmit=transmit),
         lambda held: limits.check_samples(held, request.waveform),
+        config.channels,
+    )
+
+
+def _with_channels(own: Config, request: Open) -> Config:
+    """Return the server's configuration with its whole array, or with just its first channel."""
+    antennas = own.array.positions_m if own.array else ()
+    if request.positions_m:
+        require(
+            request.positions_m == antennas,
+            f"array.positions_m is {list(request.positions_m)!s:.200}, but the server's "
+            f"configuration has {list(antennas) or 'no array'}; give both the same antennas",
+        )
+        return own
+    impairments = replace(own.scene.impairments, channels=own.scene.impairments.channels[:1])
+    return replace(
+        own,
+        array=None,
+        radio=replace(own.radio, rx=replace(own.rx, channel=own.rx.numbers[0], channels=())),
+        scene=replace(own.scene, impairments=impairments),
     )
 
 
@@ -85,7 +106,7 @@ def _refuse(samples: object) -> None:
 
 def _port(side: str, asked: Port, own: Port) -> Port:
     """Return the server's port at the client's gain. The cabling is not the client's to change."""
-    for name in ("channel", "antenna", "bandwidth_hz"):
+    for name in ("channel", "channels", "antenna", "bandwidth_hz"):
         wanted, fixed = getattr(asked, name), getattr(own, name)
         require(
             wanted in (getattr(Port(), name), fixed) or str(wanted).lower() == str(fixed).lower(),

@@ -6,7 +6,8 @@ from radio_model import TX_LATE
 
 MTU = 8016
 
-# Registers of the radio block; those from 0x1000 on belong to channel 0.
+# Registers of the radio block; those from 0x1000 on belong to channel 0, and repeat for 1.
+CHANNEL_STEP = 0x80
 COMPAT, TIME_LO, TIME_HI, WIDTH = 0x0, 0x4, 0x8, 0x1004
 RX_CMD, RX_COUNT, RX_TIME, RX_PACKET_SIZE = 0x1014, 0x1018, 0x1020, 0x1028
 RX_EVENT_ROUTE, TX_EVENT_ROUTE = 0x1030, 0x104C  # three words each: port, endpoint, address
@@ -54,19 +55,18 @@ class RadioBlock(Block):
 
     def write(self, address, value):
         super().write(address, value)
-        if address == RX_PACKET_SIZE:
-            self.radio.samples_per_packet = min(value, (MTU - 16) // 4)
-        elif address == RX_CMD and value & 3 == CMD_STOP:
-            self.radio.stop_rx()
-        elif address == RX_CMD:
-            self.radio.start_rx(
-                self.read64(RX_TIME) if value & CMD_TIMED else None,
-                self.read64(RX_COUNT) // self.radio.decimation
-                if value & 3 == CMD_FINITE
-                else math.inf,
-            )
-        elif address == SPI_DATA:
+        if address == SPI_DATA:
             self._talk_to_cpld(value >> 8)
+        for rx in self.radio.receivers:
+            base = rx.number * CHANNEL_STEP
+            if address == base + RX_PACKET_SIZE:
+                rx.samples_per_packet = min(value, (MTU - 16) // 4)
+            elif address == base + RX_CMD and value & 3 == CMD_STOP:
+                rx.stop()
+            elif address == base + RX_CMD:
+                count = self.read64(base + RX_COUNT) // self.radio.decimation
+                tick = self.read64(base + RX_TIME) if value & CMD_TIMED else None
+                rx.start(tick, count if value & 3 == CMD_FINITE else math.inf)
 
     def _talk_to_cpld(self, word):
         register = word >> 16 & 0x7F
@@ -75,8 +75,8 @@ class RadioBlock(Block):
         elif register > 2:
             self.cpld[register] = word & 0xFFFF
 
-    def rx_event(self, code, tick):
-        self._event(RX_EVENT_ROUTE, code, tick, droppable=False)
+    def rx_event(self, number, code, tick):
+        self._event(RX_EVENT_ROUTE + number * CHANNEL_STEP, code, tick, droppable=False)
 
     def tx_event(self, code, tick):
         self._event(TX_EVENT_ROUTE, code, tick, droppable=code == TX_LATE)

@@ -29,10 +29,21 @@ class Channel:
     ddc: bool = False
     link_rate_hz: float = 250e6
     replay_bits: int = int(os.environ.get("SIM_REPLAY_BITS", "30"))
+    azimuth_deg: float = 0.0
+    echoes: tuple = ()
+    skew: int = 0
+    imbalance: float = 1.0
+    random_phases: bool = False
+    fault_channel: int = 0
+
+    @property
+    def paths(self):
+        """Each path's delay, gain and azimuth."""
+        return [(self.delay, self.gain, self.azimuth_deg), *self.echoes]
 
     def __post_init__(self):
-        if self.delay < 0:
-            raise ValueError("the delay must not be negative")
+        if min(self.skew, *(delay for delay, _, _ in self.paths)) < 0:
+            raise ValueError("a delay must not be negative")
 
 
 def read_channel():

@@ -1,5 +1,6 @@
 """A radio's own delay and band response, and how they are taken out of a frame."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,11 +23,47 @@ MAX_BOOST_DB = 6.0
 
 @dataclass(frozen=True)
 class Channel:
-    """What one of several receive channels adds, with the meanings of `Calibration`'s fields."""
+    """What one of several receive channels adds to every echo.
 
+    Attributes:
+        position_m: Where its antenna stood.
+        delay_samples: As `Calibration` has it.
+        level_db: Its gain over the first channel's.
+        turn_rad: Its phase from the first channel's, at the tuning that was measured.
+        gain_db: The shape of its response, as `Calibration` has it.
+        phase_rad: The same.
+    """
+
+    position_m: float
     delay_samples: float
+    level_db: float = 0.0
+    turn_rad: float = 0.0
     gain_db: tuple[float, ...] = ()
     phase_rad: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_between("level_db", self.level_db, -100, 100)
+
+
+@dataclass(frozen=True)
+class FixedPath:
+    """A path that does not move: its calibrated range profile, with a row for each channel."""
+
+    ranges_m: tuple[float, ...]
+    real: tuple[tuple[float, ...], ...]
+    imag: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        require(
+            len(self.real) == len(self.imag)
+            and {len(row) for row in (*self.real, *self.imag)} == {len(self.ranges_m)} != {0},
+            "real and imag must have rows as long as ranges_m; calibrate again",
+        )
+
+    @property
+    def profile(self) -> ComplexArray:
+        """Shape (channels, ranges)."""
+        return np.asarray(np.array(self.real) + 1j * np.array(self.imag))
 
 
 @dataclass(frozen=True)
@@ -43,8 +80,9 @@ class Calibration:
         range_m: The range of the path that was measured.
         snr_db: That path's power over the noise, after integration.
         warnings: Doubts about the measurement.
-        channels: With several receive channels, what each adds; the phases and levels are then
-            from the first one's. The fields above are the earliest delay, and the first's response.
+        channels: What each adds, if there are several. The fields above then hold the earliest
+            delay, and the first one's response.
+        fixed_path: What the phases between those channels are taken from after each tuning.
     """
 
     delay_samples: float
@@ -57,6 +95,7 @@ class Calibration:
     snr_db: float | None = None
     warnings: tuple[str, ...] = ()
     channels: tuple[Channel, ...] = field(default=(), metadata=schema.IF_SET)
+    fixed_path: FixedPath | None = field(default=None, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
         require_between("delay_samples", self.delay_samples, -1, MAX_DELAY_SAMPLES)
@@ -68,6 +107,12 @@ class Calibration:
         )
         for gain_db in self.gain_db:
             require_between("gain_db", gain_db, -300, 100)
+        for channel in self.channels:
+            self._of(channel)
+        require(
+            self.fixed_path is None or len(self.fixed_path.real) == len(self.channels),
+            "fixed_path must have a row for each of the channels; calibrate again",
+        )
 
     def require_suits(self, channels: int) -> None:
         """Refuse a calibration of several channels for another number of them."""
@@ -84,16 +129,20 @@ class Calibration:
         """
         return max(math.floor(self._delay(waveform) + 0.05), 0)
 
-    def weights(self, waveform: Waveform) -> ComplexArray:
+    def weights(self, waveform: Waveform, channel: int = 0) -> ComplexArray:
         """Return each subcarrier's factor, which takes out the rest of the delay and the response.
 
         A response R is undone by R* / max(|R|², floor). That is 1 / R where the band is strong,
         and falls again where it holds mostly noise, so nothing gains more than `MAX_BOOST_DB`.
+        A channel's own level and phase are then divided out.
         """
-        fraction = self._delay(waveform) - self.shift(waveform)
+        own = self._of(self.channels[channel]) if self.channels else self
+        fraction = own._delay(waveform) - self.shift(waveform)
         weights = np.exp(2j * np.pi * fraction * waveform.band / waveform.fft_size)
-        response = self._response(waveform)
+        response = own._response(waveform)
         weights *= response.conj() / np.maximum(power(response), from_db(-MAX_BOOST_DB))
+        for each in self.channels[channel : channel + 1]:
+            weights /= cmath.rect(math.sqrt(from_db(each.level_db)), each.turn_rad)
         return np.asarray(weights, np.complex64)
 
     def band_gain(self, waveform: Waveform) -> RealArray:
@@ -109,6 +158,11 @@ class Calibration:
             "format": f"usrp-isac.calibration/{VERSION if self.channels else 1}",
             **schema.dump(self),
         }
+
+    def _of(self, channel: Channel) -> "Calibration":
+        """Return one channel's delay and response as a calibration, and so checked."""
+        shape = channel.gain_db, channel.phase_rad
+        return Calibration(channel.delay_samples, self.sample_rate_hz, self.offsets_hz, *shape)
 
     def _response(self, waveform: Waveform) -> ComplexArray:
         if not self.offsets_hz:
@@ -146,14 +200,8 @@ def calibration_warnings(
             )
         return
     yield from (f"calibration: {warning}" for warning in calibration.warnings)
-    then = _flat({"sample_rate_hz": calibration.sample_rate_hz} | calibration.settings)
-    now = _flat(settings)
-    changes = [
-        f"{key} was {_shown(then[key])} and is {_shown(now[key])}"
-        for key in then
-        # Times apply at the converters, wherever the samples come from.
-        if key in now and key != "streaming" and _shown(then[key]) != _shown(now[key])
-    ]
+    changed = changed_settings(calibration, settings)
+    changes = [text for key, text in changed.items() if key != "channel_phases"]
     used_hz = waveform.band[waveform.used][[0, -1]] * waveform.subcarrier_spacing_hz
     if calibration.offsets_hz:
         beyond_hz = max(
@@ -166,6 +214,18 @@ def calibration_warnings(
             f"the calibration was made with different settings ({', '.join(changes)}), "
             "so ranges may be off; calibrate again"
         )
+
+
+def changed_settings(calibration: Calibration, settings: dict[str, Any]) -> dict[str, str]:
+    """Return, by dotted key, how a radio's settings differ from those it was calibrated with."""
+    then = _flat({"sample_rate_hz": calibration.sample_rate_hz} | calibration.settings)
+    now = _flat(settings)
+    return {
+        key: f"{key} was {_shown(then[key])} and is {_shown(now[key])}"
+        for key in then
+        # Times apply at the converters, wherever the samples come from.
+        if key in now and key != "streaming" and _shown(then[key]) != _shown(now[key])
+    }
 
 
 def _flat(settings: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from usrp_isac.capture.channel_phases import Phases, retake_phases
 from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
 from usrp_isac.capture.samples import full_scale, one_channel, read_rows, to_complex
@@ -34,7 +35,8 @@ class StoredFrames:
         places: Each frame's `number` of symbols, global `start`, `position`, `burst`, and
             `length` in the receiver's samples.
         margin: How many samples early the FFT window lies, besides the metadata's advance.
-        correction: Each subcarrier's factor, for the calibration and an early FFT window.
+        correction: Each subcarrier's factor, for the calibration and an early FFT window, in
+            the shape that `FrameBlock` gives.
         channels: Which of the stored receive channels are read.
     """
 
@@ -51,8 +53,12 @@ class StoredFrames:
         shift = calibration.shift(self.waveform) if calibration else 0
         self._band_gain = calibration.band_gain(self.waveform) if calibration else 1.0
         self.places = self._locate(shift - metadata.advance_samples, *held)
-        self.channels = range(metadata.channels)
+        self.channels, self._phases = range(metadata.channels), Phases()
         self.margin, self.correction = 0, self._correction(0)
+        if metadata.channels > 1:
+            radio = metadata.radio
+            self._phases = retake_phases(metadata.array, calibration, radio, self.read, len(self))
+            self.correction = self._correction(0)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -117,7 +123,12 @@ class StoredFrames:
         # Reading early delays every path, which this turn of the phase takes back.
         early = self.metadata.advance_samples + margin
         turn = np.exp(2j * np.pi * early * waveform.band / waveform.fft_size)
-        return np.asarray(turn * (calibration.weights(waveform) if calibration else 1), "c8")
+        if calibration is None:
+            return np.asarray(turn, "c8")
+        rows = np.array([turn * calibration.weights(waveform, n) for n in self.channels])
+        if (turns_rad := self._phases.turns_rad) is not None:
+            rows *= np.exp(-1j * turns_rad[self.channels, None])
+        return np.asarray(rows[:, None] if len(rows) > 1 else rows[0], "c8")
 
     def _timing(self, places: NDArray[Any]) -> Timing:
         metadata, anew = self.metadata, np.diff(places["burst"]) > 0
@@ -133,6 +144,7 @@ class StoredFrames:
             self._band_gain,
             any(warning.startswith(RELATIVE) for warning in metadata.warnings),
             tuple(metadata.array.positions_m[n] for n in self.channels) if metadata.array else (),
+            self._phases.doubt,
         )
 
     def _locate(self, shift: int, samples: int, frames: int) -> NDArray[Any]:

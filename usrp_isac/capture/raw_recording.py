@@ -33,15 +33,15 @@ def recording_paths(name: Path, size_bytes: int) -> tuple[Path, Path]:
 class RawRecording:
     """A new recording of 16-bit samples, in which a new segment begins after each gap."""
 
-    def __init__(self, meta: Path, data: Path, settings: dict[str, Any]) -> None:
+    def __init__(self, meta: Path, data: Path, settings: dict[str, Any], channels: int = 1) -> None:
         data.parent.mkdir(parents=True, exist_ok=True)
         self._meta, self._data, self._settings = meta, GrowingFile(data), settings
         self._segments: list[dict[str, Any]] = []
-        self._written, self._next_index = 0, -1
+        self._written, self._next_index, self._channels = 0, -1, channels
         self.describe(())
 
     def add(self, index: int, pairs: IntArray) -> None:
-        """Append I and Q of shape (samples, 2), which begin `index` samples after the start."""
+        """Append I and Q of shape (samples, 2 · channels), from `index` samples after the start."""
         if index != self._next_index:
             self._segments.append(
                 {
@@ -66,6 +66,7 @@ class RawRecording:
             "global": {
                 "core:datatype": "ci16_le",
                 "core:sample_rate": self._settings["sample_rate_hz"],
+                **({"core:num_channels": self._channels} if self._channels > 1 else {}),
                 "core:recorder": f"usrp-isac {__version__}",
                 "core:description": f"Received only, with {json.dumps(self._settings)}",
             },

@@ -90,6 +90,7 @@ def show_capture(
         "format": "usrp-isac.capture-summary/1",
         "capture": str(capture.path),
         "observations": len(capture),
+        "channels": metadata.channels,
         "codebook": capture.codebook.name if capture.codebook else None,
         "start": metadata.bursts[0].start if metadata.bursts else None,
         "carrier_offset_hz": round(metadata.carrier_offset_hz, 3),
@@ -100,6 +101,8 @@ def show_capture(
         "warnings": warnings,
     }
     text = f"{capture.path}: {count(len(capture), 'observation')}"
+    if metadata.channels > 1:
+        text += f" in {metadata.channels} channels"
     if capture.codebook:
         clipped = count(metadata.tx_clipped_samples, "sent sample")
         text += f" of {capture.codebook.name}, {clipped} clipped"

@@ -18,7 +18,9 @@ from usrp_isac.errors import require
     "Zero is unknown or unused.",
 )
 @click.option("--rx", type=options.PATH, required=True, help="The recording.")
-@click.option("--config", required=True, metavar="CONFIG", help="Gives the waveform of both.")
+@click.option(
+    "--config", required=True, metavar="CONFIG", help="Gives the waveform of both, and any array."
+)
 @options.new_capture
 @click.option(
     "--datatype",
@@ -68,6 +70,7 @@ def command(
             waveform=loaded.waveform,
             notes=loaded.notes,
             processing=loaded.processing,
+            array=loaded.array,
             progress=progress,
             **settings,
         )

@@ -10,16 +10,18 @@ from usrp_isac.support import files
 
 @click.command("link")
 @click.argument("capture", type=options.PATH)
+@click.option("--channel", type=int, default=0, metavar="N", help="Which of several, or the first.")
 @shaping_options.folder
 @options.as_json
-def command(capture: Path, output: Path | None, as_json: bool) -> None:
+def command(capture: Path, channel: int, output: Path | None, as_json: bool) -> None:
     """Measure a capture's EVM, symbol error rate and rate."""
     running.suit_small_jobs()
+    from usrp_isac import open_capture
     from usrp_isac.processor.link import measure_link
     from usrp_isac.report.shaping_tables import link_text
 
     with console.progress_bars() as progress:
-        link = measure_link(capture, progress=progress)
+        link = measure_link(open_capture(capture).channel(channel), progress=progress)
     footer = "Add -o DIR to draw the received constellation."
     if output is not None:
         from usrp_isac.report.figures import draw_constellations

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from usrp_isac.capture.calibration import calibration_warnings, load_calibration
+from usrp_isac.capture.channel_phases import standing_doubt
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.config import Config
 from usrp_isac.doctor.findings import Finding, Setup, from_message
@@ -70,8 +71,9 @@ def _describe_usrp(radio: UsrpRadio, config: Config) -> Iterator[Finding]:
     yield Finding("locks", "ok", f"locked, on the {settings['clock_source']} clock")
     for side in ("tx", "rx"):
         port, (low, high) = settings[side], radio.gain_range_db(side)
+        numbers = ", ".join(map(str, port.get("channels", [port["channel"]])))
         detail = (
-            f"channel {port['channel']} on {port['antenna']}, "
+            f"channel{'s' * ('channels' in port)} {numbers} on {port['antenna']}, "
             f"gain {port['gain_db']:g} dB of {low:g} to {high:g}"
         )
         yield Finding(side, "ok", detail)
@@ -115,6 +117,8 @@ def _check_stream(radio: Radio, config: Config) -> Finding:
 def _check_calibration(config: Config, settings: dict[str, Any]) -> Iterator[Finding]:
     try:
         calibration = load_calibration(config.calibration) if config.calibration else None
+        if calibration:
+            calibration.require_suits(config.channels)
     except IsacError as error:
         yield from_message("calibration", "failed", error)
         return
@@ -122,3 +126,9 @@ def _check_calibration(config: Config, settings: dict[str, Any]) -> Iterator[Fin
     yield from (from_message("calibration", "warning", warning) for warning in warnings)
     if calibration and not warnings:
         yield Finding("calibration", "ok", f"a delay of {calibration.delay_samples:.2f} samples")
+    if doubt := standing_doubt(config.array, calibration, {"channel_phases": "random"} | settings):
+        yield from_message("azimuth", "warning", doubt)
+    elif config.channels > 1:
+        again = calibration and calibration.fixed_path
+        source = "are taken again from a fixed path in each capture" if again else "are steady"
+        yield Finding("azimuth", "ok", f"the phases between the channels {source}")

@@ -17,14 +17,15 @@ class Setup:
 
     @property
     def stream_bytes_per_s(self) -> float:
-        """What flows in each direction."""
-        return 4 * self.config.waveform.sample_rate_hz
+        """What flows from the radio, which is the busier direction."""
+        return 4 * self.config.channels * self.config.waveform.sample_rate_hz
 
     @property
     def burst_is_buffered(self) -> bool:
         """Whether a whole burst fits in memory, so that only the link has to keep pace."""
         config = self.config
-        return config.burst_frames * config.waveform.frame_samples <= config.radio.buffer_samples
+        samples = config.burst_frames * config.waveform.frame_samples * config.channels
+        return samples <= config.radio.buffer_samples
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ _SHORTER_BURSTS = "raise radio.buffer_mb, or set frames_per_burst so that a burs
 
 def check_network(setup: Setup) -> Iterator[Finding]:
     """Check the socket buffers, and the MTU and the speed of the link to the radio."""
-    radio, rate_hz = setup.config.radio, setup.config.waveform.sample_rate_hz
+    config = setup.config
+    radio, rate_hz = config.radio, config.channels * config.waveform.sample_rate_hz
     if radio.backend != "usrp" or radio.device_args.get("type") == "b200":
         return
     needed = round(_SOCKET_BYTES_PER_SAMPLE_RATE * rate_hz)

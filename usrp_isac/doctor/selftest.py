@@ -23,6 +23,7 @@ from usrp_isac.processor.result import Result
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.receiver import require_transmit
+from usrp_isac.support import schema
 from usrp_isac.support.progress import Progress, silent
 
 FORMAT = "usrp-isac.selftest/1"
@@ -52,7 +53,7 @@ def self_test(config: Config, *, transmit: bool, progress: Progress = silent) ->
                     findings.append(finding)
             except IsacError as error:
                 findings.append(from_message("measurement", "failed", error))
-    described = dataclasses.asdict(config)
+    described = schema.dump(config)
     described["radio"] |= {"keys": None, "endpoint": None}
     return Diagnosis(tuple(findings)).to_dict() | {
         "format": FORMAT,

@@ -1,5 +1,6 @@
 """Measuring a radio's own delay and band response, on a path of known range."""
 
+import cmath
 import dataclasses
 import math
 import tempfile
@@ -14,9 +15,10 @@ from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, Calibration, load_c
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
-from usrp_isac.errors import ConfigError, RadioError, require, require_between
+from usrp_isac.errors import ConfigError, IsacError, RadioError, require, require_between
 from usrp_isac.estimation.band_response import phase_ripple_rad, separate
 from usrp_isac.estimation.static_channel import fit_wandering_channel
+from usrp_isac.experiments.calibrate_array import Measured, join_channels
 from usrp_isac.experiments.reference_path import (
     GATE_CELLS,
     LEAK_REACH_M,
@@ -39,6 +41,7 @@ _LEAST_SNR_DB = 33
 _NEAR_CELLS, _NEAR_DB = 5.5, -27
 _RIPPLE_RAD = math.sqrt(from_db(_NEAR_DB) / 2)
 _RESPONSE_POINTS = 257
+_OTHER_TUNING = 2**32
 _NO_PATH = "check the cable or the reflector and the ports, or raise the gains"
 
 
@@ -48,6 +51,8 @@ def calibrate_radio(
     *,
     range_m: float,
     transmit: bool = False,
+    azimuth_deg: float | None = None,
+    fixed_path: bool = False,
     progress: Progress = silent,
 ) -> Calibration:
     """Measure the radio on a cable or a reflector, and save the calibration.
@@ -57,10 +62,21 @@ def calibrate_radio(
         output: The file to write. Only an earlier calibration is replaced.
         range_m: A reflector's distance, or half a cable's electrical length.
         transmit: Allow a real radio to emit. The simulator does not need it.
+        azimuth_deg: The reflector's direction, for an array; None for a splitter.
+        fixed_path: Whether the path stays in place, so that an array's phases can be taken from it
+            after each tuning. Otherwise they are taken from the leak.
         progress: Told of the frames received.
     """
     require_between("the range in metres", range_m, 0, 1e5)
-    config, codebook = dataclasses.replace(config, calibration=None), load_codebook("64qam-uniform")
+    require_between("the azimuth in degrees", azimuth_deg or 0, -90, 90)
+    require(
+        config.channels > 1 or (azimuth_deg is None and not fixed_path),
+        "--azimuth-deg and --fixed-path are for several channels; add array.positions_m",
+    )
+    # A simulated array must not find the phases of a capture with the same seed.
+    seed = config.seed + (_OTHER_TUNING if config.channels > 1 else 0)
+    config = dataclasses.replace(config, calibration=None, seed=seed)
+    codebook = load_codebook("64qam-uniform")
     _check_output(Path(output))
     with tempfile.TemporaryDirectory(prefix="usrp-isac-") as scratch:
         folder = Path(scratch, "calibration")
@@ -69,7 +85,7 @@ def calibrate_radio(
             capture = record(
                 radio, config, codebook, folder, progress=progress, tail=MAX_DELAY_SAMPLES
             )
-        calibration = _measure(capture, range_m)
+        calibration = _measure(capture, range_m, azimuth_deg, fixed_path)
     files.write_text(Path(output), files.to_json(calibration.to_dict()) + "\n")
     return calibration
 
@@ -84,7 +100,9 @@ def _check_output(path: Path) -> None:
         raise ConfigError(f"{path}: exists, and is not a calibration; choose a new name") from None
 
 
-def _measure(capture: Capture, range_m: float) -> Calibration:
+def _measure(
+    capture: Capture, range_m: float, azimuth_deg: float | None, stays: bool
+) -> Calibration:
     waveform, metadata = capture.waveform, capture.metadata
     rate = waveform.sample_rate_hz
     if metadata.rx_clipped_samples > 1e-4 * metadata.frames * waveform.frame_samples:
@@ -94,8 +112,25 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
         )
     # With the path in the middle of the prefix, what comes before it is free of interference too.
     shift = max(_coarse_delay(capture) - waveform.shortest_prefix // 2, 0)
-    aligned = dataclasses.replace(metadata, calibration=Calibration(shift, rate))
-    channel, noise_power = _mean_channel(Capture(capture.path, aligned))
+    aligned = Capture(
+        capture.path, dataclasses.replace(metadata, calibration=Calibration(shift, rate))
+    )
+    if metadata.channels == 1:
+        return _measure_channel(aligned, shift, range_m).calibration
+    parts = []
+    for number, position_m in enumerate(aligned.timing.positions_m):
+        nearer_m = position_m * math.sin(math.radians(azimuth_deg or 0)) / 2
+        try:
+            parts.append(_measure_channel(aligned.channel(number), shift, range_m, nearer_m))
+        except IsacError as error:
+            raise type(error)(f"channel {number}: {error}") from None
+    return join_channels(aligned, parts, azimuth_deg, stays=stays)
+
+
+def _measure_channel(capture: Capture, shift: int, range_m: float, nearer_m: float = 0) -> Measured:
+    """Measure frames that are read `shift` samples late, at an antenna `nearer_m` to the path."""
+    waveform, metadata, rate = capture.waveform, capture.metadata, capture.waveform.sample_rate_hz
+    channel, noise_power = _mean_channel(capture)
     parts = separate(channel, waveform, noise_power=noise_power)
 
     # The channel gives the delay only to within a whole symbol, and its peak lies in the prefix.
@@ -118,7 +153,7 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
     gate_cells = _NEAR_CELLS if range_m <= LEAK_REACH_M else GATE_CELLS
     cells, response = parts.response(echoes[choice.path], gate_cells=gate_cells)
     total_m = origin_m + cells * cell_m
-    delay = (total_m - range_m) / sample_m
+    delay = (total_m - range_m + nearer_m) / sample_m
     require(
         delay > -0.5,
         f"the range is given as {range_m:g} m, but the strongest path lies at only "
@@ -128,8 +163,12 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
 
     first, last = np.flatnonzero(waveform.used)[[0, -1]]
     kept = np.unique(np.linspace(first, last, _RESPONSE_POINTS).round().astype(int))
-    response = response[kept] / np.median(np.abs(response[kept]))
-    return Calibration(
+    level = float(np.median(np.abs(response[kept])))
+    response = response[kept] / level
+    # The model's delays turn the phase about the middle of the band, not about the carrier.
+    carrier_at = -waveform.band[0] / waveform.subcarriers - 0.5
+    turn_rad = cmath.phase(response.sum()) - 2 * math.pi * carrier_at * (parts.origin_cells + cells)
+    calibration = Calibration(
         delay_samples=round(delay, 4),
         sample_rate_hz=rate,
         offsets_hz=tuple((waveform.band[kept] * waveform.subcarrier_spacing_hz).tolist()),
@@ -140,6 +179,8 @@ def _measure(capture: Capture, range_m: float) -> Calibration:
         snr_db=round(snr_db, 1),
         warnings=(*metadata.warnings, *choice.doubts, *bends),
     )
+    leak_m = choice.leak.range_m - delay * sample_m if choice.leak else None
+    return Measured(calibration, cmath.rect(level, turn_rad), channel, leak_m)
 
 
 def _coarse_delay(capture: Capture) -> int:

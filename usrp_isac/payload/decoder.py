@@ -44,6 +44,7 @@ def decode_recording(
     datatype: str | None = None,
     variable: str | None = None,
     swap_iq: bool = False,
+    channel: int | None = None,
     progress: Progress = silent,
 ) -> Delivery:
     """Decode the file that a recording's frames carry. Check the result's `whole`.
@@ -58,6 +59,7 @@ def decode_recording(
         datatype: A SigMF name such as `ci16_le`, where the recording does not tell.
         variable: Which array or archived recording, where the file holds several.
         swap_iq: Whether the recording holds Q before I.
+        channel: Which one, where the recording holds several; of a capture, by default the first.
         progress: Told of the share of the recording that has been read, in percent.
 
     Raises:
@@ -69,7 +71,8 @@ def decode_recording(
         files.require_new(target)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory()))
-        recording = open_recording(Request(path, scratch, datatype, variable))
+        channel = 0 if channel is None and _capture_folder(Path(source)) else channel
+        recording = open_recording(Request(path, scratch, datatype, variable, channel=channel))
         warnings = check_settings(recording, codec.waveform)
         if folder:
             check_destination(folder, _CAPTURE_BYTES * len(recording))
@@ -151,12 +154,18 @@ class _Decoder:
         )
 
 
+def _capture_folder(path: Path) -> Path | None:
+    """Return the capture that a path names, unless it names another recording."""
+    folder = path.parent if path.name in (META_FILE, DATA_FILE) else path
+    is_ours = (folder / META_FILE).is_file() and (path.is_dir() or any(folder.glob("tx-*")))
+    return folder if is_ours else None
+
+
 def _resolve(
     path: Path, waveform: Waveform | None, codebook: Codebook | PathLike | None
 ) -> tuple[Path, FrameCodec]:
     """Return the file of samples and the frames' format, with a capture's own as the default."""
-    folder = path.parent if path.name in (META_FILE, DATA_FILE) else path
-    if (folder / META_FILE).is_file() and (path.is_dir() or any(folder.glob("tx-*"))):
+    if folder := _capture_folder(path):
         path, waveform = folder / META_FILE, waveform or read_metadata(folder).waveform
         if codebook is None and (folder / CODEBOOK_FILE).is_file():
             codebook = folder / CODEBOOK_FILE

@@ -44,7 +44,8 @@ class Radio(Protocol):
         """What the device reports, which may differ from what was asked for, as JSON values.
 
         It holds at least `backend`, `carrier_hz` and `sample_rate_hz`. With several channels,
-        `channel_phases` says whether those are `matched`, `repeatable` or `random` at each tuning.
+        `channel_phases` is `matched`, `random` at each tuning, or else a text that stays the same
+        for as long as the phases between them do.
         """
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:

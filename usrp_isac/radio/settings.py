@@ -39,6 +39,11 @@ class Port:
         if self.bandwidth_hz is not None:
             require_between("bandwidth_hz", self.bandwidth_hz, 1e3, 1e11)
 
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """UHD's number for each of its channels."""
+        return self.channels or (self.channel,)
+
 
 @dataclass(frozen=True)
 class RadioConfig:

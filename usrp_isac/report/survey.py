@@ -18,6 +18,9 @@ def survey_text(survey: Survey) -> str:
         "",
         f"Noise floor {survey.floor_dbfs_per_hz:.1f} dBFS/Hz, over {survey.duration_s:.3g} s",
     ]
+    if len(survey.levels_dbfs) > 1:
+        levels = ", ".join(f"{level:.1f}" for level in survey.levels_dbfs)
+        lines.append(f"That is the first channel's; the channels' levels are {levels} dBFS")
     if not survey.interferers:
         return "\n".join([*lines, "No interferer stands out of it"])
     lines.append("    kind               MHz  MHz wide   dBFS  dB over floor  duty  subcarriers")

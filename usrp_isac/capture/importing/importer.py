@@ -6,13 +6,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
+from usrp_isac.capture.array import Array
 from usrp_isac.capture.importing.advance import advance_samples
 from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.diagnosis import Diagnosis
 from usrp_isac.capture.importing.formats import Request
 from usrp_isac.capture.importing.formats.recording import ReadingError, Recording
 from usrp_isac.capture.importing.inputs import advise, open_either
-from usrp_isac.capture.importing.levels import check_levels, check_settings, measure_levels, pieces
+from usrp_isac.capture.importing.levels import (
+    check_channels,
+    check_levels,
+    check_settings,
+    measure_levels,
+    pieces,
+)
 from usrp_isac.capture.importing.matching import Matching
 from usrp_isac.capture.importing.search import Search
 from usrp_isac.capture.importing.sent import SentFrames, samples_of_grid
@@ -55,6 +64,7 @@ def import_recording(
     channels: int | None = None,
     tx_channel: int | None = None,
     tx_channels: int | None = None,
+    array: Array | None = None,
     progress: Progress = silent,
 ) -> Capture:
     """Make a capture from files of sent and received samples; `docs/import.md` lists their kinds.
@@ -87,6 +97,8 @@ def import_recording(
         channels: How many take turns in a raw `rx`.
         tx_channel: The same as `channel`, for `tx`.
         tx_channels: The same as `channels`, for `tx`.
+        array: The antennas of all the channels in `rx`, which are then imported together, unless
+            `channel` picks one. The frames are looked for in the first.
         progress: Told of the search, the checks and the copy.
     """
     require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
@@ -96,8 +108,12 @@ def import_recording(
     require(tx_grid is None or tx_start is None, "a grid holds no padding; leave out --tx-start")
     repeat = repeat or period is not None
     folder, notes = Path(output), as_notes(notes)
+    require(isinstance(array, Array | None), f"array is {array!r:.60}; give Array(positions_m)")
+    array = array if array and len(array) > 1 and channel is None else None
+    antennas = len(array) if array else 1
     with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
-        rx_request = Request(Path(rx), Path(for_rx), datatype, variable, "--", channel, channels)
+        rx_options = datatype, variable, "--", channel, channels, antennas
+        rx_request = Request(Path(rx), Path(for_rx), *rx_options)
         tx_options = tx_datatype, tx_variable, "--tx-", tx_channel, tx_channels
         tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
         received = open_either(rx_request)
@@ -112,7 +128,7 @@ def import_recording(
             )
         received = replace(received, swapped=swap_iq)
         warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
-        sample_bytes = 2 * DATATYPES[received.datatype].itemsize
+        sample_bytes = 2 * antennas * DATATYPES[received.datatype].itemsize
         check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
 
         sent = SentFrames(tx_file, waveform, tx_start, period, progress)
@@ -125,6 +141,8 @@ def import_recording(
         keeps_dc = not remove_offset and (sent.is_sparse or waveform.symbols < LEAST_SYMBOLS)
         dc_harms = keeps_dc and 0 in waveform.band[waveform.used]
         warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
+        if array:
+            warnings += check_channels(received, antennas, levels, progress)
         matching = Matching(search, start, loudest=levels.loudest)
 
         warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
@@ -149,6 +167,7 @@ def import_recording(
             warnings=tuple(dict.fromkeys(warnings)),
             notes=notes,
             config={} if settings == Settings() else {"processing": asdict(settings)},
+            array=array,
         )
         _write(folder, metadata, sent, received, progress)
     return Capture(folder)
@@ -192,5 +211,6 @@ def _write(
         for frame in range(sent.distinct):
             writer.add_symbols(sent.grid(frame))
         for done, (lost, start, count) in enumerate(copies, 1):
-            writer.add_samples(start + lost, received.pairs(start, count))
+            parts = [received.sibling(n).pairs(start, count) for n in range(metadata.channels)]
+            writer.add_samples(start + lost, np.hstack(parts) if len(parts) > 1 else parts[0])
             progress(f"copy {received.path.name}", done, len(copies))

@@ -1,6 +1,7 @@
 """A recording's level, DC offset and spikes, and checks of its stated rate and carrier."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,12 +10,13 @@ import numpy as np
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import power
+from usrp_isac.support.arrays import power, to_db
 from usrp_isac.support.progress import Progress
 
 _PIECE = 2**18
 _BLOCK = 2**10
 _NOTABLE_DC = 0.1
+_UNEVEN = 10
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,27 @@ def measure_levels(recording: Recording, progress: Progress) -> Levels:
         dc_share=abs(total) ** 2 / len(recording) / float(energy.sum()),
         is_real=not varies.all(),
         spike=peak[1] if is_lone else None,
+    )
+
+
+def check_channels(
+    first: Recording, count: int, levels: Levels, progress: Progress
+) -> Iterator[str]:
+    """Read an array's other channels, given the first one's levels, and yield the doubts."""
+    powers = [levels.mean_power]
+    for number in range(1, count):
+        try:
+            powers.append(measure_levels(first.sibling(number), progress).mean_power)
+        except CaptureError as error:
+            raise CaptureError(f"channel {number} of {error}") from None
+    if max(powers) > _UNEVEN * min(powers):
+        yield (
+            f"channel {np.argmin(powers)} is {to_db(max(powers) / min(powers)):.0f} dB weaker than "
+            f"channel {np.argmax(powers)}; check its antenna, and trust no azimuth"
+        )
+    yield (
+        "an import's channels are taken to be matched in delay and phase; if the radio's are not, "
+        "correct the samples first, or every azimuth is off"
     )
 
 

@@ -31,10 +31,12 @@ class Permit:
     Attributes:
         open: Opens the radio.
         vet: Raises `ConfigError` for a burst that may not be sent.
+        channels: How many channels receive.
     """
 
     open: Callable[[], Radio]
     vet: Callable[[HeldSamples], None]
+    channels: int = 1
 
 
 def require_fits(length: int, capacity: int) -> None:
@@ -103,7 +105,7 @@ class Loan:
             return self._job.take()
         if request.type in ("begin", "listen"):
             length = request.read(Begin).length
-            require_fits(length, self._capacity)
+            require_fits(length * self._permit.channels, self._capacity)
             self._stop()
             if request.type == "begin":
                 self._held = HeldSamples(length)
@@ -164,8 +166,7 @@ def _replies(job: _Job, events: Generator[Event, None, None]) -> Iterator[Messag
             if not isinstance(event, Samples):
                 yield event_message(event)
                 continue
-            for first in range(0, len(event.pairs), CHUNK):
-                yield event_message(
-                    Samples(event.index + first, event.pairs[first : first + CHUNK])
-                )
+            step = 2 * CHUNK // event.pairs.shape[1]
+            for first in range(0, len(event.pairs), step):
+                yield event_message(Samples(event.index + first, event.pairs[first : first + step]))
     yield Message("ended")

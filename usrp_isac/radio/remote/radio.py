@@ -3,7 +3,7 @@
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from usrp_isac.radio.protocol import Event
 from usrp_isac.radio.remote import requests
 from usrp_isac.radio.remote.requests import CHUNK, KIND, PATIENCE_S
 from usrp_isac.radio.settings import RadioConfig
+from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.wire.messages import Message, decode, encode
 from usrp_isac.wire.sockets import connecting
@@ -29,15 +30,20 @@ class RemoteRadio:
 
     def __init__(self, config: RadioConfig, request: requests.Open) -> None:
         self._endpoint, self._asked, self._answering = config.endpoint, 0, False
-        self._stack = ExitStack()
+        self._stack, self._channels = ExitStack(), request.channels
         # The server's signs of life gather while the radio is idle, and must not block the link.
         options = requests.HEARTBEATS | {zmq.RCVHWM: 0}
         self._link = self._stack.enter_context(
             connecting(zmq.DEALER, config.endpoint, config.keys, options)
         )
         try:
-            self._ask(Message("open", asdict(request)))
+            self._ask(Message("open", schema.dump(request)))
             self._settings = self._fetch().read(requests.Opened).settings
+            if self._channels > 1 and "channel_phases" not in self._settings:
+                raise RadioError(
+                    f"{self._endpoint}: the server is too old to receive several channels; "
+                    "upgrade usrp-isac there, or remove the array"
+                )
         except BaseException:
             self.close()
             raise
@@ -90,7 +96,7 @@ class RemoteRadio:
     def _events(self, request: Message) -> Iterator[Event]:
         self._ask(request)
         while (reply := self._fetch()).type != "ended":
-            yield requests.read_event(reply)
+            yield requests.read_event(reply, self._channels)
 
     def _tell(self, what: str) -> None:
         """Say something that a broken link says just as well."""

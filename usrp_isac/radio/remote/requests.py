@@ -1,6 +1,6 @@
 """What a client and a server say to each other; `docs/remote.md` gives the order."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import zmq
@@ -10,6 +10,7 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.radio.settings import Port
+from usrp_isac.support import schema
 from usrp_isac.wire.messages import Message
 
 KIND = "radio"
@@ -34,6 +35,7 @@ class Open:
             With 0 the client only listens.
         transmit: Whether the client was allowed to make a real radio emit.
         retries: How often it may send a burst again.
+        positions_m: The antennas, if it wants several receive channels.
     """
 
     waveform: Waveform
@@ -44,6 +46,12 @@ class Open:
     burst_samples: int
     transmit: bool
     retries: int = 0
+    positions_m: tuple[float, ...] = field(default=(), metadata=schema.IF_SET)
+
+    @property
+    def channels(self) -> int:
+        """How many receive channels it wants."""
+        return len(self.positions_m) or 1
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,7 @@ def event_message(event: Event) -> Message:
     return Message(kind, asdict(event) | {"index": int(event.index)})
 
 
-def read_event(message: Message) -> Event:
+def read_event(message: Message, channels: int = 1) -> Event:
     """Return the event in a message."""
     if message.type == "started":
         return message.read(Started)
@@ -84,7 +92,7 @@ def read_event(message: Message) -> Event:
         return message.read(Fault)
     pairs = message.array("pairs")
     require(
-        pairs.dtype.kind == "i" and pairs.shape[1:] == (2,),
+        pairs.dtype.kind == "i" and pairs.shape[1:] == (2 * channels,),
         "the message's pairs are not 16-bit I and Q; use one version of usrp-isac on both sides",
     )
     return Samples(message.read(_Timed).index, pairs)

@@ -87,7 +87,7 @@ class Server:
         self._probe()
         require(self._loan is None, "the radio is busy with another client; try again when it ends")
         permit = self._grant(request)
-        require_fits(request.burst_samples, self._capacity)
+        require_fits(request.burst_samples * request.channels, self._capacity)
         self._owner, self._loan = client, Loan(permit, self._thread, self._capacity)
         self.clients += 1
         logger.info("a client has the radio, at a TX gain of %g dB", request.tx.gain_db)

@@ -108,7 +108,9 @@ class Impairments:
         """How the receive channels' phases relate, in the words of `Radio.settings`."""
         if self.random_phases:
             return "random"
-        return "repeatable" if len(set(self.channels)) > 1 else "matched"
+        if len(set(self.channels)) <= 1:
+            return "matched"
+        return "fixed at " + ", ".join(f"{channel.phase_rad:g}" for channel in self.channels)
 
     def amplify(self, samples: ComplexArray, mean_power: float) -> ComplexArray:
         """Return samples with their envelope limited and their phase kept."""

@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -50,10 +50,10 @@ def uhd_version() -> str:
     return text.value.decode() or "of an unknown version"
 
 
-def stream_args(channel: int, options: str = "") -> Any:
-    """Return UHD's arguments for a stream of 16-bit I and Q, unconverted, on one channel."""
+def stream_args(channels: Sequence[int], options: str = "") -> Any:
+    """Return UHD's arguments for a stream of 16-bit I and Q, unconverted."""
     args = load_uhd().usrp.StreamArgs("sc16", "sc16")
-    args.channels, args.args = [channel], options
+    args.channels, args.args = list(channels), options
     return args
 
 

@@ -57,7 +57,7 @@ class UsrpRadio:
             self._settings = tuning.tune(self._usrp, config, waveform)
             # One pair serves every burst: asking for a second would break the first.
             with explained("the USRP cannot stream", "check the channels and the link's MTU"):
-                self._rx = self._usrp.get_rx_stream(stream_args(config.rx.channel))
+                self._rx = self._usrp.get_rx_stream(stream_args(config.rx.numbers))
                 if longest:
                     self._tx = open_tx_stream(self._usrp, config, longest)
                     self._settings["streaming"] = self._tx.mode
@@ -79,7 +79,7 @@ class UsrpRadio:
     def gain_range_db(self, side: str) -> list[float]:
         """Return the lowest and the highest gain of `tx` or `rx`."""
         with _answering():
-            return tuning.Chain(self._usrp, side, getattr(self._config, side)).span("gain")
+            return tuning.chains(self._usrp, self._config, side)[0].span("gain")
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Send one timed burst, doubling the lead while it starts late; see `Radio.burst`."""
@@ -147,7 +147,8 @@ class UsrpRadio:
             _threads() as threads,
             nullcontext() if blocks is None else self._feed(blocks, length, threads) as feed,
         ):
-            slots = allocate_slots(count, capacity=self._config.buffer_samples)
+            channels = len(self._config.rx.numbers)
+            slots = allocate_slots(count, channels, capacity=self._config.buffer_samples)
             tuning.await_locks(self._usrp, self._config)
             for attempt in range(ATTEMPTS):
                 lead_s = self._config.lead_s * 2**attempt

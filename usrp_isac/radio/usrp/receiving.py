@@ -22,13 +22,21 @@ _LONGEST_COMMAND = 2**28 - 1
 _RESTART_LEAD_S = 0.005
 
 
-def allocate_slots(length: int, *, capacity: int) -> IntArray:
-    """Return rows for UHD's `sc16`, written once so that no page is mapped in mid-stream."""
-    return np.full((min(length // _SLOT + _SPARE_SLOTS, capacity // _SLOT), _SLOT), 0, np.uint32)
+def allocate_slots(length: int, channels: int, *, capacity: int) -> IntArray:
+    """Return buffers for UHD's `sc16`, written once so that no page is mapped in mid-stream."""
+    count = min(length // _SLOT + _SPARE_SLOTS, max(capacity // (channels * _SLOT), 2))
+    return np.full((count, channels, _SLOT), 0, np.uint32)
+
+
+def _first(slot: IntArray, count: int) -> IntArray:
+    """Return a slot's memory as rows of up to so many samples. UHD would fill a copy of a slice."""
+    return slot.ravel()[: len(slot) * min(count, _SLOT)].reshape(len(slot), -1)
 
 
 class Receiver:
     """Receives one burst into a bounded queue, and puts what went wrong in the schedule's `faults`.
+
+    One streamer carries all channels and aligns them by time, so what one loses, all lose.
 
     Args:
         streamer: UHD's RX streamer.
@@ -55,7 +63,7 @@ class Receiver:
         self._types = load_uhd().types
         self._waste, *free = slots
         self._free = deque(free)
-        self._filled: queue.SimpleQueue[tuple[int, int, IntArray]] = queue.SimpleQueue()
+        self._filled: queue.SimpleQueue[tuple[int, IntArray, IntArray]] = queue.SimpleQueue()
         self._discarding = False
         self._counted = length <= _LONGEST_COMMAND
         self._now, self._restart_lead_s, self._restarted = now, _RESTART_LEAD_S, False
@@ -68,10 +76,10 @@ class Receiver:
     def take(self, timeout_s: float) -> Samples | None:
         """Return the oldest samples that wait, or None if none come in time."""
         try:
-            offset, count, slot = self._filled.get(timeout=timeout_s)
+            offset, rows, slot = self._filled.get(timeout=timeout_s)
         except queue.Empty:
             return None
-        pairs = slot[:count].copy().view("<i2").reshape(count, 2)
+        pairs = rows.T.copy().view("<i2")
         self._free.append(slot)
         return Samples(self._schedule.start + offset, pairs)
 
@@ -89,9 +97,10 @@ class Receiver:
         # end_of_burst proves nothing, since an overflow sets it too: the samples are counted.
         while self.position < self._length and not self._stop.is_set():
             slot = self._free.popleft() if self._free else self._waste
-            count = self._streamer.recv(slot[: self._length - self.position], meta, POLL_S)
+            rows = _first(slot, self._length - self.position)
+            count = self._streamer.recv(rows, meta, POLL_S)
             if count and (offset := self._schedule.offset(meta.time_spec)) >= self.position:
-                self._keep(slot, offset, count)
+                self._keep(slot, offset, rows[:, :count])
                 deadline = self._schedule.deadline()
                 if meta.error_code == fine:
                     continue
@@ -114,14 +123,14 @@ class Receiver:
                 self._schedule.report("timeout", self.position)
                 return
 
-    def _keep(self, slot: IntArray, offset: int, count: int) -> None:
+    def _keep(self, slot: IntArray, offset: int, rows: IntArray) -> None:
         # When the disk has fallen a whole buffer behind, samples are lost rather than waited for.
         discarding = slot is self._waste
         if not discarding and offset < self._length:
-            self._filled.put((offset, min(count, self._length - offset), slot))
+            self._filled.put((offset, rows[:, : self._length - offset], slot))
         elif discarding and not self._discarding:
             self._schedule.report("overflow", self.position)
-        self._discarding, self.position = discarding, offset + count
+        self._discarding, self.position = discarding, offset + rows.shape[1]
 
     def _restart(self) -> None:
         """Go on after an overflow, at a time on the burst's grid of samples.

@@ -51,7 +51,7 @@ class ReplayStream:
     mode = "replay"
 
     def __init__(self, usrp: Any, channel: int) -> None:
-        self._usrp, self._args = usrp, stream_args(channel, "streamer=replay_buffered")
+        self._usrp, self._args = usrp, stream_args([channel], "streamer=replay_buffered")
         self.streamer = usrp.get_tx_stream(self._args)
         self.upload_rate_hz = _FIRST_UPLOAD_RATE_HZ
         self._quiet_s = 0.0

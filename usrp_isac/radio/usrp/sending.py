@@ -7,7 +7,7 @@ have struck.
 import itertools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,15 @@ class HostStream:
 
     mode = "host"
 
-    def __init__(self, usrp: Any, channel: int, *, capacity: int) -> None:
-        self.streamer, self._capacity = usrp.get_tx_stream(stream_args(channel)), capacity
-        self.owes_report = False
+    def __init__(self, usrp: Any, channels: Sequence[int], *, capacity: int) -> None:
+        """Open these channels, of which all but the first send zeros."""
+        self.streamer, self._capacity = usrp.get_tx_stream(stream_args(channels)), capacity
+        self.owes_report, self._idle = False, len(channels) - 1
+
+    def send(self, samples: IntArray, meta: Any, timeout_s: float) -> int:
+        """Return how many samples the device took."""
+        rows = np.pad(samples[None], ((0, self._idle), (0, 0))) if self._idle else samples[None]
+        return int(self.streamer.send(rows, meta, timeout_s))
 
     def memory(self, length: int) -> IntArray:
         """Return where a `Feed` keeps a burst of this many samples."""
@@ -112,7 +118,7 @@ class Sender:
                 return False
             meta.start_of_burst = meta.has_time_spec = self._sent == 0
             # A timeout is no error: it only makes the count short.
-            count = self._stream.streamer.send(samples, meta, POLL_S)
+            count = self._stream.send(samples, meta, POLL_S)
             if count:
                 samples, deadline = samples[count:], self._schedule.deadline()
                 self._sent += count
@@ -124,9 +130,7 @@ class Sender:
         if 0 < self._sent < self._length:
             meta = self._types.TXMetadata()
             meta.end_of_burst = True
-            self._stream.streamer.send(
-                np.empty((1, 0), np.uint32), meta, deadline - time.monotonic()
-            )
+            self._stream.send(np.empty(0, np.uint32), meta, deadline - time.monotonic())
         heard = self._heard()
         # A late burst may never be acknowledged.
         while self._sent and not self._acknowledged and time.monotonic() < deadline:

@@ -30,7 +30,7 @@ def open_tx_stream(usrp: Any, config: RadioConfig, longest: int) -> TxStream:
     elif longest > config.buffer_samples:
         obstacle = f"{burst} does not fit radio.buffer_mb; raise that, or send shorter bursts"
     if config.streaming == "host" or (config.streaming == "auto" and obstacle):
-        return HostStream(usrp, config.tx.channel, capacity=config.buffer_samples)
+        return HostStream(usrp, _tx_channels(usrp, config), capacity=config.buffer_samples)
     if obstacle:
         raise NoReplayError(obstacle)
     try:
@@ -41,3 +41,13 @@ def open_tx_stream(usrp: Any, config: RadioConfig, longest: int) -> TxStream:
         stream.close()
         raise NoReplayError(f"{burst} does not fit the radio's memory; send shorter bursts")
     return stream
+
+
+def _tx_channels(usrp: Any, config: RadioConfig) -> list[int]:
+    """Return the channel that sends, and on a B210 the other too if it receives on both.
+
+    That device refuses two receive channels beside one that transmits.
+    """
+    channel = config.tx.channel
+    paired = len(config.rx.numbers) > 1 and usrp.get_mboard_name(0).lower().startswith("b2")
+    return [channel, 1 - channel] if paired else [channel]

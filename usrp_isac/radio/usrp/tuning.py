@@ -1,5 +1,6 @@
 """Tuning a USRP. UHD clips a setting without raising, so each one is read back."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.usrp.bindings import explained, load_uhd
 
 LOCK_WAIT_S = 2.0
+_TUNING_LEAD_S = 0.1
 _SIDES = ("tx", "rx")
 
 
@@ -23,20 +25,22 @@ def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
             if wanted is not None:
                 offered = getattr(usrp, f"get_{kind}_sources")(0)
                 getattr(usrp, f"set_{kind}_source")(_choose(f"{kind}_source", wanted, offered), 0)
-        chains = [Chain(usrp, side, getattr(config, side)) for side in _SIDES]
+        every = chains(usrp, config, *_SIDES)
         # The two directions may share a clock or an LO, so neither is read before both are set.
-        for chain in chains:
+        for chain in every:
             chain.set("rate", waveform.sample_rate_hz)
         # A new bandwidth in either direction puts an N310 back on 2.5 GHz at its lowest gain, while
         # UHD goes on reporting what was set. So both come before any frequency.
-        for chain in chains:
+        for chain in every:
             chain.set_bandwidth(waveform)
-        for chain in chains:
+        for chain in every:
             chain.set("freq", uhd.types.TuneRequest(waveform.carrier_hz))
             chain.set_gain_and_antenna()
-        tx, rx = (chain.read_back(waveform) for chain in chains)
+        if len(config.rx.numbers) > 1:
+            _tune_together(usrp, every[1:], waveform.carrier_hz)
+        tx, rx, *others = (chain.read_back(waveform) for chain in every)
         await_locks(usrp, config)
-        identity = usrp.get_usrp_rx_info(config.rx.channel)
+        identity = usrp.get_usrp_rx_info(rx["channel"])
         settings = {
             "backend": "usrp",
             "device": identity.get("mboard_id", ""),
@@ -49,12 +53,33 @@ def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
             "tx": tx,
             "rx": rx,
         }
+        if others:
+            settings["channel_phases"] = "random"
+            settings["rx"] = rx | {"channels": list(config.rx.numbers)}
     with explained("the USRP's time cannot be set", "check radio.time_source and the PPS cable"):
         if settings["time_source"] in ("internal", "none"):
             usrp.set_time_now(uhd.types.TimeSpec(0.0))
         else:
             usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
-    return settings | {"warnings": list(_surprises(settings, config, waveform))}
+    found = (_surprises({"tx": tx, "rx": each}, config, waveform) for each in (rx, *others))
+    return settings | {"warnings": list(dict.fromkeys(itertools.chain(*found)))}
+
+
+def chains(usrp: Any, config: RadioConfig, *sides: str) -> list["Chain"]:
+    """Return every channel of `tx`, `rx` or both."""
+    ports = {side: getattr(config, side) for side in sides}
+    return [Chain(usrp, side, port, n) for side, port in ports.items() for n in port.numbers]
+
+
+def _tune_together(usrp: Any, receivers: list["Chain"], carrier_hz: float) -> None:
+    """Tune at one instant, which makes the phases between UBX or SBX boards repeatable."""
+    types = load_uhd().types
+    usrp.set_command_time(usrp.get_time_now() + types.TimeSpec(_TUNING_LEAD_S))
+    for chain in receivers:
+        chain.set("freq", types.TuneRequest(carrier_hz))
+    usrp.clear_command_time()
+    # Commands wait behind a timed one, and the clock is about to be set back.
+    time.sleep(1.1 * _TUNING_LEAD_S)
 
 
 def await_locks(usrp: Any, config: RadioConfig) -> None:
@@ -74,31 +99,32 @@ def unlocked(usrp: Any, config: RadioConfig) -> list[str]:
     sensors: dict[str, Callable[[], Any]] = {}
     if usrp.get_clock_source(0) != "internal" and "ref_locked" in usrp.get_mboard_sensor_names(0):
         sensors["reference clock"] = partial(usrp.get_mboard_sensor, "ref_locked", 0)
-    for side in _SIDES:
-        chain = Chain(usrp, side, getattr(config, side))
+    for chain in chains(usrp, config, *_SIDES):
         if "lo_locked" in chain.get("sensor_names"):
-            sensors[f"{side.upper()} LO"] = partial(chain.get, "sensor", "lo_locked")
+            sensors[f"{chain.name} LO"] = partial(chain.get, "sensor", "lo_locked")
     return [name for name, read in sensors.items() if not read().to_bool()]
 
 
 class Chain:
     """One direction of one channel, behind UHD's pairs of `tx` and `rx` methods."""
 
-    def __init__(self, usrp: Any, side: str, port: Port) -> None:
-        self._usrp, self._side, self._port = usrp, side, port
+    def __init__(self, usrp: Any, side: str, port: Port, channel: int) -> None:
+        self._usrp, self._side, self._port, self._channel = usrp, side, port, channel
+        self.name = side.upper() + (f" channel {channel}" if len(port.numbers) > 1 else "")
+        key = "channels has" if port.channels else "channel is"
         last = getattr(usrp, f"get_{side}_num_channels")() - 1
         require(
-            port.channel <= last,
-            f"radio.{side}.channel is {port.channel}, which this USRP lacks; use 0 to {last}",
+            channel <= last,
+            f"radio.{side}.{key} {channel}, which this USRP lacks; use 0 to {last}",
         )
 
     def get(self, name: str, *arguments: str) -> Any:
         """Return what `get_tx_NAME` or `get_rx_NAME` gives for this channel."""
-        return getattr(self._usrp, f"get_{self._side}_{name}")(*arguments, self._port.channel)
+        return getattr(self._usrp, f"get_{self._side}_{name}")(*arguments, self._channel)
 
     def set(self, name: str, value: Any) -> None:
         """Call `set_tx_NAME` or `set_rx_NAME` for this channel."""
-        getattr(self._usrp, f"set_{self._side}_{name}")(value, self._port.channel)
+        getattr(self._usrp, f"set_{self._side}_{name}")(value, self._channel)
 
     def span(self, name: str) -> list[float]:
         """Return the lowest and the highest value of a setting."""
@@ -130,7 +156,7 @@ class Chain:
 
     def read_back(self, waveform: Waveform) -> dict[str, Any]:
         """Return the settings, refusing a rate or a carrier other than the waveform's."""
-        side, rate, carrier = self._side.upper(), self.get("rate"), self.get("freq")
+        side, rate, carrier = self.name, self.get("rate"), self.get("freq")
         if not math.isclose(rate, waveform.sample_rate_hz, rel_tol=1e-7):
             raise RadioError(
                 f"waveform.sample_rate_hz is {waveform.sample_rate_hz / 1e6:.9g} MS/s, but {side} "
@@ -144,7 +170,7 @@ class Chain:
                 f"{carrier / 1e9:.9g} GHz; use {low / 1e9:.4g} to {high / 1e9:.4g} GHz"
             )
         return {
-            "channel": self._port.channel,
+            "channel": self._channel,
             "front_end": self.get("subdev_name"),
             "antenna": self.get("antenna"),
             "carrier_hz": carrier,

@@ -40,16 +40,18 @@ def open_npy(request: Request, path: Path) -> Recording:
         0,
         False,
     )
+    row_bytes, is_chosen = 0, request.channel is not None or request.antennas > 1
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
         raise CaptureError(f"{name}: holds {array.dtype!s:.60}, not samples; save a complex vector")
     if part is not None and len(shape) <= 1:
         count, channel = array.size, request.channel_of(1)
-    elif part is not None and len(shape) == 2 and min(shape) > 0 and request.channel is not None:
+    elif part is not None and len(shape) == 2 and min(shape) > 0 and is_chosen:
         count, channel = max(shape), request.channel_of(min(shape))
         if (shape[1] < shape[0]) == array.flags.c_contiguous:
             channels = min(shape)
         else:
-            offset, channel = offset + channel * count * array.itemsize, 0
+            row_bytes = count * array.itemsize
+            offset, channel = offset + channel * row_bytes, 0
     elif part is None and len(shape) == 2 and 2 in shape:
         count, planar = array.size // 2, (shape[1] == 2) != array.flags.c_contiguous
         request.channel_of(1)
@@ -61,7 +63,16 @@ def open_npy(request: Request, path: Path) -> Recording:
             f"save one complex vector, or choose a channel with {request.flag('channel')}"
         )
     layout = dtype, (Span(range(count)),), (Chunk(0, offset),)
-    return Recording(name, path, *layout, planar, channels=channels, channel=channel, is_typed=True)
+    return Recording(
+        name,
+        path,
+        *layout,
+        planar,
+        channels=channels,
+        channel=channel,
+        is_typed=True,
+        row_bytes=row_bytes,
+    )
 
 
 def open_variable(request: Request, path: Path) -> Recording:

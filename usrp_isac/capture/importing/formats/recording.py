@@ -74,6 +74,7 @@ class Recording:
         channels: How many channels take turns, sample by sample.
         channel: The one that is read.
         is_typed: Whether the container leaves no doubt of the datatype and the channels.
+        row_bytes: How far apart channels begin, if each lies whole after the one before.
     """
 
     path: Path
@@ -89,6 +90,7 @@ class Recording:
     channels: int = 1
     channel: int = 0
     is_typed: bool = False
+    row_bytes: int = 0
 
     def __len__(self) -> int:
         return self.spans[-1].samples.stop
@@ -102,6 +104,13 @@ class Recording:
     def step(self) -> float:
         """The distance between an integer type's values, at full scale 1; 0 for floats."""
         return 0.0 if self.dtype.kind == "f" else 2.0 ** (1 - 8 * self.dtype.itemsize)
+
+    def sibling(self, number: int) -> "Recording":
+        """Return the channel that comes so many after this one in the file."""
+        if not self.row_bytes:
+            return replace(self, channel=self.channel + number)
+        chunks = (Chunk(start, offset + number * self.row_bytes) for start, offset in self.chunks)
+        return replace(self, chunks=tuple(chunks))
 
     def read_as(self, dtype: np.dtype[Any], channels: int = 1) -> "Recording":
         """Return the bytes up to the first gap or header, read as another type."""

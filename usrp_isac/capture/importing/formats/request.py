@@ -21,6 +21,7 @@ class Request:
         flag_prefix: How the flags for this file begin, for messages.
         channel: Which channel, of several in the file.
         channels: How many channels take turns in a file that does not tell, or tells wrong.
+        antennas: How many channels are wanted. If several, the file must hold just so many.
     """
 
     path: Path
@@ -30,6 +31,7 @@ class Request:
     flag_prefix: str = "--"
     channel: int | None = None
     channels: int | None = None
+    antennas: int = 1
 
     def __post_init__(self) -> None:
         if self.channels is not None:
@@ -40,9 +42,15 @@ class Request:
         return self.flag_prefix + name
 
     def channel_of(self, count: int) -> int:
-        """Return the channel that was asked for, or else the only one."""
-        if self.channel is None and count == 1:
+        """Return the channel that was asked for, or else the first of those wanted."""
+        if self.channel is None and count == self.antennas:
             return 0
+        if self.antennas > 1:
+            raise CaptureError(
+                f"{self.path}: holds {count} channel{'s' * (count > 1)}, but array.positions_m has "
+                f"{self.antennas} antennas; give one position for each channel, or take one "
+                f"channel with {self.flag('channel')}"
+            )
         if self.channel is None or not 0 <= self.channel < count:
             raise CaptureError(
                 f"{self.path}: holds {count} channels; give {self.flag('channel')} 0"

@@ -78,8 +78,8 @@ class RadioBlock(Block):
     def rx_event(self, number, code, tick):
         self._event(RX_EVENT_ROUTE + number * CHANNEL_STEP, code, tick, droppable=False)
 
-    def tx_event(self, code, tick):
-        self._event(TX_EVENT_ROUTE, code, tick, droppable=code == TX_LATE)
+    def tx_event(self, code, tick, number=0):
+        self._event(TX_EVENT_ROUTE + number * CHANNEL_STEP, code, tick, droppable=code == TX_LATE)
 
     def _event(self, route, code, tick, droppable):
         self.send_event(self.read(route), self.read(route + 8), code, tick, droppable)

@@ -134,6 +134,13 @@ class Radio:
             self._tx_play(self.tx_fifo.popleft())
         return True
 
+    def witness_idle(self, samples, eob):
+        """Take a packet for the second transmitter, which acknowledges its burst at once."""
+        if samples.any():
+            self.witness.note(second_tx_emitted=True)
+        if eob:
+            self.link.radio_block.tx_event(TX_BURST_ACK, self.ticks, number=1)
+
     def _host_stalls(self):
         always = self.faults.holds("always_underflow", self.tx_position) and not self.tx_starved
         return always or self.faults.take("underflow", self.tx_position)

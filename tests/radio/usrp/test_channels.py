@@ -42,6 +42,18 @@ def test_the_channels_are_stored_in_the_order_given(emulator, on_usrp):
     capture = on_usrp(array=Array((0, 0.05)), observations=1, radio={"rx": Port(channels=(1, 0))})
     first, second = capture.read([0]).received[0]
     assert np.vdot(first, second) / np.vdot(first, first) == pytest.approx(2, abs=0.01)
+    # An E320 needs both transmitters running, of which the second must stay silent.
+    assert "second_tx_emitted" not in emulator.state
+
+
+def test_an_n310_plays_from_its_memory_beside_two_channels(emulator, on_usrp):
+    emulator.set_channel(product="n310", ddc=True, azimuth_deg=-30)
+    radio = {"args": "type=n3xx,addr=127.0.0.1,master_clock_rate=125e6", "streaming": "auto"}
+    waveform = replace(on_usrp.config.waveform, sample_rate_hz=125e6)
+    capture = on_usrp(array=Array((0, 0.05)), observations=2, radio=radio, waveform=waveform)
+    assert (len(capture), capture.metadata.radio["streaming"]) == (2, "replay")
+    first, second = capture.read([1]).received[0]
+    assert np.vdot(first, second) / np.vdot(first, first) == pytest.approx(-1j, abs=0.01)
 
 
 def test_the_azimuth_outlasts_new_phases(emulator, cli, configure):

@@ -155,6 +155,8 @@ class Sender:
         event = self._event
         while self._stream.streamer.recv_async_msg(event, timeout_s):
             name, timeout_s = event.event_code.name, 0.0
+            if event.channel:
+                continue  # It sends only zeros.
             at = self._schedule.offset(event.time_spec) if event.has_time_spec else None
             if name == "burst_ack":
                 self._acknowledged = True

@@ -25,12 +25,15 @@ class NoReplayError(RadioError):
 def open_tx_stream(usrp: Any, config: RadioConfig, longest: int) -> TxStream:
     """Return the stream that `radio.streaming` asks for, for bursts of up to `longest` samples."""
     burst, obstacle = f"a burst of {4 * longest / 1e6:,.0f} MB", None
+    channels = _tx_channels(usrp, config)
     if not has_replay_block(usrp):
         obstacle = "this USRP has no Replay block; use auto"
+    elif len(channels) > 1:
+        obstacle = "this USRP takes its bursts from the host while it receives on two; use auto"
     elif longest > config.buffer_samples:
         obstacle = f"{burst} does not fit radio.buffer_mb; raise that, or send shorter bursts"
     if config.streaming == "host" or (config.streaming == "auto" and obstacle):
-        return HostStream(usrp, _tx_channels(usrp, config), capacity=config.buffer_samples)
+        return HostStream(usrp, channels, capacity=config.buffer_samples)
     if obstacle:
         raise NoReplayError(obstacle)
     try:
@@ -44,10 +47,10 @@ def open_tx_stream(usrp: Any, config: RadioConfig, longest: int) -> TxStream:
 
 
 def _tx_channels(usrp: Any, config: RadioConfig) -> list[int]:
-    """Return the channel that sends, and on a B210 the other too if it receives on both.
+    """Return the channel that sends, and beside it any that must send zeros.
 
-    That device refuses two receive channels beside one that transmits.
+    The B210 and the E3xx, with their AD9361, refuse two receive channels beside one that transmits.
     """
     channel = config.tx.channel
-    paired = len(config.rx.numbers) > 1 and usrp.get_mboard_name(0).lower().startswith("b2")
+    paired = len(config.rx.numbers) > 1 and usrp.get_mboard_name(0).lower().startswith(("b2", "e3"))
     return [channel, 1 - channel] if paired else [channel]

@@ -162,7 +162,9 @@ def test_link_decode_and_listen_tell_the_channels_apart(cli, configure):
 def test_a_server_lends_its_array_or_its_first_channel(configure, processes, new_path):
     config = load_config(configure(f"impairments: {{channels: {MISMATCH}}}"))
     server = processes.serve(config)
-    remote = replace(config, radio=replace(config.radio, backend="remote", endpoint=server.endpoint))
+    remote = replace(
+        config, radio=replace(config.radio, backend="remote", endpoint=server.endpoint)
+    )
     here, there = (record_capture(each, new_path()) for each in (config, remote))
     assert here.metadata.checksums == there.metadata.checksums
     assert there.timing.phase_doubt == here.timing.phase_doubt != ""

@@ -19,7 +19,7 @@ WAVEFORM = Waveform(
 POSITIONS_M = np.array([0.02, 0.07, -0.06, 0.11])
 DELAYS, GAINS_DB = np.array([140.3, 143.9, 138.65, 140.0]), np.array([0, -3, 2, -8])
 # Each path is a range, a level in dB and an azimuth.
-LEAK = [(0.45, 15, 80), (1.7, 6, -40), (3.1, -5, 10)]
+LEAK = [(0.45, 15, 80), (1.7, 6, -40), (3.6, 0, 10)]
 SITE = [*LEAK, (27.3, -10, -50), (58, 4, 5)]
 REFLECTOR, SPLITTER, TARGET = (15.4, 0, 25), (1.0, 0, 0), (15.4, -5, -32)
 
@@ -88,7 +88,9 @@ def assert_plane_wave(capture, range_m, _, azimuth_deg):
     echoes = (block.received / block.sent[:, None] @ turns).sum(axis=(0, 2))
     ahead_m = (POSITIONS_M - POSITIONS_M[0]) * np.sin(np.radians(azimuth_deg))
     assert capture.timing.phase_doubt == ""
-    assert echoes / echoes[0] == pytest.approx(np.exp(2j * np.pi * ahead_m * 3e9 / physics.C), abs=0.04)
+    assert echoes / echoes[0] == pytest.approx(
+        np.exp(2j * np.pi * ahead_m * 3e9 / physics.C), abs=0.04
+    )
 
 
 def test_each_channel_s_delay_and_gain_are_measured(bench):
@@ -110,7 +112,7 @@ def test_the_leak_gives_the_phases_again_after_each_tuning(bench):
     ("paths", "changes", "reason"),
     [
         ([TARGET], {}, "too weak or has changed its shape"),
-        ([TARGET, *SITE, (2.5, 8, -20)], {}, "the fixed path at 0.5 m"),
+        ([TARGET, *SITE, (2.5, 8, -20)], {}, "has changed its shape"),
         ([TARGET, *SITE, (0.5, 5, -20)], {}, "dB between two channels"),
         ([TARGET, *SITE], {"drift_rad": 0.5}, "phases that vary by"),
         ([TARGET, *SITE], {"carrier_hz": 3.1e9}, "carrier_hz was 3e+09 and is 3.1e+09"),

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -73,7 +74,9 @@ def join_channels(
     )
     leaks_m = [part.leak_m for part in parts if part.leak_m is not None]
     _require_alike(channels, capture, one_path=len(leaks_m) in (0, len(parts)))
-    warnings = [warning for part in parts for warning in part.calibration.warnings]
+    # The channels share their doubts, each with figures of its own.
+    doubts = (warning for part in parts for warning in part.calibration.warnings)
+    warnings = list({re.sub(r"[-+\d.]+", "", warning): warning for warning in doubts}.values())
     if azimuth_deg is None and leaks_m:
         warnings.append(
             "the reflector was taken to stand at broadside, and every azimuth is off by as much as "
@@ -90,7 +93,7 @@ def join_channels(
         joined = _with_fixed_path(joined, capture, at_m)
     if doubt := standing_doubt(metadata.array, joined, metadata.radio):
         logger.warning("%s", doubt)
-    return replace(joined, warnings=tuple(dict.fromkeys(warnings)))
+    return replace(joined, warnings=tuple(warnings))
 
 
 def _turns(capture: Capture, parts: Sequence[Measured]) -> ComplexArray:

@@ -16,9 +16,7 @@ LEAK = {"delay": 37, "gain": 0.4, "azimuth_deg": 70, "noise": 0.02}
 MISMATCH = {"skew": 3, "imbalance": 0.7, "random_phases": True}
 
 
-@pytest.mark.parametrize(
-    ("fault", "channel"), [("drop", 0), ("drop", 1), ("overflow", 1)]
-)
+@pytest.mark.parametrize(("fault", "channel"), [("drop", 0), ("drop", 1), ("overflow", 1)])
 def test_a_fault_on_one_channel_leaves_both_in_step(emulator, on_usrp, fault, channel):
     emulator.set_channel(azimuth_deg=30, fault_channel=channel, ddc=True)
     emulator.inject(f"{fault} 70000")

@@ -53,6 +53,7 @@ def test_any_common_encoding_is_read(load, encoding):
         ("scene: {snr_db: .nan}", "scene.snr_db is '.nan'"),
         ("scene: {snr_db: 1e999}", "scene.snr_db is inf"),
         ("scene:\n  snr_db: 4,5", "scene.snr_db is '4,5'"),
+        ("processing: {window: han}", "processing: there is no window 'han'"),
         ("observations: yes", "observations is True"),
         ("observations: 0", "observations is 0"),
         ("radio: {backend: hackrf}", "radio.backend is 'hackrf'"),

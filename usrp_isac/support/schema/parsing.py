@@ -36,7 +36,7 @@ def parse(cls: type[T], data: object, source: object, *, skip_unknown: bool = Fa
     """Build a dataclass from a parsed document.
 
     Args:
-        cls: The dataclass. Its `__post_init__` may raise `ConfigError` with a message that
+        cls: The dataclass. Its `__post_init__` may raise `ConfigError`, best with a message that
             starts with the field's name.
         data: Nested mappings and lists.
         source: The file's name, for messages.
@@ -64,7 +64,9 @@ def _explain(error: ValidationError) -> str:
     )
     key = path.lstrip(".")
     if first["type"] == "value_error":
-        return f"{key}.{first['ctx']['error']}".lstrip(".")
+        message = str(first["ctx"]["error"])
+        is_about_field = not message.startswith(("the ", "there ", "no ", "--"))
+        return f"{key}{'.' if is_about_field else ': '}{message}" if key else message
     if first["type"] == "missing":
         return f"{key} is missing; add it"
     if first["input"] is None:

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from usrp_isac.errors import require, require_between
-
-MAX_CHANNELS = 8
+from usrp_isac.ofdm.frames import MAX_CHANNELS
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ from usrp_isac.support.threads import cached
 if TYPE_CHECKING:
     from usrp_isac.ofdm.modem import Samples
 
+MAX_CHANNELS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Timing:
@@ -137,9 +139,15 @@ class FrameBlock:
     cancelled: Paths | None = None
 
     @classmethod
-    def of_arrays(cls, received: ArrayLike, sent: ArrayLike, waveform: Waveform) -> "FrameBlock":
+    def of_arrays(
+        cls,
+        received: ArrayLike,
+        sent: ArrayLike,
+        waveform: Waveform,
+        positions_m: tuple[float, ...] = (),
+    ) -> "FrameBlock":
         """Return back-to-back frames of a caller's Y and X. One frame of X stands for all."""
-        y, x = as_frames("received", received, waveform, "c"), as_frames("sent", sent, waveform)
+        y, x = _as_channels(received, waveform, len(positions_m)), as_frames("sent", sent, waveform)
         x = x * waveform.used
         require(len(x) in (1, len(y)), f"sent has {len(x)} frames, received {len(y)}; match them")
         for name, values in (("sent", x), ("received", y)):
@@ -149,9 +157,9 @@ class FrameBlock:
         distinct = len({hash(frame.tobytes()) for frame in x})
         starts_s = np.arange(len(y)) * waveform.frame_duration_s
         return cls(
-            y.astype(np.complex64)[:, None],
-            Symbols(np.broadcast_to((x / rms(x)).astype(np.complex64), y.shape)),
-            Timing(waveform, starts_s, repeat_frames=distinct * (distinct < len(y))),
+            y.astype(np.complex64),
+            Symbols(np.broadcast_to((x / rms(x)).astype(np.complex64), y[:, 0].shape)),
+            Timing(waveform, starts_s, (), distinct * (distinct < len(y)), positions_m=positions_m),
         )
 
     def __len__(self) -> int:
@@ -216,6 +224,21 @@ class FrameBlock:
         chosen = list(frames)
         received, reference = self.received[chosen], self.reference[chosen]
         return FrameBlock(received, reference, self.timing[chosen], self.correction)
+
+
+def _as_channels(received: ArrayLike, waveform: Waveform, antennas: int) -> ComplexArray:
+    """Return a caller's Y in the shape (frames, channels, symbols, subcarriers)."""
+    require_waveform(waveform)
+    array = as_numbers("received", received, kinds="c")
+    if array.ndim < 4 and antennas < 2:
+        return as_frames("received", array, waveform)[:, None]
+    shape = antennas or array.shape[1], *waveform.grid_shape
+    require(
+        array.ndim <= 4 and array.shape[-3:] == shape and shape[0] <= MAX_CHANNELS,
+        f"received has the shape {array.shape}; use ([frames,] channels, {shape[1]}, {shape[2]}), "
+        f"with a channel for each of positions_m and at most {MAX_CHANNELS}",
+    )
+    return array.reshape(-1, *shape)
 
 
 def require_waveform(waveform: object) -> None:

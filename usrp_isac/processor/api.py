@@ -7,7 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from usrp_isac.capture.array import Array
 from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.errors import require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.cancellation import read_background
@@ -16,6 +18,7 @@ from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support import schema
+from usrp_isac.support.arrays import as_numbers
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -89,6 +92,7 @@ def process_symbols(
     sent: ArrayLike,
     waveform: Waveform,
     *,
+    positions_m: ArrayLike | None = None,
     background: tuple[ArrayLike, ArrayLike] | Capture | PathLike | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -96,9 +100,13 @@ def process_symbols(
     """Do as `process_capture` does, for back-to-back frames Y = H ⊙ X + Z in arrays of any scale.
 
     Args:
-        received: Y, shape ([frames,] symbols, subcarriers).
-        sent: X, in that shape or as one frame for all. Zero marks an unused element.
+        received: Y, shape ([frames,] symbols, subcarriers), or from several antennas
+            ([frames,] channels, symbols, subcarriers).
+        sent: X, shape ([frames,] symbols, subcarriers); one frame stands for all. Zero marks an
+            unused element.
         waveform: The numerology.
+        positions_m: Each channel's antenna along a line, which gives the detections an azimuth.
+            The channels' phases must be calibrated.
         background: The empty site to subtract: its (received, sent), or a capture.
         progress: Told of the frames processed.
         options: Those of `process_capture`.
@@ -110,10 +118,11 @@ def process_symbols(
     >>> round(result.snr_in_db), round(result.filters["mf"].dynamic_range_db)
     (10, 60)
     """
-    stream = FrameStream.of(FrameBlock.of_arrays(received, sent, waveform), progress)
+    antennas = () if positions_m is None else _positions(positions_m)
+    stream = FrameStream.of(FrameBlock.of_arrays(received, sent, waveform, antennas), progress)
     settings = Settings.of(options)
     if isinstance(background, tuple):
-        empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform), progress)
+        empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform, antennas), progress)
         return process_stream(stream, settings, read_background(empty, waveform, settings))
     return _process(stream, settings, background)
 
@@ -140,6 +149,12 @@ def _process(
     result = process_stream(stream, settings, empty)
     warnings = (f"the background: {warning}" for warning in site.warnings)
     return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def _positions(given: ArrayLike) -> tuple[float, ...]:
+    positions_m = as_numbers("positions_m", given, kinds="iuf")
+    require(positions_m.ndim == 1, "positions_m has several axes; give places along one line")
+    return Array(tuple(positions_m)).positions_m
 
 
 def _opened(capture: Capture | PathLike) -> Capture:

@@ -1,17 +1,20 @@
-"""The one path that all frames take: condition, cancel, integrate, screen and measure."""
+"""The one path that all frames take: condition, cancel, integrate, screen, measure and locate."""
 
 import numpy as np
 
+from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.cancellation import Background
 from usrp_isac.processor.conditioning import conditioning_warnings
 from usrp_isac.processor.diagnostics import doubts
 from usrp_isac.processor.integration import require_dwell_fits
+from usrp_isac.processor.locating import locate_peaks
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.screening import screened_pass
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.processor.time_views import range_time, spectrogram
+from usrp_isac.processor.time_views import mean_view, range_time, spectrogram
+from usrp_isac.radar.range_azimuth import range_azimuth
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
@@ -30,47 +33,56 @@ def process_stream(
     advance = stream.timing.advance_samples
     transform = RangeDoppler(waveform, settings.window, settings.max_range_m, advance)
     if settings.coherent and not stream.timing.restarts:
-        require_dwell_fits(stream, columns=len(transform.range_cells), filters=len(names))
+        maps = len(names) * len(stream.channels())
+        require_dwell_fits(stream, columns=len(transform.range_cells), filters=maps)
 
     done = screened_pass(stream, settings, empty, transform)
     prepared, sample, snr = done.prepared, done.prepared.sample, done.prepared.snr
     heard, lasting = done.interference(), list(done.lasting_interference())
-    measured = {
-        name: Measurement(name, integral, prepared, transform, interfered=bool(lasting))
-        for name, integral in done.integrals.items()
-    }
+    measured = {n: Measurement(n, done, transform, interfered=bool(lasting)) for n in names}
+    best = max(names, key=lambda name: measured[name].result.dynamic_range_db)
+    shown = measured[best]
+    streams, array = [channel.stream for channel in done.channels], usable_array(stream.timing)
+    if len(streams) > 1:
+        locate_peaks(measured, streams, snr, array)
     warnings = [*prepared.warnings, *doubts(measured, prepared)]
     if settings.snr_db is None and not sample.powers.measurable and not prepared.cancelled:
         warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
     warnings += [*conditioning_warnings(sample, heard.tones_hz), *done.left_out(), *lasting]
+    if len(streams) > 1:
+        warnings += array_doubts(stream.timing, shown.map, shown.echo)
 
-    best, views = max(names, key=lambda name: measured[name].result.dynamic_range_db), {}
+    views = {}
     if settings.range_time:
-        views["range_time"] = range_time(prepared.stream, transform, best, snr)
+        views["range_time"] = mean_view([range_time(one, transform, best, snr) for one in streams])
     if (range_m := settings.spectrogram_range_m) is not None:
-        views["spectrogram"] = spectrogram(prepared.stream, transform, best, snr, range_m)
+        views["spectrogram"] = mean_view(
+            [spectrogram(one, transform, best, snr, range_m) for one in streams]
+        )
     return Result(
         observations=len(prepared.stream),
         snr_in_db=float(to_db(prepared.snr_in) if settings.snr_db is None else settings.snr_db),
         filters={name: each.result for name, each in measured.items()},
-        range_m=measured[best].map.range_m,
-        velocity_mps=measured[best].map.velocity_mps,
+        range_m=shown.map.range_m,
+        velocity_mps=shown.map.velocity_mps,
         warnings=tuple(warnings),
         waveform=waveform,
         window=settings.window,
         codebook=None,
         sent_symbols=sample.symbols[:: len(sample.symbols) // _SHOWN_SYMBOLS | 1].copy(),
         settings=settings,
-        pfa=settings.pfa_for(measured[best].map.power.size),
+        pfa=settings.pfa_for(shown.map.power.size),
         background=None if empty is None else empty.name,
         residual_snr_db=float(to_db(sample.powers.snr)) if prepared.cancelled else None,
         views=views,
-        unambiguous=measured[best].map.unambiguous,
+        unambiguous=shown.map.unambiguous,
         margin_samples=prepared.stream.timing.margin_samples,
         echo_dbfs=float(to_db(sample.powers.echo * sample.occupancy)),
         noise_dbfs=float(to_db(sample.powers.noise * sample.occupancy)),
         interference=heard,
         distribution=_distribution(sample),
+        channels=len(streams),
+        range_azimuth=range_azimuth(shown.map, shown.paths, array, best) if array else None,
     )
 
 

@@ -9,6 +9,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.time_views import TimeView
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
+from usrp_isac.radar.range_azimuth import RangeAzimuth
 from usrp_isac.radar.settings import Settings
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
@@ -84,6 +85,7 @@ class FilterResult:
     def __repr__(self) -> str:
         at = self.target or self.peak
         place = f"{at.range_m:.2f} m and {round(at.velocity_mps, 2) + 0:.2f} m/s"
+        place += "" if at.azimuth_deg is None else f", at {at.azimuth_deg:.1f}°"
         return f"<{at.snr_db:.1f} dB at {place}, {len(self.detections)} detected>"
 
     @property
@@ -139,6 +141,8 @@ class Result:
         distribution: Symbols and their probabilities, which stand for all that was sent.
         notes: The capture's field log.
         unambiguous: The range, and the speed either way, beyond which a path shows as its image.
+        channels: How many receive channels were combined. Powers and SNRs are their means.
+        range_azimuth: The best filter's range-azimuth map, if the detections have azimuths.
     """
 
     observations: int
@@ -163,6 +167,8 @@ class Result:
     distribution: tuple[ComplexArray, RealArray | None] = (np.ones(1, complex), None)
     notes: tuple[str, ...] = ()
     unambiguous: tuple[float, float] = (0.0, 0.0)
+    channels: int = 1
+    range_azimuth: RangeAzimuth | None = None
 
     def __repr__(self) -> str:
         head = f"Result of {self.observations} frames, SNR_in {self.snr_in_db:.1f} dB"
@@ -185,6 +191,7 @@ class Result:
         return {
             "format": FORMAT,
             "observations": self.observations,
+            "channels": self.channels,
             "snr_in_db": round(self.snr_in_db, 4),
             "codebook": self.codebook.name if self.codebook else None,
             "window": self.window,
@@ -221,7 +228,7 @@ def _rounded(place: Detection, *keys: str) -> dict[str, float]:
     # Adding zero turns −0.0 into 0.0.
     values = {key: getattr(place, key) for key in keys or vars(place)}
     return {
-        key: float(f"{value:.5g}") if key == "rcs_m2" else round(value, 4) + 0
+        key: float(f"{value:.5g}") if key == "rcs_m2" or "_error_" in key else round(value, 4) + 0
         for key, value in values.items()
         if value is not None
     }

@@ -3,13 +3,15 @@
 A clean capture is thus read only once, and no estimate rests on a frame that is left out.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.processor.cancellation import Background, Prepared, prepare
-from usrp_isac.processor.conditioning import Conditioned, condition
+from usrp_isac.processor.cancellation import Background, Prepared
+from usrp_isac.processor.channels import mean_of, pooled, prepare_channels
+from usrp_isac.processor.conditioning import Conditioned
 from usrp_isac.processor.integration import Integral, average, dwell
 from usrp_isac.processor.result import Interference
 from usrp_isac.processor.stream import FrameStream
@@ -29,17 +31,19 @@ class Pass:
     """The last pass.
 
     Attributes:
-        conditioned: Its frames with their margin and without their tones.
-        prepared: The same after cancelling.
-        integrals: Each filter's map of them.
+        conditioned: Each receive channel's frames, with their margin and without their tones.
+        channels: The same after cancelling.
+        prepared: Those as one.
+        integrals: Each filter's map of each channel.
         kept: Which of all the frames they are.
         floors_dbfs: The floor that each of all the frames has shown.
         excess: The share by which uneven floors still raise the mean floor, if notable.
     """
 
-    conditioned: Conditioned
+    conditioned: list[Conditioned]
+    channels: list[Prepared]
     prepared: Prepared
-    integrals: dict[str, Integral]
+    integrals: dict[str, tuple[Integral, ...]]
     kept: BoolArray
     floors_dbfs: RealArray
     excess: float
@@ -55,10 +59,11 @@ class Pass:
 
     def lasting_interference(self) -> Iterator[str]:
         """Yield a warning if the frames that were kept hold interference too."""
-        sample, waveform = self.prepared.sample, self.prepared.stream.timing.waveform
-        band_mhz = waveform.band[sample.uneven_excess[1]] * waveform.subcarrier_spacing_hz / 1e6
+        uneven, hit = max((each.sample.uneven_excess for each in self.channels), key=lambda x: x[0])
+        waveform = self.prepared.stream.timing.waveform
+        band_mhz = waveform.band[hit] * waveform.subcarrier_spacing_hz / 1e6
         where = f" from {band_mhz[0]:+.3g} to {band_mhz[-1]:+.3g} MHz" if len(band_mhz) else ""
-        if excess := max(sample.uneven_excess[0], self.excess):
+        if excess := max(uneven, self.excess):
             yield (
                 f"interference{where}, such as packets in every frame, could not be removed; it "
                 f"raises the noise by about {to_db(1 + excess):.1f} dB, so trust no SNR or gain "
@@ -67,50 +72,60 @@ class Pass:
 
     def interference(self) -> Interference:
         """Return what was found, for the result."""
-        raw, waveform = self.conditioned.raw.residual, self.prepared.stream.timing.waveform
+        raws = [each.raw.residual for each in self.conditioned]
+        waveform = self.prepared.stream.timing.waveform
+        tones = [each.tones for each in self.conditioned] + [each.tones for each in self.channels]
         tones_hz: list[float] = []
-        for tone in (*self.conditioned.tones, *self.prepared.tones):
+        for tone in itertools.chain(*tones):
             hz = tone * waveform.sample_rate_hz
-            # One that is found twice has been subtracted in two goes.
+            # One that is found twice is in two channels, or has been subtracted in two goes.
             if all(abs(hz - known) * waveform.frame_duration_s > 2 for known in tones_hz):
                 tones_hz.append(hz)
         return Interference(
             tuple(tones_hz),
             tuple(np.flatnonzero(~self.kept).tolist()),
             self.floors_dbfs,
-            to_db(power(raw.block.echo).mean(axis=(0, 1)) / waveform.fft_size),
-            to_db(raw.levels / waveform.fft_size),
+            to_db(
+                mean_of(power(raw.block.echo).mean(axis=(0, 1)) for raw in raws) / waveform.fft_size
+            ),
+            to_db(mean_of(raw.levels for raw in raws) / waveform.fft_size),
         )
 
 
 def screened_pass(
     stream: FrameStream, settings: Settings, empty: Background | None, transform: RangeDoppler
 ) -> Pass:
-    """Condition, cancel and integrate the frames that no packet has hit."""
+    """Condition, cancel and integrate the frames that no packet has hit, in any channel."""
     names, kept, floors_dbfs = settings.filters, np.ones(len(stream), bool), np.empty(len(stream))
     integrate = dwell if settings.coherent else average
     for passes in range(1, _MOST_PASSES + 1):
         part = stream if kept.all() else stream.only(np.flatnonzero(kept).tolist())
-        conditioned = condition(part, settings)
-        prepared = prepare(conditioned.stream, conditioned.sample, settings, empty)
-        integrals = integrate(prepared.stream, transform, names, prepared.snr)
-        floors_dbfs[kept], floors = _floors(prepared, integrals, transform)
-        enough = np.count_nonzero(~floors.raised) >= _LEAST_KEPT * len(stream)
+        conditioned, channels = prepare_channels(part, settings, empty)
+        prepared = pooled(channels)
+        integrals = [integrate(each.stream, transform, names, prepared.snr) for each in channels]
+        screens = [
+            _floors(*each, transform, prepared.snr)
+            for each in zip(channels, integrals, strict=True)
+        ]
+        floors_dbfs[kept] = to_db(mean_of(levels for levels, _ in screens))
+        raised = np.any([floors.raised for _, floors in screens], axis=0)
+        enough = np.count_nonzero(~raised) >= _LEAST_KEPT * len(stream)
         may_repeat = enough and passes < _MOST_PASSES and not settings.keep_interference
-        if not (floors.raised.any() and may_repeat):
+        if not (raised.any() and may_repeat):
             break
-        kept[kept] = ~floors.raised
+        kept[kept] = ~raised
         integrals.clear()  # A dwell's maps are large.
-    by_name = dict(zip(names, integrals, strict=True))
-    return Pass(conditioned, prepared, by_name, kept, floors_dbfs, floors.excess)
+    by_name = dict(zip(names, zip(*integrals, strict=True), strict=True))
+    excess = max(floors.excess for _, floors in screens)
+    return Pass(conditioned, channels, prepared, by_name, kept, floors_dbfs, excess)
 
 
 def _floors(
-    prepared: Prepared, integrals: list[Integral], transform: RangeDoppler
+    prepared: Prepared, integrals: list[Integral], transform: RangeDoppler, snr: float
 ) -> tuple[RealArray, Floors]:
-    """Return each frame's floor in dBFS, under the filter whose floor owes least to the data."""
+    """Return each frame's linear floor, under the filter whose floor owes least to the data."""
     sample, settings, waveform = prepared.sample, prepared.settings, prepared.stream.timing.waveform
-    every = [sample.moments(name, prepared.snr) for name in settings.filters]
+    every = [sample.moments(name, snr) for name in settings.filters]
     best = int(np.argmin([moments.variance / moments.noise_gain for moments in every]))
     name, moments, (_, peaks, floors, _) = settings.filters[best], every[best], integrals[best]
     expected = moments.pedestal(echo_power=sample.powers.echo, noise_power=sample.powers.noise)
@@ -118,7 +133,7 @@ def _floors(
     if settings.window != "none" and is_odd:
         # A window hides a packet at a frame's end from the map, but not from the estimates.
         plain = RangeDoppler(waveform, "none", settings.max_range_m)
-        ((_, peaks, floors, _),) = average(prepared.stream, plain, [name], prepared.snr)
+        ((_, peaks, floors, _),) = average(prepared.stream, plain, [name], snr)
     cells = waveform.symbols * transform.shown / independent_spacing(settings.window)
-    screened = screen_floors(floors, peaks, cells, sample.scatter(name, prepared.snr))
-    return to_db(floors / moments.noise_gain * waveform.subcarriers / waveform.fft_size), screened
+    screened = screen_floors(floors, peaks, cells, sample.scatter(name, snr))
+    return floors / moments.noise_gain * waveform.subcarriers / waveform.fft_size, screened

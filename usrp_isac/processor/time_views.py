@@ -1,7 +1,8 @@
 """How the echo changes during a capture."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class TimeView:
     axis: RealArray
     power: RealArray
     filter_name: str
+
+
+def mean_view(channels: Sequence[TimeView]) -> TimeView:
+    """Return the mean power of the receive channels' views."""
+    return replace(channels[0], power=np.mean([view.power for view in channels], axis=0))
 
 
 def range_time(stream: FrameStream, transform: RangeDoppler, name: str, snr: float) -> TimeView:

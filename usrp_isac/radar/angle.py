@@ -56,6 +56,11 @@ def whitening(floor: ComplexArray) -> ComplexArray:
     return np.asarray(vectors / np.sqrt(levels + _LOADING * levels.mean()) @ vectors.conj().T)
 
 
+def signal_power(heard: RealArray, noise: RealArray, looks: float) -> RealArray:
+    """Return a mean power less its noise's, but no less than so many looks can tell from it."""
+    return np.asarray(np.maximum(heard - noise, heard * min(0.5, 2 / looks**0.5)))
+
+
 def find_arrivals(
     covariance: ComplexArray, floor: ComplexArray | float, array: LineArray, *, looks: float = 1
 ) -> list[Arrival]:
@@ -127,7 +132,9 @@ class _Cell:
             waves = array.steering(places[:, 0] * unit)
             return np.asarray([waves, 1j * unit * array.slopes * waves] @ self._whiten.T)
 
-        sines = fit_paths(self._snapshots, model, start[:, None] / unit)[0][:, 0] * unit
+        # A fit settles to 0.001 beamwidths, which is coarse for a strong echo; another goes on.
+        places = fit_paths(self._snapshots, model, start[:, None] / unit)[0]
+        sines = fit_paths(self._snapshots, model, places)[0][:, 0] * unit
         if (limit := array.sines[-1]) < 1:
             sines = (sines + limit) % (2 * limit) - limit
         waves = array.steering(sines).T
@@ -138,6 +145,7 @@ class _Cell:
         low, middle, high = np.degrees(np.arcsin(bounds.clip(-1, 1)))
         total = np.trace(self._covariance).real / len(waves)
         shares = (beams @ self._covariance @ beams.conj().T).diagonal().real / total
+        shares = shares if len(shares) > 1 else np.ones(1)
         return [
             Arrival(float(azimuth), float(span / 2), float(share), beam.conj(), misfit)
             for azimuth, span, share, beam in zip(middle, high - low, shares, beams, strict=True)
@@ -165,7 +173,9 @@ class _Cell:
         probes = slopes.conj().T @ self._whiten @ self._whiten
         heard = beams @ self._covariance @ beams.conj().T
         noise = beams @ self._floor @ beams.conj().T
-        signal = heard - noise * min(1, (heard.diagonal() / noise.diagonal()).real.min() / 2)
+        signal = heard - noise
+        own = heard.diagonal().real, noise.diagonal().real
+        np.fill_diagonal(signal, signal_power(*own, self._looks))
         inverse = np.linalg.pinv((probes @ slopes * signal.T).real)
         gradient = (probes @ self._floor @ probes.conj().T * heard.T).real / (2 * self._looks)
         return np.asarray(np.sqrt((inverse @ gradient @ inverse).diagonal().clip(0)))

@@ -11,6 +11,7 @@ from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.ofdm.frames import as_frames
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.angle import Arrival
 from usrp_isac.radar.geometry import Detection, Geometry
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
@@ -36,6 +37,8 @@ class MapPeak:
         power: What it would give in the middle of a cell, without straddle loss.
         smear: Its range migration during the capture, in cells.
         weakening: The factor by which cancelling zero velocity has lowered that power.
+        errors: The standard errors of its row and its column, once they are known.
+        arrival: With an array, the plane wave that it is.
     """
 
     cell: tuple[int, int]
@@ -44,6 +47,8 @@ class MapPeak:
     power: float
     smear: float
     weakening: float = 1.0
+    errors: tuple[float, float] | None = None
+    arrival: Arrival | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +149,10 @@ class RangeDopplerMap:
             range_cells * self.waveform.range_cell_m,
             velocity_cells * geometry.velocity_cell_mps,
             float(to_db(peak.power / self.noise_floor)),
+            azimuth_deg=peak.arrival.azimuth_deg if peak.arrival else None,
+            range_error_m=peak.errors[1] * self.waveform.range_cell_m if peak.errors else None,
+            velocity_error_mps=peak.errors[0] * geometry.velocity_cell_mps if peak.errors else None,
+            azimuth_error_deg=peak.arrival.error_deg if peak.arrival else None,
         )
 
     def peaks(self, rows: IntArray, columns: IntArray) -> list[MapPeak]:

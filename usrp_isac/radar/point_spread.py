@@ -1,13 +1,14 @@
 """The point-spread function (PSF): the response to a point target along one axis of the map."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from usrp_isac.estimation.tones import peak_position, to_cells
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
-_STEPS = 16
+_STEPS, _OUTLINE = 16, 64
 
 
 class PointSpread:
@@ -30,6 +31,18 @@ class PointSpread:
         steps = np.arange(-_STEPS // 2 - 2, _STEPS // 2 + 3)
         around = response.take(np.arange(-1, 2)[:, None] * _STEPS - steps, mode="wrap")
         self._offsets, self._leans = steps / _STEPS, np.maximum.accumulate(self._lean(around[None]))
+
+    @cached_property
+    def outline(self) -> tuple[RealArray, RealArray]:
+        """The weights in a few equal parts, and those parts' places from the weights' centre.
+
+        The axis is 1 long. Near the main lobe they give the same response as all the weights.
+        """
+        count = min(self.size, _OUTLINE)
+        edges, sums = np.linspace(0, self.size, count + 1), np.append(0, self._weights.cumsum())
+        weights = np.diff(np.interp(edges, np.arange(self.size + 1), sums))
+        places = np.arange(count) / count
+        return weights, places - weights @ places
 
     def responses(self, places: RealArray, cells: IntArray) -> ComplexArray:
         """Return what unit targets give in some cells, and its derivative by their places.
@@ -78,6 +91,11 @@ class PointSpread:
     def amplitude(self, lags: RealArray | IntArray) -> RealArray:
         """Return the response at distances in cells, relative to its peak."""
         return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
+
+    def centred(self, lags: RealArray) -> ComplexArray:
+        """Return the complex response there, with its phase taken at the weights' centre."""
+        steps = np.rint(lags * _STEPS).astype(int)
+        return np.asarray(self._response.take(steps, mode="wrap") * self._turn ** (steps / _STEPS))
 
     def straddle(self, offsets: RealArray) -> RealArray:
         """Return the amplitude that targets keep in a cell, from up to one cell away."""

@@ -10,8 +10,8 @@ from usrp_isac.estimation.paths import fit_paths
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
-SEARCH_CELLS = 2
-_REACH, _MOST_CONSIDERED, _MOST_NEIGHBOURS, _FARTHEST_MOVE = 3, 32, 6, 0.6
+SEARCH_CELLS, REACH = 2, 3
+_MOST_CONSIDERED, _MOST_NEIGHBOURS, _FARTHEST_MOVE = 32, 6, 0.6
 # A neighbour whose sidelobes stay under this share of the target's amplitude moves it 0.02 dB.
 _NEGLIGIBLE = 2e-3
 # Under this SNR in the complex looks together, the map's mean power says more than they do.
@@ -66,7 +66,7 @@ def refine(rd_map: RangeDopplerMap, target: MapPeak, peaks: Sequence[MapPeak]) -
     if np.abs(places[0] - start[0]).max() > _FARTHEST_MOVE:
         return TargetFit(target, len(looks), sum(reaching) > _CROWDED)
     energy = float(power(amplitudes[:, 0]).sum())
-    beside = (rows == at[0]) & (np.abs(columns - at[1]) <= _REACH)
+    beside = (rows == at[0]) & (np.abs(columns - at[1]) <= REACH)
     misfit = power(rest[:, beside]).mean(axis=1).sum() - 3 * len(looks) * rd_map.noise_floor
     level = float(rd_map.wide_power[target.cell]) * energy / own
     peak = replace(target, row=float(places[0, 0]), column=float(places[0, 1]), power=level)
@@ -78,7 +78,7 @@ def _cells_around(rd_map: RangeDopplerMap, peaks: Sequence[MapPeak]) -> tuple[In
 
     With the whole row, a passband that is not quite flat does not move the fit.
     """
-    (height, width), steps = rd_map.wide_power.shape, np.arange(-_REACH, _REACH + 1)
+    (height, width), steps = rd_map.wide_power.shape, np.arange(-REACH, REACH + 1)
     chosen = np.zeros((height, rd_map.point_spread[1].size), bool)
     for row, column in (peak.cell for peak in peaks):
         chosen[(row + steps) % height, column] = True

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac import kernel
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.samples import SampleFile, file_size, read_rows, read_values
 from usrp_isac.errors import CaptureError
@@ -25,7 +26,7 @@ def index_dtype(codebook: Codebook) -> np.dtype[Any]:
 
 def symbol_grid(points: ComplexArray, indices: IntArray, waveform: Waveform) -> ComplexArray:
     """Return the complex64 grid that indices stand for, with zeros on the null subcarriers."""
-    grid = points.astype(np.complex64).take(indices, mode="wrap")
+    grid = kernel.take(points.astype(np.complex64), indices.astype(np.uint16, copy=False))
     if waveform.null_subcarriers:
         grid[:, ~waveform.used] = 0
     return grid

@@ -25,7 +25,8 @@ def quantise(samples: ComplexArray) -> IntArray:
     """Return 16-bit I and Q of (samples[, channels]), saturating as a converter does."""
     rows = samples[:, None] if samples.ndim == 1 else samples
     pairs = np.ascontiguousarray(rows, np.complex64).view(np.float32)
-    codes = np.rint(pairs * INT16_FULL_SCALE)
+    codes = pairs * INT16_FULL_SCALE
+    np.rint(codes, out=codes)
     return np.asarray(codes.clip(-INT16_FULL_SCALE, INT16_FULL_SCALE - 1, out=codes), "<i2")
 
 

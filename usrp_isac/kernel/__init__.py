@@ -8,6 +8,7 @@ from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, ma
 from usrp_isac.kernel.correlation import correlate
 from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
+from usrp_isac.kernel.noise import standard_normal
 from usrp_isac.kernel.plan import LANES, can_plan
 from usrp_isac.kernel.rows import Rows
 
@@ -26,5 +27,6 @@ __all__ = [
     "demodulate",
     "match",
     "propagate",
+    "standard_normal",
     "take",
 ]

@@ -36,7 +36,7 @@ def compile_into(folder: Path) -> Path | None:
         # Built aside and renamed, since overwriting a library crashes the programs that use it.
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             built, compiler = Path(scratch, library.name), shlex.split(os.environ.get("CC") or "cc")
-            if subprocess.call([*compiler, *_FLAGS, FOLDER / "library.c", "-o", built]):
+            if subprocess.call([*compiler, *_FLAGS, FOLDER / "library.c", "-lm", "-o", built]):
                 raise OSError(f"{shlex.join(compiler)} failed")
             built.replace(library)
         for outdated in set(folder.glob("library-*.so")) - {library}:

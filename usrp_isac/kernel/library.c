@@ -5,6 +5,7 @@
 #include "maps.c"
 #include "matcher.c"
 #include "modem.c"
+#include "noise.c"
 
 /* Whether this processor can run the rest, which may have been compiled on another. */
 __attribute__((target("no-avx"))) int runs_here(void)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.errors import require, require_between
-from usrp_isac.support.arrays import ComplexArray
+from usrp_isac.support.arrays import ComplexArray, phasors
 
 _MASK_ORDER = 8
 
@@ -116,7 +116,7 @@ class PacketSource:
 
 
 def _carrier(cycles: float, start: int, stop: int) -> ComplexArray:
-    return np.asarray(np.exp(2j * np.pi * cycles * np.arange(start, stop)))
+    return phasors(cycles * np.arange(start, stop))
 
 
 def _require_in_band(name: str, edge_hz: float, sample_rate_hz: float) -> None:

@@ -15,6 +15,7 @@ FORMAT = "usrp-isac.batch/1"
 _OVERALL = ("observations", "codebook", "snr_in_db")
 _MEASURES = ("range_m", "velocity_mps", "dynamic_range_db", "theory_dynamic_range_db", "detections")
 _TARGET = ("range_m", "velocity_mps", "snr_db", "level_dbfs")
+_LOCATED = ("azimuth_deg", "range_error_m", "velocity_error_mps", "azimuth_error_deg")
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def write_table(campaign: Campaign) -> None:
     measures = [f"{name}_{measure}" for name in names for measure in _MEASURES]
     columns = ["capture", "status", "folder", *_OVERALL, *measures, "warnings", "error"]
     columns += [*(f"{name}_target_{key}" for name in names for key in _TARGET), "notes"]
+    columns += [f"{name}_target_{key}" for name in names for key in _LOCATED]
     with (
         files.replacing(campaign.table) as scratch,
         scratch.open("w", newline="", encoding="utf-8") as file,
@@ -98,18 +100,22 @@ def campaign_table(campaign: Campaign) -> str:
         "velocity (m/s)",
         "SNR (dB)",
         "level (dBFS)",
+        "azimuth (°)",
     )
     rows = []
     for entry in campaign.entries:
-        row, shown = _row(entry), [""] * 5
+        row, shown = _row(entry), [""] * 6
         filters = entry.result["filters"] if entry.result else {}
         if targets := {name: each["target"] for name, each in filters.items() if each["target"]}:
             best = max(targets, key=lambda name: targets[name]["snr_db"])
-            shown = [best.upper(), *(f"{round(targets[best][key], 2) + 0:.2f}" for key in _TARGET)]
+            values = map(targets[best].get, (*_TARGET, "azimuth_deg"))
+            shown = [best.upper(), *("" if x is None else f"{round(x, 2) + 0:.2f}" for x in values)]
         rows.append([printable(row["capture"]), "reused" if entry.reused else entry.status, *shown])
+    width = len(header) - (not any(row[-1] for row in rows))
+    listed = table(header[:width], [row[:width] for row in rows], labels=3)
     counts = ", ".join(f"{number} {kind}" for kind, number in campaign.counts.items())
     return (
-        f"{table(header, rows, labels=3)}\n\n{count(len(rows), 'capture')}: {counts}\n"
+        f"{listed}\n\n{count(len(rows), 'capture')}: {counts}\n"
         f"The table is {printable(str(campaign.table))}"
     )
 
@@ -123,7 +129,8 @@ def _row(entry: Entry) -> dict[str, Any]:
     for name, measured in result["filters"].items():
         values = measured | measured["peak"] | {"detections": len(measured["detections"])}
         row |= {f"{name}_{measure}": values[measure] for measure in _MEASURES}
-        row |= {f"{name}_target_{key}": (measured["target"] or {}).get(key) for key in _TARGET}
+        target = measured["target"] or {}
+        row |= {f"{name}_target_{key}": target.get(key) for key in (*_TARGET, *_LOCATED)}
     return row
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from usrp_isac.errors import require
 from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import Result
+from usrp_isac.radar.geometry import Detection
 from usrp_isac.report.tables import all_warnings
 from usrp_isac.support import files
 from usrp_isac.support.arrays import RealArray
@@ -20,12 +21,15 @@ _FIGURES = (
     "constellation.png",
     "spectrum.png",
 )
+_AZIMUTH_FIGURES = ("range-azimuth.png", "plan.png")
 # Each time view's figure, and the name of its second axis.
 _VIEWS = {
     "range_time": ("range-time.png", "range_m"),
     "spectrogram": ("spectrogram.png", "velocity_mps"),
 }
 _DETECTION_COLUMNS = ("range_m", "velocity_mps", "snr_db")
+_ERROR_COLUMNS = ("range_error_m", "velocity_error_mps")
+_AZIMUTH_COLUMNS = ("azimuth_deg", "azimuth_error_deg")
 
 
 def save_report(
@@ -53,7 +57,8 @@ def save_report(
     if plots:
         written += _draw(groups, outcome, folder)
     # An earlier result's files would pass for this one's.
-    for name in (*_FIGURES, *(figure for figure, _ in _VIEWS.values()), "profiles.mat"):
+    views = (figure for figure, _ in _VIEWS.values())
+    for name in (*_FIGURES, *_AZIMUTH_FIGURES, *views, "profiles.mat"):
         if folder / name not in written:
             (folder / name).unlink(missing_ok=True)
     return written
@@ -70,7 +75,9 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     arrays: dict[str, Any] = {"range_m": result.range_m, "velocity_mps": result.velocity_mps}
     ranges, velocities = {"range_m": result.range_m}, {"velocity_mps": result.velocity_mps}
     sized = result.settings.reference_rcs_m2 is not None
-    lines = [",".join(["filter", *_DETECTION_COLUMNS, *["rcs_m2"] * sized])]
+    added = [*_ERROR_COLUMNS, *_AZIMUTH_COLUMNS * bool(result.range_azimuth)]
+    keys = [*_DETECTION_COLUMNS, *["rcs_m2"] * sized, *added]
+    lines = [",".join(["filter", *keys])]
     for name, measured in result.filters.items():
         arrays[f"{name}_power"] = measured.power.astype(np.float32)
         arrays[f"{name}_range_profile_db"] = ranges[f"{name}_db"] = measured.range_profile_db
@@ -79,9 +86,14 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
         )
         found = [[getattr(at, key) for key in _DETECTION_COLUMNS] for at in measured.detections]
         arrays[f"{name}_detections"] = np.reshape(found, (-1, len(_DETECTION_COLUMNS)))
-        for at, row in zip(measured.detections, found, strict=True):
-            size = ["" if at.rcs_m2 is None else f"{at.rcs_m2:.5g}"] * sized
-            lines.append(",".join([name, *(f"{value:.4f}" for value in row), *size]))
+        lines += [
+            ",".join([name, *(_field(at, key) for key in keys)]) for at in measured.detections
+        ]
+        for key in added:
+            values = [getattr(at, key) for at in measured.detections]
+            arrays[f"{name}_detections_{key}"] = np.array(values, float)
+    if beams := result.range_azimuth:
+        arrays["azimuth_deg"], arrays["range_azimuth_power"] = beams.azimuth_deg, beams.power
     if heard := result.interference:
         arrays["spectrum_hz"] = result.waveform.band * result.waveform.subcarrier_spacing_hz
         arrays["spectrum_dbfs"], arrays["frame_floor_dbfs"] = heard.received_dbfs, heard.floors_dbfs
@@ -104,8 +116,13 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     return paths
 
 
+def _field(found: Detection, key: str) -> str:
+    value = getattr(found, key)
+    return "" if value is None else format(value, ".5g" if key == "rcs_m2" else ".4f")
+
+
 def _draw(groups: Mapping[str, Result], outcome: Result | Experiment, folder: Path) -> list[Path]:
-    from usrp_isac.plot import range_profile, velocity_profile
+    from usrp_isac.plot import plan_view, range_azimuth_map, range_profile, velocity_profile
     from usrp_isac.report import figures
 
     ranges, velocities, maps, sent, spectrum = paths = [folder / name for name in _FIGURES]
@@ -115,6 +132,10 @@ def _draw(groups: Mapping[str, Result], outcome: Result | Experiment, folder: Pa
     figures.draw_profiles(groups, velocities, warnings, velocity_profile)
     figures.draw_maps(groups, maps, warnings)
     figures.draw_constellations(list(groups.values()), sent)
+    if located := {group: result for group, result in groups.items() if result.range_azimuth}:
+        paths += [folder / name for name in _AZIMUTH_FIGURES]
+        figures.draw_azimuths(located, paths[-2], warnings, range_azimuth_map)
+        figures.draw_azimuths(located, paths[-1], warnings, plan_view)
     for kind in outcome.views if isinstance(outcome, Result) else ():
         paths.append(folder / _VIEWS[kind][0])
         figures.draw_time_view(next(iter(groups.values())), kind, paths[-1])

@@ -96,6 +96,17 @@ def draw_maps(groups: Mapping[str, Result], path: Path, warnings: Sequence[str])
         figure.colorbar(rows[0, 0].images[0], ax=rows, label=LEVEL_LABEL, aspect=30)
 
 
+def draw_azimuths(
+    groups: Mapping[str, Result], path: Path, warnings: Sequence[str], draw: Callable[..., Any]
+) -> None:
+    """Draw each group's range-azimuth map or plan view, one under the other."""
+    with figure_file(path, size=(7.2, 4 * len(groups)), warnings=warnings) as figure:
+        panels = figure.subplots(len(groups), squeeze=False)[:, 0]
+        for ax, (group, result) in zip(panels, groups.items(), strict=True):
+            name = result.range_azimuth.filter_name if result.range_azimuth else ""
+            draw(result, ax).set_title(f"{name.upper()}, {group}, {result.channels} antennas")
+
+
 def draw_interference(groups: Mapping[str, Result], path: Path, warnings: Sequence[str]) -> None:
     """Draw each group's received spectrum, beside the floor of each of its frames."""
     with figure_file(path, size=(10, 4.2), warnings=warnings) as figure:

@@ -1,16 +1,18 @@
 """Results as short tables of plain text."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import FilterResult, Result
+from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.files import printable
 
-_PLACE = ("range (m)", "velocity (m/s)", "SNR (dB)")
-_MEASURES = (*_PLACE, "theory (dB)", "level (dBFS)")
+_PLACE = ("range (m)", "velocity (m/s)", "azimuth (°)")
+_LEVELS = ("SNR (dB)", "theory (dB)", "level (dBFS)")
 _LISTED = 12
 
 
@@ -28,8 +30,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, labels: int =
 
 def result_table(result: Result) -> str:
     """Return each filter's target, and the best filter's strongest detections."""
+    place = _place([result])
     rows = [
-        [name.upper(), *_measures(measured), f"{measured.dynamic_range_db:.2f}"]
+        [name.upper(), *_measures(measured, place), f"{measured.dynamic_range_db:.2f}"]
         for name, measured in result.filters.items()
     ]
     best = max(result.filters, key=lambda name: result.filters[name].dynamic_range_db)
@@ -41,27 +44,30 @@ def result_table(result: Result) -> str:
         sized = found[0].rcs_m2 is not None
         listed = [
             [
-                *_numbers((at.range_m, at.velocity_mps, at.snr_db)),
+                *_with_errors(at)[: len(place)],
+                *_numbers([at.snr_db]),
                 *[f"{at.rcs_m2 or 0:.3g}"] * sized,
             ]
             for at in found[:_LISTED]
         ]
-        heading += f":\n{table([*_PLACE, *['RCS (m²)'] * sized], listed, labels=0)}"
+        header = [*place, _LEVELS[0], *["RCS (m²)"] * sized]
+        heading += f", with standard errors:\n{table(header, listed, labels=0)}"
     summary = "\n".join([_summary(result), *note_lines(result.notes)])
-    targets = table(("filter", *_MEASURES, "dynamic range (dB)"), rows)
+    targets = table(("filter", *place, *_LEVELS, "dynamic range (dB)"), rows)
     return f"{summary}\n\nThe target:\n{targets}\n\n{heading}"
 
 
 def experiment_table(experiment: Experiment) -> str:
     """Return each group's target, and what it gains over the first group's."""
     baseline, rows = next(iter(experiment.groups.values())), []
+    place = _place(experiment.groups.values())
     for name, (group, result) in itertools.product(baseline.filters, experiment.groups.items()):
         gain = ["", ""]
         if result is not baseline:
             interval = experiment.interval_db(result, name)
             gain[0] = f"{np.mean(interval):+.2f} ± {np.ptp(interval) / 2:.2f}" if interval else "-"
             gain[1] = f"{experiment.theory_db(result, name):+.2f}"
-        rows.append([name.upper(), group, *_measures(result.filters[name]), *gain])
+        rows.append([name.upper(), group, *_measures(result.filters[name], place), *gain])
         if carriage := experiment.payloads.get(group):
             rows[-1] += [
                 f"{carriage.bits_per_element:.2f}",
@@ -69,7 +75,7 @@ def experiment_table(experiment: Experiment) -> str:
             ]
     summaries = [f"{group}: {_summary(result)}" for group, result in experiment.groups.items()]
     notes = dict.fromkeys(note for result in experiment.groups.values() for note in result.notes)
-    header = ["filter", "group", *_MEASURES, "gain (dB, 95%)", "theory"]
+    header = ["filter", "group", *place, *_LEVELS, "gain (dB, 95%)", "theory"]
     header += ["delivered (bit/element)", "file"] if experiment.payloads else []
     return "\n".join([*summaries, *note_lines(notes), "", table(header, rows, labels=2)])
 
@@ -98,6 +104,8 @@ def note_lines(notes: Iterable[str]) -> list[str]:
 
 def _summary(result: Result) -> str:
     source = f" of {result.codebook.name}" if result.codebook else ""
+    if result.channels > 1:
+        source += f" on {result.channels} channels"
     if result.settings.coherent:
         source += " in one dwell"
     text = f"{count(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
@@ -106,13 +114,29 @@ def _summary(result: Result) -> str:
     return text
 
 
-def _measures(result: FilterResult) -> list[str]:
+def _place(results: Iterable[Result]) -> tuple[str, ...]:
+    """Return the headings of a place, which has an azimuth if any of the results do."""
+    return _PLACE if any(result.range_azimuth for result in results) else _PLACE[:2]
+
+
+def _with_errors(at: Detection) -> list[str]:
+    """Return range, velocity and azimuth, each with an error that is rounded up."""
+    values = _numbers((at.range_m, at.velocity_mps, at.azimuth_deg))
+    errors = at.range_error_m, at.velocity_error_mps, at.azimuth_error_deg
+    return [
+        value if error is None else f"{value} ± {math.ceil(100 * error) / 100:.2f}"
+        for value, error in zip(values, errors, strict=True)
+    ]
+
+
+def _measures(result: FilterResult, place: Sequence[str]) -> list[str]:
     if (at := result.target) is None:
-        return ["-"] * len(_MEASURES)
+        return ["-"] * (len(place) + len(_LEVELS))
     theory_db = at.snr_db + result.theory_dynamic_range_db - result.dynamic_range_db
-    return _numbers((at.range_m, at.velocity_mps, at.snr_db, theory_db, at.level_dbfs or 0))
+    where = (at.range_m, at.velocity_mps, at.azimuth_deg)[: len(place)]
+    return _numbers((*where, at.snr_db, theory_db, at.level_dbfs or 0))
 
 
-def _numbers(values: Iterable[float]) -> list[str]:
+def _numbers(values: Iterable[float | None]) -> list[str]:
     # Adding zero turns −0.0 into 0.0.
-    return [f"{round(value, 2) + 0:.2f}" for value in values]
+    return ["-" if value is None else f"{round(value, 2) + 0:.2f}" for value in values]

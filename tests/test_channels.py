@@ -1,6 +1,7 @@
 """Several receive channels, from a configuration through each command that acquires them."""
 
 import json
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,16 @@ import pytest
 import sigmf
 
 from tests import physics
-from usrp_isac import Array, IsacError, Waveform, load_config, open_capture, record_capture
+from usrp_isac import (
+    Array,
+    IsacError,
+    Waveform,
+    load_codebook,
+    load_config,
+    open_capture,
+    record_capture,
+)
+from usrp_isac.live.sources import radio_batches
 
 WAVEFORM = Waveform(fft_size=128, subcarriers=100, cyclic_prefix=32, symbols=40)
 POSITIONS_M = np.array([0, 0.05, 0.13])
@@ -157,6 +167,17 @@ def test_link_decode_and_listen_tell_the_channels_apart(cli, configure):
     heard = cli.json("listen", config, "-o", "band", "--duration", 0.001, "--no-plots")
     levels = physics.db(np.mean(abs(sigmf.fromfile("band.sigmf-meta").read_samples()) ** 2, axis=0))
     assert heard["channel_levels_dbfs"] == pytest.approx(levels, abs=0.01)
+
+
+def test_live_records_every_channel_and_takes_their_phases_in_each_burst(new_path):
+    config, folder = load_config(Path(__file__).parent / "fixtures/2/array/config.yaml"), new_path()
+    codebook = load_codebook("64qam-uniform")
+    with closing(radio_batches(config, codebook, average=2, transmit=False, record=folder)) as live:
+        blocks = [next(live).frames.read([0, 1]) for _ in range(2)]
+    assert [block.timing.phase_doubt for block in blocks] == ["", ""]
+    recorded = open_capture(folder).read(range(4)).received
+    shown = np.concatenate([block.received for block in blocks])
+    np.testing.assert_allclose(shown, recorded, rtol=0.01)
 
 
 def test_a_server_lends_its_array_or_its_first_channel(configure, processes, new_path):

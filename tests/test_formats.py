@@ -58,6 +58,16 @@ def test_capture_2():
     assert (peak.range_m, peak.velocity_mps) == pytest.approx((150, 0), abs=1)
 
 
+def test_calibration_and_capture_2_of_an_array():
+    """The capture's phases differ from the calibration's; `config.yaml` has the scene."""
+    folder = VERSION_1.with_name("2") / "array"
+    delays = [each.delay_samples for each in load_calibration(folder / "calibration.json").channels]
+    assert delays == pytest.approx([40, 41.2], abs=0.02)
+    verify_capture(capture := open_capture(folder / "capture"))
+    target = process_capture(capture, target_range_m=20).filters["wf"].target
+    assert (target.range_m, target.azimuth_deg) == pytest.approx((20, 25), abs=0.3)
+
+
 def test_the_example_in_the_readme():
     capture = open_capture(Path(__file__).parents[1] / "captures" / "example")
     verify_capture(capture)

@@ -66,8 +66,8 @@ def _array_lines(found: "Calibration") -> Iterator[str]:
     for number, channel in enumerate(found.channels):
         yield (
             f"channel {number} {channel.delay_samples:.3f} samples, {channel.level_db:+.2f} dB, "
-            f"{math.degrees(channel.turn_rad):+.1f}°\n"
+            f"{math.degrees(channel.turn_rad) + 0:+.1f}°\n"
         )
     if path := found.fixed_path:
         range_m = sum(path.ranges_m) / len(path.ranges_m)
-        yield f"phases    are taken again in each capture, from the path at {range_m:.1f} m\n"
+        yield f"phases    are taken again in each capture, from the path at {max(range_m, 0):.1f} m\n"

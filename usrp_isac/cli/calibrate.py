@@ -70,4 +70,4 @@ def _array_lines(found: "Calibration") -> Iterator[str]:
         )
     if path := found.fixed_path:
         range_m = sum(path.ranges_m) / len(path.ranges_m)
-        yield f"phases    are taken again in each capture, from the path at {max(range_m, 0):.1f} m\n"
+        yield f"phases    are taken in each capture from the path at {max(range_m, 0):.1f} m\n"

@@ -67,7 +67,9 @@ class Leak:
         gains = self._gains(block) / math.sqrt(used.sum())
         # A phase that turns during a symbol leaks between subcarriers (ICI), by 1/12 of its square.
         self._turns = _change(gains, 1) / 12 > _NOTABLE * powers.noise
-        self.jitter = _change(gains, 2) / 6
+        # Gains that scatter by as much as they are large follow noise, and no leak's phase.
+        jitter, level = _change(gains, 2) / 6, float(power(gains).sum(axis=2).mean())
+        self.jitter = jitter if jitter < level / 10 else 0.0
 
     def subtract(self, block: FrameBlock) -> FrameBlock:
         """Return frames without the leak, and so without its sidelobes and its data floor."""

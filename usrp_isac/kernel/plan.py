@@ -1,6 +1,7 @@
 """The kernel's DFT plans, and its aligned arrays."""
 
 import ctypes
+import functools
 import math
 from typing import Any
 
@@ -59,11 +60,12 @@ class Plan(ctypes.Structure):
         super().__init__(size=size, kept=len(bins), **addresses)
 
 
-def _radices(size: int) -> list[int]:
+@functools.cache
+def _radices(size: int) -> tuple[int, ...]:
     """Return those of a size's factors that the kernel has butterflies for."""
     radices = []
     for radix in (4, 2, *range(3, _MAX_RADIX + 1, 2)):
         while size % radix == 0:
             radices.append(radix)
             size //= radix
-    return radices
+    return tuple(radices)

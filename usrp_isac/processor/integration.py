@@ -79,8 +79,12 @@ def dwell(
 
     stream.each_batch("process", work, lambda _: None)
     peaks = np.maximum(peaks - 2 * symbols * floors, floors)
-    spectra = [dwell_map(lines, weights, stream.timing.waveform) for lines in profiles]
-    return list(map(Integral, map(power, spectra), peaks, floors + 1e-300, spectra))
+
+    def transformed(number: int) -> Integral:
+        spectrum = dwell_map(profiles[number], weights, stream.timing.waveform)
+        return Integral(power(spectrum), peaks[number], floors[number] + 1e-300, spectrum)
+
+    return stream.each(transformed, range(len(names)))
 
 
 def require_dwell_fits(stream: FrameStream, *, columns: int, filters: int) -> None:

@@ -1,5 +1,7 @@
 """The one path that all frames take: condition, cancel, integrate, screen, measure and locate."""
 
+from functools import partial
+
 import numpy as np
 
 from usrp_isac.processor.array_doubts import array_doubts, usable_array
@@ -39,7 +41,8 @@ def process_stream(
     done = screened_pass(stream, settings, empty, transform)
     prepared, sample, snr = done.prepared, done.prepared.sample, done.prepared.snr
     heard, lasting = done.interference(), list(done.lasting_interference())
-    measured = {n: Measurement(n, done, transform, interfered=bool(lasting)) for n in names}
+    measure = partial(Measurement, done=done, transform=transform, interfered=bool(lasting))
+    measured = dict(zip(names, stream.each(measure, names), strict=True))
     best = max(names, key=lambda name: measured[name].result.dynamic_range_db)
     shown = measured[best]
     streams, array = [channel.stream for channel in done.channels], usable_array(stream.timing)

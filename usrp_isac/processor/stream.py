@@ -1,7 +1,7 @@
 """Frames as the processor reads them: a few at a time, so that its memory stays flat."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -13,6 +13,7 @@ from usrp_isac.ofdm.frames import FrameBlock, Timing
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import in_order, thread_count
 
+_Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
 # A block stays in the cache, and a batch of them is worth a thread's turn.
@@ -108,11 +109,20 @@ class FrameStream:
         """
         size = min(math.ceil(len(self) / 16), _BATCH_BLOCKS * self._block)
         batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
-        threads = min(thread_count(math.prod(self.timing.waveform.grid_shape)), len(batches))
-        with closing(in_order(work, batches, threads=threads)) as outcomes:
+        with closing(self._on_threads(work, batches)) as outcomes:
             for batch, outcome in zip(batches, outcomes, strict=True):
                 collect(outcome)
                 self.progress(stage, batch.stop, len(self))
+
+    def each(self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task]) -> list[_Outcome]:
+        """Return what threads make of a few large tasks, such as one for each filter."""
+        return list(self._on_threads(work, tasks))
+
+    def _on_threads(
+        self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task]
+    ) -> Generator[_Outcome, None, None]:
+        threads = min(thread_count(math.prod(self.timing.waveform.grid_shape)), len(tasks))
+        return in_order(work, tasks, threads=threads)
 
     @property
     def _block(self) -> int:

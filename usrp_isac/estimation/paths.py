@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 _ROUNDS, _LONGEST_STEP, _SETTLED = 20, 0.25, 1e-3
 
@@ -47,3 +47,17 @@ def fit_paths(
         if np.abs(step).max() < _SETTLED and done:
             break
     return places, amplitudes, residual
+
+
+def held_by_pairs(looks: ComplexArray, responses: ComplexArray) -> RealArray:
+    """Return the looks' energy in the span of each two responses, shape (responses, responses).
+
+    Args:
+        looks: The measured values, shape (looks, values).
+        responses: Each of unit energy, shape (responses, values).
+    """
+    seen, overlap = looks @ responses.conj().T, responses.conj() @ responses.T
+    cross = seen.conj().T @ seen
+    own = cross.diagonal().real
+    held = own + own[:, None] - 2 * (overlap * cross).real
+    return np.asarray(held / (1 + 1e-6 - power(overlap)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.paths import fit_paths
+from usrp_isac.estimation.paths import fit_paths, held_by_pairs
 from usrp_isac.radar.antennas import LineArray
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
@@ -117,11 +117,7 @@ class _Cell:
     def best_pair(self) -> RealArray:
         """Return the two directions whose span holds the most power."""
         sines = self._array.sines[:: len(self._array.sines) // _MOST_PAIRED + 1]
-        beams = self._beams(sines)
-        seen, overlap = self._snapshots @ beams.conj().T, beams.conj() @ beams.T
-        cross = seen.conj().T @ seen
-        own = cross.diagonal().real
-        held = (own + own[:, None] - 2 * (overlap * cross).real) / (1 + 1e-6 - power(overlap))
+        held = held_by_pairs(self._snapshots, self._beams(sines))
         return sines[list(np.unravel_index(np.triu(held, 1).argmax(), held.shape))]
 
     def fit(self, start: RealArray) -> list[Arrival]:

@@ -13,6 +13,7 @@ from usrp_isac.ofdm.frames import as_frames
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.angle import Arrival
 from usrp_isac.radar.geometry import Detection, Geometry
+from usrp_isac.radar.notch import behind_notch
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
 from usrp_isac.radar.settings import Settings
@@ -197,8 +198,9 @@ class RangeDopplerMap:
         if abs(row - self.still_row) > reach or len(self.wide_power) <= 8 * reach:
             return peak
         rows = row + np.arange(-3 * reach, 3 * reach + 1)
-        position, full = self.point_spread[0].behind_notch(
-            rows - self.still_row, self.cells(rows, np.array(column))[0]
+        seen = self.cells(rows, np.array(column))
+        position, full = behind_notch(
+            self.point_spread[0], rows - self.still_row, seen, self.noise_floor
         )
         full /= (
             max(float(self.point_spread[1].amplitude(np.array(peak.column - column))), 0.35) ** 2

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from usrp_isac.estimation.tones import peak_position, to_cells
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
-_STEPS, _OUTLINE = 16, 64
+STEPS, _OUTLINE = 16, 64
 
 
 class PointSpread:
@@ -22,15 +22,15 @@ class PointSpread:
     def __init__(self, weights: RealArray) -> None:
         self.size, self._weights = len(weights), weights / weights.sum()
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
-        response = to_cells(self._weights, _STEPS * self.size)
+        response = to_cells(self._weights, STEPS * self.size)
         self._response, self._amplitude = response, np.abs(response).astype(np.float32)
         # Neighbouring cells differ by a phase that is set by the weights' centre in time.
         self._turn = np.exp(
             -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size
         )
-        steps = np.arange(-_STEPS // 2 - 2, _STEPS // 2 + 3)
-        around = response.take(np.arange(-1, 2)[:, None] * _STEPS - steps, mode="wrap")
-        self._offsets, self._leans = steps / _STEPS, np.maximum.accumulate(self._lean(around[None]))
+        steps = np.arange(-STEPS // 2 - 2, STEPS // 2 + 3)
+        around = response.take(np.arange(-1, 2)[:, None] * STEPS - steps, mode="wrap")
+        self._offsets, self._leans = steps / STEPS, np.maximum.accumulate(self._lean(around[None]))
 
     @cached_property
     def outline(self) -> tuple[RealArray, RealArray]:
@@ -64,49 +64,29 @@ class PointSpread:
             return np.zeros(around.shape[-1])
         return np.asarray(np.interp(self._lean(around), self._leans, self._offsets))
 
-    def behind_notch(self, cells: IntArray, seen: ComplexArray) -> tuple[float, float]:
-        """Return the position and the full power of a target from which cell 0 was cancelled.
-
-        That splits its response W(k − p) into W(k − p) − W(−p)·W(k), whose two lobes would pass
-        for two faster targets of opposite sign.
-
-        Args:
-            cells: Consecutive cells, in whose middle third the target lies.
-            seen: Their complex values.
-        """
-        reach = len(cells) * _STEPS // 6
-        steps = cells[len(cells) // 2] * _STEPS + np.arange(-reach, reach + 1)
-        steps = steps[steps != 0][:, None]
-        shapes = self._response.take(cells * _STEPS - steps, mode="wrap")
-        shapes -= (
-            self._response.take(-steps, mode="wrap")
-            * self._response[cells * _STEPS % len(self._response)]
-        )
-        energies = np.maximum(power(shapes).sum(axis=1), 1e-12)
-        fits = power(shapes.conj() @ seen) / energies
-        best = int(fits.argmax())
-        between = peak_position(fits, best) - best if 0 < best < len(fits) - 1 else 0
-        return float(steps[best, 0] + between) / _STEPS, float(fits[best] / energies[best])
+    def response(self, lags: RealArray | IntArray) -> ComplexArray:
+        """Return the complex response at distances in cells, relative to its peak."""
+        return np.asarray(self._response.take(np.rint(lags * STEPS).astype(int), mode="wrap"))
 
     def amplitude(self, lags: RealArray | IntArray) -> RealArray:
         """Return the response at distances in cells, relative to its peak."""
-        return np.asarray(self._amplitude.take(np.rint(lags * _STEPS).astype(int), mode="wrap"))
+        return np.asarray(self._amplitude.take(np.rint(lags * STEPS).astype(int), mode="wrap"))
 
     def centred(self, lags: RealArray) -> ComplexArray:
         """Return the complex response there, with its phase taken at the weights' centre."""
-        steps = np.rint(lags * _STEPS).astype(int)
-        return np.asarray(self._response.take(steps, mode="wrap") * self._turn ** (steps / _STEPS))
+        steps = np.rint(lags * STEPS).astype(int)
+        return np.asarray(self._response.take(steps, mode="wrap") * self._turn ** (steps / STEPS))
 
     def straddle(self, offsets: RealArray) -> RealArray:
         """Return the amplitude that targets keep in a cell, from up to one cell away."""
-        steps = np.arange(-_STEPS, _STEPS + 1)
+        steps = np.arange(-STEPS, STEPS + 1)
         return np.asarray(
-            np.interp(offsets * _STEPS, steps, self._amplitude.take(steps, mode="wrap"))
+            np.interp(offsets * STEPS, steps, self._amplitude.take(steps, mode="wrap"))
         )
 
     def bound(self, lags: RealArray, reach: float) -> RealArray:
         """Return the greatest response within `reach` cells of these distances."""
-        shifts = np.linspace(-reach, reach, 1 + 2 * min(math.ceil(_STEPS * reach), 128))
+        shifts = np.linspace(-reach, reach, 1 + 2 * min(math.ceil(STEPS * reach), 128))
         return np.asarray(self.amplitude(lags[:, None] + shifts).max(axis=1))
 
     def _lean(self, around: ComplexArray) -> RealArray:

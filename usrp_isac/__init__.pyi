@@ -45,3 +45,7 @@ from .generator import generate_samples as generate_samples
 from .payload.decoder import decode_recording as decode_recording
 from .payload.delivery import Delivery as Delivery
 from .payload.source import Payload as Payload
+from .processor.tracks import Track as Track
+from .processor.tracks import Tracking as Tracking
+from .processor.tracks import track_capture as track_capture
+from .report.tracks import save_tracks as save_tracks

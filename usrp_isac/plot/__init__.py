@@ -3,6 +3,7 @@
 from usrp_isac.plot.azimuth import plan_position, plan_view, range_azimuth_map
 from usrp_isac.plot.constellations import constellation
 from usrp_isac.plot.profiles import range_doppler_map, range_profile, velocity_profile
+from usrp_isac.plot.tracking import tracks
 
 __all__ = [
     "constellation",
@@ -11,5 +12,6 @@ __all__ = [
     "range_azimuth_map",
     "range_doppler_map",
     "range_profile",
+    "tracks",
     "velocity_profile",
 ]

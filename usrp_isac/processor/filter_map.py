@@ -1,5 +1,6 @@
 """One filter's map of all frames and channels, with the statistics that a detector needs."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.channels import combined
+from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.screening import Pass
 from usrp_isac.radar.combining import equivalent_looks, floor_covariance
 from usrp_isac.radar.data_floor import floor_weights
@@ -38,7 +40,7 @@ class FilterMap:
     def __init__(self, name: str, done: Pass, transform: RangeDoppler, *, interfered: bool) -> None:
         prepared, integrals = done.prepared, done.integrals[name]
         self.prepared: Prepared = prepared
-        self.integral, self.transform, self._integrals = combined(integrals), transform, integrals
+        self.transform = transform
         sample, settings, timing = prepared.sample, prepared.settings, prepared.stream.timing
         samples = [channel.sample for channel in done.channels]
         estimates = [each.block.channel_estimate(name, prepared.snr) for each in samples]
@@ -61,14 +63,27 @@ class FilterMap:
         in_time, in_band = sample.marginals(gains, moments)
         self.axes = Axis(window, in_time), Axis(transform.over_band, in_band * timing.band_gain)
         spreads = PointSpread(np.ravel(over_time * in_time)), PointSpread(over_band * in_band)
-        rd_map = self._describe(floor, spreads, interfered)
+        self._sparse = None
         # A codebook's symbols fill the grid.
         if sample.block.reference.indices is None and is_sparse(sample.usage, gains):
-            rd_map = replace(rd_map, sparse=SparseSpread(sample.usage, gains, over_time, over_band))
+            self._sparse = SparseSpread(sample.usage, gains, over_time, over_band)
+        self._statistics = floor, spreads, interfered
+        self._take(integrals, sample.powers.echo)
+
+    def with_dwell(self, integrals: Sequence[Integral]) -> "FilterMap":
+        """Return the map of another dwell of the same length and gaps, for much less work."""
+        other = copy.copy(self)
+        # The echo is that dwell's strongest, which may lie between cells and not be alone.
+        other._take(integrals, 3 * max(float(i.power.max()) for i in integrals) / self.peak_gain)
+        return other
+
+    def _take(self, integrals: Sequence[Integral], echo_power: float) -> None:
+        self.integral, self._integrals = combined(integrals), integrals
+        rd_map = self._describe(*self._statistics, echo_power)
         self.floor_covariance: ComplexArray = np.full((1, 1), rd_map.noise_floor, complex)
-        if len(samples) > 1:
-            self.floor_covariance = floor_covariance(rd_map, len(samples))
-            pfa = settings.pfa_for(rd_map.power.size)
+        if len(integrals) > 1:
+            self.floor_covariance = floor_covariance(rd_map, len(integrals))
+            pfa = self.prepared.settings.pfa_for(rd_map.power.size)
             looks = equivalent_looks(self.floor_covariance, rd_map.looks, pfa)
             rd_map = replace(rd_map, looks=looks)
         self.map = rd_map
@@ -80,7 +95,7 @@ class FilterMap:
         return floor_weights(cycles, frames, timing.repeat_frames)
 
     def _describe(
-        self, floor: float, spreads: tuple[PointSpread, PointSpread], interfered: bool
+        self, floor: float, spreads: tuple[PointSpread, PointSpread], interfered: bool, echo: float
     ) -> RangeDopplerMap:
         """Return the map with one channel's looks, given the noise floor that theory expects."""
         prepared, transform, integral = self.prepared, self.transform, self.integral
@@ -90,7 +105,7 @@ class FilterMap:
         weights = integral.floors / integral.floors.max()
         if (fewer := weights.sum() ** 2 / (weights @ weights)) < 0.97 * averaged:
             averaged, interfered = float(fewer), True
-        looks, data_floor = averaged, prepared.sample.powers.echo * self.moments.variance
+        looks, data_floor = averaged, echo * self.moments.variance
         if 0 < timing.repeat_frames < looks:
             # Frames that repeat their symbols repeat the data's floor, which no averaging smooths.
             shared = data_floor / floor
@@ -119,4 +134,5 @@ class FilterMap:
             static_noise=prepared.static_noise * self.moments.mean**2,
             repeated_floor=data_floor * repeats if settings.coherent and repeats > 1 else 0.0,
             interfered=interfered,
+            sparse=self._sparse,
         )

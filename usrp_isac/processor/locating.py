@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.angle import Arrival, covariance_of, find_arrivals
@@ -51,7 +52,7 @@ def locate_peaks(
                 for peak, cell in zip(supposed, located, strict=True)
                 for at in cell
             ]
-            each.report([*echoes, *_from_cells(each, each.paths[MOST_SOURCES:], array)])
+            each.report([*echoes, *from_cells(each, each.paths[MOST_SOURCES:], array)])
 
 
 def _projection(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream) -> Projection:
@@ -128,10 +129,10 @@ def _echo(each: Measurement, peak: MapPeak, at: Location, array: LineArray | Non
     return _arriving(each, peak, at.arrival, float(at.shares @ array.positions_m))
 
 
-def _from_cells(
-    each: Measurement, peaks: Sequence[MapPeak], array: LineArray | None
+def from_cells(
+    each: FilterMap, peaks: Sequence[MapPeak], array: LineArray | None
 ) -> Iterator[MapPeak]:
-    """Yield the echoes of peaks too many to fit together, each from its cell in the map's looks."""
+    """Yield the peaks' echoes from their cells in the map's looks, which takes no further pass."""
     if not (array and peaks):
         yield from peaks
         return
@@ -141,7 +142,7 @@ def _from_cells(
         yield from (_arriving(each, peak, one, float(np.mean(array.positions_m))) for one in found)
 
 
-def _arriving(each: Measurement, peak: MapPeak, arrival: Arrival, centre_m: float) -> MapPeak:
+def _arriving(each: FilterMap, peak: MapPeak, arrival: Arrival, centre_m: float) -> MapPeak:
     """Return a peak with its azimuth, and its range from position 0 in place of `centre_m`."""
     lead_m = centre_m * math.sin(math.radians(arrival.azimuth_deg)) / 2
     column = peak.column + lead_m / each.map.waveform.range_cell_m

@@ -52,6 +52,7 @@ class Batch:
         faults: The kind of each fault of the stream.
         level: That of all the samples, good or not.
         warnings: What must be known of the frames.
+        time_s: When the burst or the frames began, by the radio's clock.
     """
 
     frames: StoredFrames | None
@@ -60,6 +61,7 @@ class Batch:
     faults: tuple[str, ...] = ()
     level: Level | None = None
     warnings: tuple[str, ...] = ()
+    time_s: float = 0.0
 
 
 @dataclass(frozen=True)

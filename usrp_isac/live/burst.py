@@ -83,6 +83,7 @@ class HeldBurst:
             faults=tuple(fault.kind for fault in self._faults),
             level=measure_level(np.array_split(self._pairs[: self._held], self._frames)),
             warnings=tuple(warnings),
+            time_s=self._start / metadata.waveform.sample_rate_hz,
         )
 
     def _hold(self, index: int, pairs: IntArray) -> None:

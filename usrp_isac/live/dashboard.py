@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from usrp_isac.live.panels import LEVEL_LABEL, Map, Meter, Profiles, Waterfall, readings
+from usrp_isac.live.trails import PlanView, RangeTrails, Trails
 from usrp_isac.live.update import Update
 from usrp_isac.plot.style import ALARM
 
@@ -30,6 +31,7 @@ class Dashboard:
         self._layout: object = None
         self._top_db = 0.0
         self._panels: tuple[Profiles, Map, Waterfall] | None = None
+        self._trails = Trails()
         self._build(None, keep_history=False)
 
     def show(self, update: Update) -> bool:
@@ -37,7 +39,7 @@ class Dashboard:
         header, found, rebuilt = update.header, readings(update), False
         if found:
             axes = (update.arrays[name].tobytes() for name in ("range_m", "velocity_mps"))
-            layout = (*axes, *found, header.map_filter)
+            layout = (*axes, *found, header.map_filter, header.has_azimuth)
             top_db = max(reading.dynamic_range_db for reading in found.values()) + 2
             # The scale grows and never shrinks, so that levels can be compared while aiming.
             if rebuilt := layout != self._layout or top_db > self._top_db:
@@ -46,6 +48,7 @@ class Dashboard:
                 self._build(update, keep_history=same)
             for panel in self._panels or ():
                 panel.show(update)
+            self._trails.add(header.tracks, found[header.map_filter].detections)
         self._meter.show(header.level, header.counts.clipped_samples)
         self._headline.set_text(_headline(update))
         self._counts.set(text=str(header.counts), color=ALARM if header.counts.lost else "0.3")
@@ -59,6 +62,8 @@ class Dashboard:
             if trouble:
                 self._panels[2].pause()
             self._panels[2].advance()
+        if self._tracks:
+            self._tracks.draw(self._trails)
         self._veil.set_visible(bool(trouble))
         self.banner.set(text=trouble or "", visible=bool(trouble))
 
@@ -67,13 +72,20 @@ class Dashboard:
         history = self._panels[2].rows if self._panels and keep_history else None
         figure.clear()
         self._meter = Meter(figure.add_axes((0.945, 0.15, 0.035, 0.74)))
+        self._tracks: PlanView | RangeTrails | None = None
         if first:
-            profiles = figure.add_axes((0.07, 0.59, 0.795, 0.30))
+            has_plan = first.header.has_azimuth
+            profiles = figure.add_axes((0.07, 0.59, 0.335 if has_plan else 0.795, 0.30))
             left, right = (figure.add_axes((x, 0.15, 0.335, 0.32)) for x in (0.07, 0.475))
             self._panels = (
                 Profiles(profiles, first, self._top_db),
                 Map(left, first, self._top_db),
                 Waterfall(right, first, self._top_db, history),
+            )
+            self._tracks = (
+                PlanView(figure.add_axes((0.475, 0.59, 0.39, 0.30)), first)
+                if has_plan
+                else RangeTrails(right)
             )
             scale = figure.add_axes((0.82, 0.15, 0.012, 0.32))
             figure.colorbar(self._panels[1].image, cax=scale, label=LEVEL_LABEL)
@@ -85,6 +97,7 @@ class Dashboard:
         self.banner = figure.text(0.5, 0.74, "", size=18, ha="center", color="white", zorder=5)
         self.banner.set_bbox({"facecolor": ALARM, "linewidth": 0, "pad": 10})
         panels = [artist for panel in self._panels or () for artist in panel.artists]
+        panels += self._tracks.artists if self._tracks else []
         self.moving: list[Artist] = [*panels, *self._meter.artists, self._veil, self.banner]
         self.numbers = self._headline, self._counts
 

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.sources import Source
-from usrp_isac.live.update import encode_update
+from usrp_isac.live.update import Mover, encode_update
 from usrp_isac.processor.cancellation import Background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.tracking import Tracker
 
 logger = logging.getLogger(__name__)
 
@@ -84,7 +85,7 @@ def run_live(
     source: Source, plan: Plan, send: Callable[[Sequence[bytes]], None], stop: threading.Event
 ) -> tuple[int, Counts]:
     """Send updates until the source ends or `stop` is set; return how many, and the totals."""
-    newest, counts = _Newest(), Counts()
+    newest, counts, tracker = _Newest(), Counts(), Tracker()
     updates = processed = 0
     told: set[str] = set()
     reported_s = time.monotonic()
@@ -96,12 +97,12 @@ def run_live(
                 result, warnings = _process(batch, plan)
                 processed += result.observations if result else 0
                 counts = replace(counts, processed=processed, skipped=counts.skipped - processed)
-                gate = plan.max_velocity_mps
-                send(
-                    encode_update(
-                        updates, counts, batch.level, warnings, result, max_velocity_mps=gate
-                    )
+                update = encode_update(
+                    *(updates, counts, batch.level, warnings, result),
+                    max_velocity_mps=plan.max_velocity_mps,
+                    tracks=_follow(tracker, batch.time_s, result) if result else (),
                 )
+                send(update)
                 updates += 1
                 # The processor's warnings come and go with the scene, and are left to the viewer.
                 for warning in (each for each in batch.warnings if each not in told):
@@ -115,6 +116,19 @@ def run_live(
             raise
     filling.result()
     return updates, counts
+
+
+def _follow(tracker: Tracker, time_s: float, result: Result) -> list[Mover]:
+    """Track what the last filter shows to move or, against a background, to be new."""
+    least_mps = 0 if result.background else result.velocity_cell_mps / 2
+    found = list(result.filters.values())[-1].detections
+    moving = [at for at in found if abs(at.velocity_mps) >= least_mps]
+    cells = result.waveform.range_cell_m, result.velocity_cell_mps
+    return [
+        Mover(point.id, point.range_m, point.velocity_mps, point.azimuth_deg)
+        for point in tracker.update(time_s, moving, cells)
+        if point.time_s == time_s
+    ]
 
 
 def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:

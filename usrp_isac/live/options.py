@@ -14,6 +14,7 @@ from usrp_isac.processor.api import stored_settings
 from usrp_isac.processor.cancellation import read_background
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
+from usrp_isac.radio.simulator.scene import FOREVER_S
 from usrp_isac.shaping.codebook import load_codebook
 
 DEFAULT_RANGE_CELLS = 100
@@ -45,6 +46,9 @@ def prepare_live(
     else:
         config, symbols = load_config(origin), load_codebook(codebook or "64qam-uniform")
         require(not loop, f"{origin}: is not a capture, so it cannot be replayed; leave out --loop")
+        scene = config.scene
+        if scene.motion_period_s is None and any(path.velocity_mps for path in scene.paths):
+            config = replace(config, scene=replace(scene, motion_period_s=FOREVER_S))
         waveform, stored = config.waveform, config.processing
         source = radio_batches(config, symbols, average=average, transmit=transmit, record=record)
     settings = (stored if defaults else Settings()).overridden(options)

@@ -94,18 +94,18 @@ def _bursts(
 
 def replayed_batches(capture: Capture, *, average: int, loop: bool) -> Source:
     """Yield a capture's frames, `average` at a time. Its faults come with the first batch."""
-    runs, length = FrameStream.of(capture).timing.runs, capture.waveform.frame_samples
+    timing, length = FrameStream.of(capture).timing, capture.waveform.frame_samples
     lost = capture.metadata.frames - len(capture)
     faults: tuple[str, ...] = tuple(fault.kind for fault in capture.metadata.faults)
     warnings = capture.warnings
     while True:
         for numbers in (
-            run[at : at + average] for run in runs for at in range(0, len(run), average)
+            run[at : at + average] for run in timing.runs for at in range(0, len(run), average)
         ):
             places = map(capture.location, numbers)
             level = measure_level(file.pairs(position, length) for file, position in places)
-            frames = capture.only(numbers)
-            yield Batch(frames, len(frames) + lost, lost, faults, level, warnings)
+            frames, time_s = capture.only(numbers), float(timing.starts_s[numbers[0]])
+            yield Batch(frames, len(frames) + lost, lost, faults, level, warnings, time_s)
             lost, faults = 0, ()
         if not loop:
             return

@@ -43,6 +43,16 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Mover:
+    """Where a track's filter has it, in an update in which it was detected."""
+
+    id: int
+    range_m: float
+    velocity_mps: float
+    azimuth_deg: float | None = None
+
+
+@dataclass(frozen=True)
 class Header:
     """An update's JSON. It has no result when its burst had no good observation."""
 
@@ -54,6 +64,8 @@ class Header:
     result: Summary | None = None
     map_filter: str = ""
     prefix_range_m: float = 0.0
+    has_azimuth: bool = False
+    tracks: tuple[Mover, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +84,7 @@ def encode_update(
     result: Result | None,
     *,
     max_velocity_mps: float | None = None,
+    tracks: Sequence[Mover] = (),
 ) -> list[bytes]:
     """Return an update's frames. The map is that of the last filter, gated in velocity."""
     brief = tuple(warning[:300] for warning in warnings[:_MOST_WARNINGS])
@@ -103,6 +116,8 @@ def encode_update(
         "result": document,
         "map_filter": name,
         "prefix_range_m": result.waveform.prefix_range_m,
+        "has_azimuth": result.range_azimuth is not None,
+        "tracks": [asdict(mover) for mover in tracks],
     }
     singles = {key: np.asarray(array, "<f4") for key, array in arrays.items()}
     return encode(KIND, Message("update", fields, singles))

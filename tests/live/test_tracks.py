@@ -1,0 +1,81 @@
+"""Movers in the live view."""
+
+import itertools
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from usrp_isac import Scene, Target, record_capture
+from usrp_isac.capture.array import Array
+from usrp_isac.live.dashboard import Dashboard
+from usrp_isac.live.engine import run_live
+from usrp_isac.live.options import prepare_live
+from usrp_isac.live.update import decode_update
+
+WALL = Target(24, gain_db=10)
+# Each burst is scheduled 0.1 s ahead, and lasts 51.2 µs.
+STEP_S = 0.1 + 32 * 160 / 1e8
+
+
+@pytest.fixture
+def updates(processes):
+    def updates(origin, count=6, **options):
+        origin = origin if isinstance(origin, str) else str(processes.file(origin))
+        usual = {"record": None, "codebook": None, "loop": False, "average": 1, "rate_hz": 1000}
+        usual |= {"defaults": True, "max_velocity_mps": None, "transmit": False, "window": "hann"}
+        source, plan = prepare_live(origin, **usual | options)
+        seen, taken = [], threading.Semaphore(0)
+
+        def in_step():
+            for batch in itertools.islice(source, count):
+                yield batch
+                assert taken.acquire(timeout=30)
+
+        def send(frames):
+            seen.append(decode_update(frames))
+            taken.release()
+
+        run_live(in_step(), plan, send, threading.Event())
+        source.close()
+        return seen
+
+    return updates
+
+
+def drawn(seen):
+    dashboard = Dashboard(Figure())
+    for update in seen:
+        dashboard.show(update)
+    dashboard.mark(None)
+    (lines,) = (each for each in dashboard.moving if isinstance(each, LineCollection))
+    return lines.axes, lines.get_segments()
+
+
+def test_a_mover_moves_on_and_is_tracked_on_the_waterfall(updates, small):
+    waveform = replace(small.waveform, carrier_hz=300e9)
+    scene = Scene(snr_db=15, targets=(Target(10, 15), WALL))
+    seen = updates(replace(small, waveform=waveform, scene=scene))
+    assert [len(update.header.tracks) for update in seen] == [0, 0, 1, 1, 1, 1]
+    axes, (points,) = drawn(seen)
+    assert axes.get_ylabel() == "Time ago (s)"
+    assert points[:, 0] == pytest.approx(10 + 15 * STEP_S * np.arange(2, 6), abs=0.2)
+
+
+def test_against_a_background_a_newcomer_is_tracked_on_the_plan(updates, small, new_path):
+    site = replace(small, scene=Scene(snr_db=15, clutter=(WALL,)), array=Array((0, 0.05)))
+    empty = record_capture(site, new_path())
+    scene = replace(site.scene, targets=(Target(10, azimuth_deg=30),))
+    seen = updates(replace(site, scene=scene, seed=5), background=str(empty.path))
+    assert len(seen[-1].header.result.filters["wf"].detections) == 1
+    _, (points,) = drawn(seen)
+    assert points == pytest.approx(np.tile([5, 8.66], (4, 1)), abs=0.3)
+
+
+def test_a_replay_that_starts_over_starts_new_tracks(updates, simulate):
+    capture = simulate(scene=Scene(snr_db=15, targets=(Target(10, 2000),)), observations=4)
+    seen = updates(str(capture.path), 8, loop=True)
+    assert [at.id for update in seen for at in update.header.tracks] == [1, 1, 2, 2]

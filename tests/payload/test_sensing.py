@@ -69,7 +69,7 @@ def test_a_second_radio_senses_by_itself(payload, on_air, decode, new_path, cohe
     capture = open_capture(delivery.capture)
     assert len(capture) == delivery.frames == 7
     result = process_capture(capture, coherent=coherent, window="hann", pfa=1e-9)
-    assert any("relative" in warning for warning in result.warnings)
+    assert ["relative" in warning for warning in result.warnings] == [True]
     found = sorted(result.filters["wf"].detections, key=lambda each: each.range_m)
     metres = physics.C / 2 / 100e6
     assert [each.range_m for each in found] == pytest.approx(
@@ -77,6 +77,20 @@ def test_a_second_radio_senses_by_itself(payload, on_air, decode, new_path, cohe
     )
     speeds = [0, 0, 1500 * physics.C / 2 / 3e9]
     assert [each.velocity_mps for each in found] == pytest.approx(speeds, abs=1)
+
+
+def test_it_senses_on_uneven_prefixes_and_with_nrs_phase_term(payload, decode, new_path):
+    waveform = Waveform(3.60003e9, 7.68e6, 128, 100, None, (), (64, 16, 16, 30), 50, True)
+    sent, book = payload(5000), load_codebook("64qam-wf-t25")
+    frames = PayloadFrames(sent, waveform, book)
+    grids = np.vstack([book.points[frames.indices(number)] for number in range(frames.frames)])
+    rx = physics.between_radios(grids, waveform, [(0, 0, 0), (-15, 130, 25)], ppm=-45)
+    rx += physics.noise(len(rx), 0.01, np.random.default_rng(0))
+    delivery = decode(rx, waveform=waveform, capture=new_path())
+    assert delivery.file.read_bytes() == sent.file.read_bytes()
+    found = process_capture(delivery.capture, coherent=True, window="hann").filters["wf"].detections
+    places = [(each.range_m, each.velocity_mps) for each in found]
+    np.testing.assert_allclose(places, [(0, 0), (130, 25)], atol=1)
 
 
 def test_only_whole_frames_are_kept_and_at_their_times(payload, on_air, decode, new_path):

@@ -28,6 +28,7 @@ from usrp_isac.cli import console, options, running
 @click.option("--datatype", metavar="T", help="Such as ci16_le or cf32_le, if INPUT does not tell.")
 @click.option("--variable", metavar="NAME", help="Which array or recording, of several in INPUT.")
 @click.option("--channel", type=int, metavar="N", help="Which of several; of a capture, the first.")
+@click.option("--channels", type=int, metavar="COUNT", help="How many take turns in a raw INPUT.")
 @click.option("--swap-iq", is_flag=True, help="INPUT holds Q before I.")
 @options.as_json
 def command(source: Path, config: str | None, output: Path, as_json: bool, **settings: Any) -> None:

@@ -45,6 +45,7 @@ def decode_recording(
     variable: str | None = None,
     swap_iq: bool = False,
     channel: int | None = None,
+    channels: int | None = None,
     progress: Progress = silent,
 ) -> Delivery:
     """Decode the file that a recording's frames carry. Check the result's `whole`.
@@ -60,6 +61,7 @@ def decode_recording(
         variable: Which array or archived recording, where the file holds several.
         swap_iq: Whether the recording holds Q before I.
         channel: Which one, where the recording holds several; of a capture, by default the first.
+        channels: How many take turns in a raw recording.
         progress: Told of the share of the recording that has been read, in percent.
 
     Raises:
@@ -72,7 +74,8 @@ def decode_recording(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory()))
         channel = 0 if channel is None and _capture_folder(Path(source)) else channel
-        recording = open_recording(Request(path, scratch, datatype, variable, channel=channel))
+        request = Request(path, scratch, datatype, variable, channel=channel, channels=channels)
+        recording = open_recording(request)
         warnings = check_settings(recording, codec.waveform)
         if folder:
             check_destination(folder, _CAPTURE_BYTES * len(recording))
@@ -188,8 +191,8 @@ def _why_none(codec: FrameCodec, unreadable: int, others: Counter[int]) -> str:
     found = "has what look like preambles, but no header that can be read"
     return (
         f"{found if unreadable else 'holds no frame that carries a payload'}; check that it was "
-        "sent with --payload, that the signal is well above the noise, that I and Q are not "
-        f"swapped, and the sender's codebook and --config (this looked for {waveform.symbols} "
-        f"symbols of {waveform.cyclic_prefix} + {waveform.fft_size} samples, on "
+        "sent with --payload, that the signal is well above the noise, its datatype, that I and Q "
+        "are not swapped, and the sender's codebook and --config (this looked for "
+        f"{waveform.symbols} symbols of {waveform.cyclic_prefix} + {waveform.fft_size} samples, on "
         f"{waveform.used.sum()} subcarriers)"
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from usrp_isac.capture.metadata import Burst, Metadata
+from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
 from usrp_isac.capture.reference import index_dtype, symbol_grid
 from usrp_isac.capture.writer import CaptureWriter
 from usrp_isac.comm.frame import FrameCodec
@@ -12,11 +12,6 @@ from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.finder import FoundFrame
 
-_RELATIVE = (
-    "the frames were synchronised to their strongest path, so ranges and velocities are relative "
-    "to it"
-)
-
 
 def passive_metadata(waveform: Waveform, advance: int) -> Metadata:
     """Return such a capture's metadata, with room for paths `advance` samples early."""
@@ -25,7 +20,7 @@ def passive_metadata(waveform: Waveform, advance: int) -> Metadata:
         datatype="cf32_le",
         reference="indices",
         advance_samples=advance,
-        warnings=(_RELATIVE,),
+        warnings=(f"{RELATIVE}, to which the frames were synchronised, and so are velocities",),
     )
 
 

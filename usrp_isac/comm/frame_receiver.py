@@ -9,6 +9,7 @@ import scipy.fft
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import Header
 from usrp_isac.comm.pilot_channel import Channel, estimate_from_pilots
+from usrp_isac.estimation.fft_window import intersymbol_interference
 from usrp_isac.estimation.offsets import (
     MAX_PPM,
     Offsets,
@@ -147,17 +148,9 @@ def _equalise(
 
 def _best_advance(channel: Channel, waveform: Waveform, current: int) -> int:
     """Return how far into the prefix to read, so that the least of the paths falls outside it."""
-    size, prefix = waveform.fft_size, waveform.shortest_prefix
-    taper = np.blackman(waveform.subcarriers + 2)[1:-1]
+    size, taper = waveform.fft_size, np.blackman(waveform.subcarriers + 2)[1:-1]
     some = channel.response[:: len(channel.response) // 4]
     profile = power(scipy.fft.ifft(some * taper, size, norm="ortho")).mean(axis=0) / (taper @ taper)
-    # A path that lies d samples outside spoils about 2d / fft_size of its own power.
-    mass = np.roll(profile, size // 2)
-    lags, advances = np.arange(size) - size // 2, np.arange(prefix + 1)
-    early = np.pad(mass.cumsum().cumsum(), (1, 0))
-    late = np.pad(mass[::-1].cumsum().cumsum()[::-1], (0, 1))
-    outside = np.interp(-advances, [*lags, lags[-1] + 1], early)
-    outside += np.interp(prefix - advances, [lags[0] - 1, *lags], late)
-    tolerance = _HARMLESS * float(channel.noise.min())
-    good = np.flatnonzero(2 * (outside - outside.min()) / size <= tolerance)
+    spoilt = intersymbol_interference(profile, waveform.shortest_prefix)
+    good = np.flatnonzero(spoilt - spoilt.min() <= _HARMLESS * float(channel.noise.min()))
     return current if current in good else int(good[len(good) // 2])

@@ -116,21 +116,23 @@ def sight_path(
     shares, moments, turned, tilted = np.add.reduceat(columns, cuts, axis=1)
     times, curvature = moments / shares, max(np.average(frequencies**2, weights=in_band), 1e-12)
     late = lags[lag] - tilted / shares / (2 * np.pi * curvature)
-    phases = (np.angle(sums[shift, lag]) + turned / shares) / (2 * np.pi) + shifts[shift] * (
-        times - centre
-    )
+    phases = (np.angle(sums[shift, lag]) + turned / shares) / (2 * np.pi)
+    phases += shifts[shift] * (times - centre)
 
     assumed = offsets.delay_samples + times * (1 / offsets.clock_ratio - 1)
     cycles = offsets.carrier_offset_hz / waveform.sample_rate_hz / offsets.clock_ratio
     rest = Offsets(float(np.average(late, weights=shares)), shifts[shift] * waveform.sample_rate_hz)
     return Sighting(
-        *(start, offsets + rest, snr, aperture, start + times, snr * shares / shares.sum()),
-        *(
-            assumed + late,
-            phases + cycles * times - middle * assumed,
-            middle,
-            cycles + shifts[shift],
-        ),
+        start=start,
+        offsets=offsets + rest,
+        snr=snr,
+        aperture=aperture,
+        times=start + times,
+        weights=snr * shares / shares.sum(),
+        delays=assumed + late,
+        phases=phases + cycles * times - middle * assumed,
+        middle=middle,
+        cycles=cycles + shifts[shift],
     )
 
 

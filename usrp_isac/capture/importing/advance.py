@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.capture.importing.correlation import FALSE_PATH, Correlator, Slot
+from usrp_isac.estimation.fft_window import intersymbol_interference
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import power
@@ -40,16 +41,11 @@ def advance_samples(correlator: Correlator, slots: Sequence[Slot]) -> int:
     images = power(to_cells(to_cells(gains, waveform.fft_size), axis=0)).sum(axis=0)
     images = np.max([np.roll(images, step) for step in (-1, 0, 1)], axis=0) / images[0]
     profile[(profile < 4 * strongest * images) & (images > _IMAGE)] = 0
-    if (gains == 0).mean() > 0.5:
+    if correlator.sent.is_sparse:
         profile[np.abs(lags) > waveform.shortest_prefix] = 0
-    lags, profile = lags[profile > 0], profile[profile > 0]
-
-    def outside(advance: int) -> float:
-        moved = lags + advance
-        return float(profile @ np.abs(moved - moved.clip(0, waveform.shortest_prefix)))
 
     # No frame may come to begin before the samples that were received with it.
     starts = np.array([span.samples.start for span in correlator.received.spans])
     positions = np.array([slot.position for slot in slots])
     room = int((positions - starts[starts.searchsorted(positions, side="right") - 1]).min())
-    return min(range(min(waveform.shortest_prefix, room) + 1), key=outside)
+    return int(intersymbol_interference(profile, waveform.shortest_prefix)[: room + 1].argmin())

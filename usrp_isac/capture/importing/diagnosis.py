@@ -51,9 +51,7 @@ class Diagnosis:
 
     def offset(self) -> str | None:
         """Try a carrier offset."""
-        if self._search.has_offset:
-            return None
-        if not self._is_better(self._shifted):
+        if self._search.has_offset or not self._is_better(self._shifted):
             return None
         return offset_remedy(self._shifted.match.shift * self._search.sent.waveform.sample_rate_hz)
 
@@ -62,7 +60,8 @@ class Diagnosis:
         search = self._search
         if search.received.is_typed:
             return None
-        best = best_reading(search, [("", search.sent)], readings_of(search.received, "--"))
+        sent, readings = [("", search.sent)], readings_of(search.received, "--")
+        best = best_reading(sent, readings, repeat=search.repeat, has_offset=search.has_offset)
         if best is None or not self._is_better(best.found, gain):
             return None
         # A wider datatype skips samples, so a recording at twice the rate correlates in part.

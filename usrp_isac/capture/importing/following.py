@@ -80,9 +80,8 @@ class Follower:
                 _LEAST_CELLS + math.floor((doubt + _RATE_WANDER) * abs(elapsed)), _MOST_CELLS
             )
             if seen := self._sight(frame, replace(offsets, delay_samples=delay), reach):
-                drift = (seen.offsets.delay_samples - first.offsets.delay_samples) / (
-                    seen.start - first.start
-                )
+                moved = seen.offsets.delay_samples - first.offsets.delay_samples
+                drift = moved / (seen.start - first.start)
                 offsets = Offsets(
                     seen.offsets.delay_samples,
                     (seen.offsets.carrier_offset_hz + offsets.carrier_offset_hz) / 2,
@@ -105,9 +104,8 @@ class Follower:
         first = self.frames[frame] + whole
         for spare in (0, advance, waveform.symbol_samples // 2):
             count = round(waveform.frame_samples / offsets.clock_ratio) - 2 * spare
-            if (
-                position := self.part.position(first + spare, first + spare + count)
-            ) is not None and count > 0:
+            position = self.part.position(first + spare, first + spare + count)
+            if position is not None and count > 0:
                 samples = without_dc(self.part.search.received.read(position, count))
                 local = replace(offsets, delay_samples=offsets.delay_samples - whole - spare)
                 return demodulate_corrected(samples, waveform, local, advance=advance, snr=0)

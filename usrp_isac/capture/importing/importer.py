@@ -1,7 +1,7 @@
 """Making a capture from another tool's recording."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -116,17 +116,10 @@ def import_recording(
         rx_request = Request(Path(rx), Path(for_rx), *rx_options)
         tx_options = tx_datatype, tx_variable, "--tx-", tx_channel, tx_channels
         tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
-        received = open_either(rx_request)
+        received = open_either(rx_request, swapped=swap_iq)
         tx_file = samples_of_grid(tx_request, waveform) if tx_grid else open_either(tx_request)
         if isinstance(received, ReadingError) or isinstance(tx_file, ReadingError):
-            first = tx_start or (0 if isinstance(tx_file, ReadingError) else tx_start)
-            raise advise(
-                *(tx_file, received, lambda file: SentFrames(file, waveform, first, period)),
-                repeat=repeat,
-                has_offset=remove_offset,
-                swap_iq=swap_iq,
-            )
-        received = replace(received, swapped=swap_iq)
+            raise advise(tx_file, received, waveform, tx_start, period, repeat, remove_offset)
         warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
         sample_bytes = 2 * antennas * DATATYPES[received.datatype].itemsize
         check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))

@@ -48,6 +48,5 @@ def likeness(samples: ComplexArray, waveform: Waveform) -> tuple[float, int | No
     if not (waveform.shortest_prefix and len(lags) > size and lags[0]):
         return 0.0, None
     lag, usual = size // 4 + int(lags[size // 4 :].argmax()), np.median(lags)
-    return float((lags[size] - usual) / lags[0]), lag if lags[lag] > max(
-        6 * usual, 2 * lags[size]
-    ) else None
+    is_clear = lags[lag] > max(6 * usual, 2 * lags[size])
+    return float((lags[size] - usual) / lags[0]), lag if is_clear else None

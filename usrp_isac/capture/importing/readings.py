@@ -54,7 +54,11 @@ def readings_of(file: Recording, prefix: str) -> Iterator[tuple[str, Recording]]
 
 
 def best_reading(
-    like: Search, sent: Sequence[tuple[str, SentFrames]], received: Iterable[tuple[str, Recording]]
+    sent: Sequence[tuple[str, SentFrames]],
+    received: Iterable[tuple[str, Recording]],
+    *,
+    repeat: bool,
+    has_offset: bool,
 ) -> Reading | None:
     """Return the pair of readings that correlates best, if any does."""
     trials = []
@@ -62,24 +66,21 @@ def best_reading(
         # A wrong reading may hold no signal, or NaN.
         with suppress(CaptureError):
             loudest = measure_levels(file, silent).loudest
-            searches = [Search(frames, file, like.repeat) for _, frames in sent]
-            run = loudest_part(searches[0], loudest)
-            if len(run) >= like.sent.waveform.symbol_samples:
-                prefixes = likeness(file.read(run.start, len(run)), like.sent.waveform)[0]
-                names = [f"{rx_flags} {tx_flags}".strip() for tx_flags, _ in sent]
-                trials += [(prefixes, *pair, run) for pair in zip(names, searches, strict=True)]
+            for tx_flags, frames in sent:
+                run = loudest_part(search := Search(frames, file, repeat), loudest)
+                if len(run) >= frames.waveform.symbol_samples:
+                    prefixes = likeness(file.read(run.start, len(run)), frames.waveform)[0]
+                    trials.append((prefixes, f"{rx_flags} {tx_flags}".strip(), search, run))
     clearest = sorted(trials, key=lambda trial: -round(trial[0], 2))[: _SHIFTED * len(sent)]
-    for has_offset, swap in ((False, False), (True, False), (True, True)):
+    for shifted, swap in ((False, False), (True, False), (True, True)):
         best = None
-        for _, flags, search, run in clearest if has_offset else trials:
+        for _, flags, search, run in clearest if shifted else trials:
             file = replace(search.received, swapped=search.received.swapped != swap)
-            found = replace(search, received=file, has_offset=has_offset).once([run], len(run))
+            found = replace(search, received=file, has_offset=shifted).once([run], len(run))
             least = 1.02 * best.found.match.similarity if best else 0
             if found.match.significant and found.match.similarity > least:
-                subcarriers = abs(found.match.shift) * like.sent.waveform.fft_size
-                flags += " --remove-offset" * (
-                    has_offset and subcarriers > 0.25 and not like.has_offset
-                )
+                is_far = abs(found.match.shift) * search.sent.waveform.fft_size > 0.25
+                flags += " --remove-offset" * (shifted and is_far and not has_offset)
                 best = Reading(flags + " --swap-iq" * (swap and file.swapped), found)
         if best:
             return best
@@ -94,14 +95,10 @@ def _is_one_stream(file: Recording) -> bool:
     if file.channels == 1 or len(file) < 2:
         return False
     count = min(len(file), _PROBE)
+    start = (len(file) - count) // 2
+    parts = [file.sibling(number).raw(start, count) for number in (0, 1, file.channels - 1)]
     with np.errstate(all="ignore"):
-        first, second, last = (
-            (
-                values := replace(file, channel=channel).raw((len(file) - count) // 2, count)
-                @ [1, 1j]
-            )
-            - values.mean()
-            for channel in (0, 1, file.channels - 1)
-        )
+        values = np.array(parts) @ [1, 1j]
+        first, second, last = values - values.mean(axis=1, keepdims=True)
         within, across = np.vdot(first, second), np.vdot(last[:-1], first[1:])
         return bool(abs(within - across) < 0.08 * abs(within))

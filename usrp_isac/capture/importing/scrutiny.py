@@ -61,9 +61,8 @@ class Scrutiny:
         search, match = self._search, found.match
         if search.has_offset or not match.significant or match.similarity > 0.5:
             return
-        best = (
-            replace(search, has_offset=True).near(found.origin, found.sent_index, part.runs).match
-        )
+        shifted = replace(search, has_offset=True)
+        best = shifted.near(found.origin, found.sent_index, part.runs).match
         waveform = search.sent.waveform
         if best.similarity > 3 * match.similarity and abs(best.shift) * waveform.fft_size > 0.5:
             self._refuse(offset_remedy(best.shift * waveform.sample_rate_hz))
@@ -73,22 +72,17 @@ class Scrutiny:
         waveform, found = self._search.sent.waveform, ""
         offset_hz, fastest = shift * waveform.sample_rate_hz, 2 * _FASTEST_MPS / SPEED_OF_LIGHT_MPS
         # A frame measures a frequency to about 0.4 / √SNR of its Doppler cell.
-        error_hz = 3 / (
-            waveform.frame_duration_s * self._search.sent.active.mean() * max(self._snr, 1) ** 0.5
-        )
+        known_s = waveform.frame_duration_s * self._search.sent.active.mean()
+        error_hz = 3 / (known_s * max(self._snr, 1) ** 0.5)
         if abs(offset_hz) > max(fastest * waveform.carrier_hz, error_hz):
             ppm = offset_hz / waveform.carrier_hz * 1e6
             found = f"has a carrier offset of {offset_hz / 1e3:+.3g} kHz ({ppm:+.2g} ppm)"
         elif len(self._delays) > 2:
-            times, delays = (
-                [slot.global_index for slot in self._delays],
-                list(self._delays.values()),
-            )
-            slope = np.polyfit(np.subtract(times, times[0]), delays, 1)[0]
+            times = np.array([slot.global_index for slot in self._delays])
+            slope = np.polyfit(times - times[0], list(self._delays.values()), 1)[0]
             cells = abs(slope) * np.ptp(times) * waveform.subcarriers / waveform.fft_size
-            found = (
-                f"drifts by {-slope * 1e6:+.3g} ppm" if abs(slope) > fastest and cells > 2 else ""
-            )
+            if abs(slope) > fastest and cells > 2:
+                found = f"drifts by {-slope * 1e6:+.3g} ppm"
         if found:
             self.warnings.append(
                 f"the strongest path {found}, which is taken for its velocity; if the sender and "

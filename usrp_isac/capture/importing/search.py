@@ -150,10 +150,7 @@ class Search:
 
     def _is_whole(self, found: Found, runs: Sequence[range]) -> bool:
         """Return whether the frame at a match is the sent one, and shares more than its pilots."""
-        length, first = (
-            self.sent.waveform.frame_samples,
-            found.sent_index // self.sent.waveform.frame_samples,
-        )
+        length, first = self.sent.waveform.frame_samples, self.sent.frame_at(found.sent_index)
         correlator = Correlator(self.sent, self.received, found.match.shift)
         for frame in (first, first + 1):
             position = found.origin + self.sent.start(frame)

@@ -91,10 +91,9 @@ class SentFrames:
         mean = self.levels.mean_power * waveform.fft_size / waveform.used.sum()
         # Rounding leaves step²/6 in each element, and 16 times that once in ten million.
         self._floor = float(np.clip(16 * file.step**2 / 6, _UNUSED * mean, _UNUSED_AT_MOST * mean))
-        loudest = min(
-            max(self.levels.loudest - self.extent.start, 0) // waveform.frame_samples, len(self) - 1
-        )
-        self._floor = _above_leakage(power(self._raw_grid(loudest)), self._floor, mean)
+        loudest = max(self.levels.loudest - self.extent.start, 0) // waveform.frame_samples
+        powers = power(self._raw_grid(min(loudest, len(self) - 1)))
+        self._floor = _above_leakage(powers, self._floor, mean)
         energies, counts, hashes = [], [], []
         for frame in range(len(self)):
             powers = power(grid := self._raw_grid(frame))
@@ -155,9 +154,8 @@ class SentFrames:
         return grid
 
     def _raw_grid(self, frame: int) -> ComplexArray:
-        grid: ComplexArray = demodulate_pairs(self.samples(frame).view(np.float32), self.waveform)[
-            0
-        ]
+        pairs = self.samples(frame).view(np.float32)
+        grid: ComplexArray = demodulate_pairs(pairs, self.waveform)[0]
         grid[:, ~self.waveform.used] = 0
         return grid
 
@@ -181,10 +179,8 @@ class SentFrames:
         """Look for the first frame near the first loud sample, where its prefixes fit best."""
         waveform, length = self.waveform, self.waveform.frame_samples
         samples = self.file.read(0, min(len(self.file), length + 2**20))
-        loud, reach = (
-            int((power(samples) > self.levels.mean_power / 100).argmax()),
-            waveform.shortest_prefix,
-        )
+        loud = int((power(samples) > self.levels.mean_power / 100).argmax())
+        reach = waveform.shortest_prefix
         starts = range(max(loud - reach, 0), min(loud + reach, len(samples) - length + 1))
         misfits = [prefix_misfit(samples[start : start + length], waveform) for start in starts]
         if min(misfits, default=1) > 0.05:

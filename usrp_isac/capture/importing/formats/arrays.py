@@ -33,13 +33,8 @@ def open_npy(request: Request, path: Path) -> Recording:
     """Open a complex vector, one channel of a complex matrix, or I and Q as two rows or columns."""
     name, array = request.path, _map(path, request.path)
     shape, part = [length for length in array.shape if length != 1], _part(array.dtype)
-    dtype, offset, channels, channel, planar = (
-        array.dtype if part is None else part,
-        array.offset,
-        1,
-        0,
-        False,
-    )
+    dtype, offset = array.dtype if part is None else part, array.offset
+    channels, channel, planar = 1, 0, False
     row_bytes, is_chosen = 0, request.channel is not None or request.antennas > 1
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
         raise CaptureError(f"{name}: holds {array.dtype!s:.60}, not samples; save a complex vector")

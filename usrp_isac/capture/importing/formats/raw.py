@@ -47,10 +47,8 @@ def open_raw(request: Request, data: Path) -> Recording:
             request.flag("datatype"),
             Recording(path, data, np.dtype("u1"), (Span(range(file_size(data) // 2)),)),
         )
-    dtype, channels = (
-        parse_datatype(request.datatype or suffix, request),
-        request.channels or request.antennas,
-    )
+    dtype = parse_datatype(request.datatype or suffix, request)
+    channels = request.channels or request.antennas
     count, spare = divmod(file_size(data), 2 * channels * dtype.itemsize)
     recording = Recording(
         *(path, data, dtype, (Span(range(count)),)),

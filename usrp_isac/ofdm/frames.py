@@ -210,10 +210,15 @@ class FrameBlock:
 
     def channel(self, number: int) -> "FrameBlock":
         """Return the same frames with one receive channel, without copying them."""
-        received, correction = self.received[:, number : number + 1], self.correction
+        source, correction, one = self.source, self.correction, slice(number, number + 1)
+        if isinstance(source, np.ndarray):
+            source = source[:, one]
+        else:
+            source = replace(source, channels=source.channels[one])
         if isinstance(correction, np.ndarray) and correction.ndim > 1:
             correction = correction[number].ravel()
-        return FrameBlock(received, self.reference, self.timing.channel(number), correction)
+        timing = self.timing.channel(number)
+        return FrameBlock(source, self.reference, timing, correction, self.cancelled)
 
     def channel_estimate(self, name: str, snr: float) -> ComplexArray:
         """Return the first channel's Y ⊙ G under a filter, in that shape."""

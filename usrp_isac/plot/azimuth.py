@@ -105,7 +105,8 @@ def _view(result: Result) -> RangeAzimuth:
 
 
 def _detections(result: Result, name: str | None) -> Sequence[Detection]:
-    (name,) = filter_names([name or _view(result).filter_name])
+    best = _view(result).filter_name
+    (name,) = filter_names([name or best])
     require(name in result.filters, f"the result has only {', '.join(result.filters)}")
     return result.filters[name].detections
 

@@ -5,7 +5,7 @@ again, and projected on the detections alone (`radar/projection.py`).
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import add
@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from usrp_isac.ofdm.filters import FILTERS
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.measurement import Measurement
+from usrp_isac.processor.screening import Pass
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.angle import Arrival, covariance_of, find_arrivals
 from usrp_isac.radar.antennas import LineArray
@@ -23,6 +25,7 @@ from usrp_isac.radar.combining import snapshots
 from usrp_isac.radar.data_floor import MOST_SOURCES
 from usrp_isac.radar.location import ArrayFloor, Location, locate
 from usrp_isac.radar.map import MapPeak
+from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.radar.projection import Equations, Moments, Projection
 from usrp_isac.support.arrays import ComplexArray
 
@@ -31,18 +34,20 @@ _MOST_PASSES = 3
 
 def locate_peaks(
     measured: Mapping[str, Measurement],
-    streams: Sequence[FrameStream],
-    snr: float,
+    stream: FrameStream,
+    done: Pass,
     array: LineArray | None,
 ) -> None:
-    """Give each filter's measurement its echoes, from every frame of every channel."""
+    """Give each filter's measurement its echoes, from all of a stream that a pass has kept."""
+    if not done.kept.all():
+        stream = stream.only(np.flatnonzero(done.kept).tolist())
+    stream = stream.with_margin(done.prepared.stream.timing.margin_samples)
     peaks = {name: each.paths[:MOST_SOURCES] for name, each in measured.items() if each.paths}
     for passes in range(1, _MOST_PASSES + 1):
-        projections = {name: _projection(measured[name], peaks[name], streams[0]) for name in peaks}
-        dwell = any(each.map.coherent for each in measured.values())
-        for name, moments in _project(projections, streams, snr, dwell=dwell).items():
+        projections = {name: _projection(measured[name], peaks[name], stream) for name in peaks}
+        for name, moments in _project(projections, stream, done).items():
             each, supposed = measured[name], peaks.pop(name)
-            located = locate(moments, _floor(each, supposed, streams[0]), array)
+            located = locate(moments, _floor(each, supposed, stream), array)
             scatter = math.sqrt(each.data_spread / moments.looks)
             if passes < _MOST_PASSES and any(_is_far(cell, scatter) for cell in located):
                 peaks[name] = list(map(_moved, supposed, located))
@@ -67,26 +72,24 @@ def _projection(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream
 
 
 def _project(
-    projections: Mapping[str, Projection],
-    streams: Sequence[FrameStream],
-    snr: float,
-    *,
-    dwell: bool,
+    projections: Mapping[str, Projection], stream: FrameStream, done: Pass
 ) -> dict[str, Moments]:
     """Return each filter's moments of all frames."""
     totals: dict[str, Any] = {}
+    filters = {name: partial(FILTERS[name], snr=done.prepared.snr) for name in projections}
+    dwell = done.prepared.settings.coherent
 
     def work(batch: range) -> dict[str, Equations | Moments]:
         over_band = {name: each.over_band(batch) for name, each in projections.items()}
         probes = {name: each.probes(over_band[name]) for name, each in projections.items()}
         lines: dict[str, list[ComplexArray]] = {name: [] for name in projections}
-        for frames in streams[0].cut(batch):
-            blocks = [stream.read(frames) for stream in streams]
-            for name in projections:
-                weights = blocks[0].reference.apply(partial(FILTERS[name], snr=snr))
-                lines[name].append(
-                    np.array([each.echo * weights @ probes[name] for each in blocks])
-                )
+        for frames in stream.cut(batch):
+            whole = stream.read(frames)
+            blocks = [
+                c.stream.stepped(whole.channel(n), frames) for n, c in enumerate(done.channels)
+            ]
+            for name, weights in filters.items():
+                lines[name].append(_probed(blocks, weights, probes[name]))
         found = {
             name: each.equations(batch, over_band[name], np.concatenate(lines[name], axis=1))
             for name, each in projections.items()
@@ -98,8 +101,22 @@ def _project(
             totals[name] = part._make(map(add, totals[name], part)) if name in totals else part
 
     if projections:
-        streams[0].each_batch("azimuth", work, collect)
+        stream.each_batch("azimuth", work, collect)
     return {name: Moments.of(total) if dwell else total for name, total in totals.items()}
+
+
+def _probed(
+    blocks: Sequence[FrameBlock], filter_: Callable[..., ComplexArray], probes: ComplexArray
+) -> ComplexArray:
+    """Return (Y ⊙ G)·probes of each channel, shape (channels, frames, symbols, probes)."""
+    weights = blocks[0].reference.apply(filter_)
+    lines = np.empty((len(blocks), *weights.shape[:2], probes.shape[1]), np.complex64)
+    estimate = np.empty(weights.shape[1:], np.complex64)
+    # A frame at a time stays in the cache.
+    for frame, channel in np.ndindex(len(weights), len(blocks)):
+        np.multiply(blocks[channel].echo[frame], weights[frame], out=estimate)
+        np.matmul(estimate, probes, out=lines[channel, frame])
+    return lines
 
 
 def _floor(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream) -> ArrayFloor:
@@ -126,6 +143,10 @@ def _echo(each: Measurement, peak: MapPeak, at: Location, array: LineArray | Non
     peak = replace(_moved(peak, [at]), errors=(float(at.errors[0]), float(at.errors[1])))
     if not (array and at.arrival):
         return peak
+    if at.arrival.share != 1:
+        # Each of a pair was measured at their common place, beside its own peak.
+        seen = math.prod(map(PointSpread.straddle, each.map.point_spread, at.step))
+        peak = replace(peak, power=peak.power / float(seen) ** 2)
     return _arriving(each, peak, at.arrival, float(at.shares @ array.positions_m))
 
 

@@ -47,7 +47,7 @@ def process_stream(
     shown = measured[best]
     streams, array = [channel.stream for channel in done.channels], usable_array(stream.timing)
     if len(streams) > 1:
-        locate_peaks(measured, streams, snr, array)
+        locate_peaks(measured, stream, done, array)
     warnings = [*prepared.warnings, *doubts(measured, prepared)]
     if settings.snr_db is None and not sample.powers.measurable and not prepared.cancelled:
         warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")

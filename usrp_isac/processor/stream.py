@@ -56,7 +56,10 @@ class FrameStream:
 
     def read(self, frames: Sequence[int]) -> FrameBlock:
         """Return frames by their indices. Threads may call this at once."""
-        block = self.source.read(frames)
+        return self.stepped(self.source.read(frames), frames)
+
+    def stepped(self, block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
+        """Return a block of these frames once it has taken the steps."""
         for step in self.steps:
             block = step(block, frames)
         return block

@@ -14,7 +14,7 @@ from usrp_isac.radar.angle import covariance_of, whitening
 from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
-_ROWS, _DWELL_CELLS, _ROUNDS = 24, 2**14, 4
+_SNAPSHOTS, _LEAST_ROWS, _ROUNDS = 2**14, 6, 4
 
 
 def snapshots(
@@ -28,8 +28,9 @@ def snapshots(
 def floor_covariance(rd_map: RangeDopplerMap, channels: int) -> ComplexArray:
     """Return the floor's covariance between the channels, from cells that hold no target."""
     height, width = rd_map.wide_power.shape
-    count = min(height, max(_ROWS, _DWELL_CELLS // width * rd_map.coherent))
-    rows = np.arange(count) * height // count
+    looks = len(rd_map.cells(np.zeros(1, int), np.zeros(1, int))) // channels
+    count = min(max(_SNAPSHOTS // (width * looks), _LEAST_ROWS), height)
+    rows = (2 * np.arange(count) + 1) * height // (2 * count)
     levels = rd_map.wide_power[rows]
     limit = max(1.1 * rd_map.noise_floor * noise_ceiling(rd_map.looks, 1, 1e-3), np.median(levels))
     quiet = snapshots(rd_map, channels, rows[:, None], np.arange(width))[levels <= limit]

@@ -88,7 +88,10 @@ class Projection:
         self._time = Axis(*np.broadcast_arrays(np.atleast_2d(time.window), time.gain))
         slots = len(self._time.window)
         within = waveform.symbol_times_s / waveform.frame_duration_s
-        self._waves = _waves(places[:, 0], np.add.outer(np.arange(slots), within) / slots)
+        times = np.add.outer(np.arange(slots), within) / slots
+        self._waves = _waves(places[:, 0], times - times.mean())
+        # The amplitudes have the phase of this centre, at which `LineArray` takes its wavelength.
+        self._places = (waveform.band - waveform.band[waveform.used].mean()) / waveform.subcarriers
         weights = self._time.window * self._time.gain
         if notched:
             self._waves -= (self._waves * weights).sum(axis=(2, 3), keepdims=True) / weights.sum()
@@ -100,8 +103,8 @@ class Projection:
 
     def over_band(self, frames: range) -> ComplexArray:
         """Return the range responses for frames so close together that the paths hardly move."""
-        time_s, size = self._timing.centred_s[frames].mean(), len(self._band.window)
-        return _waves(self._ranges + self._drifts * time_s, np.arange(size) / size)
+        time_s = self._timing.centred_s[frames].mean()
+        return _waves(self._ranges + self._drifts * time_s, self._places)
 
     def probes(self, over_band: ComplexArray) -> ComplexArray:
         """Return what each symbol's channel estimate is multiplied by, (subcarriers, 2 · paths)."""
@@ -124,10 +127,9 @@ class Projection:
 
 
 def _waves(cells: RealArray, places: RealArray) -> ComplexArray:
-    """Return exp(−j2π·c·x) and its derivative by c, shape (2, cells, *places), for centred x."""
-    centred = places - places.mean()
-    waves = phasors(-np.multiply.outer(cells, centred))
-    return np.array([waves, waves * (-2j * np.pi * centred).astype(np.complex64)])
+    """Return exp(−j2π·c·x) and its derivative by c, shape (2, cells, *places), at places x."""
+    waves = phasors(-np.multiply.outer(cells, places))
+    return np.array([waves, waves * (-2j * np.pi * places).astype(np.complex64)])
 
 
 def _gram(waves: ComplexArray, weights: RealArray) -> ComplexArray:

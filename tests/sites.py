@@ -6,7 +6,7 @@
 import sys
 import tempfile
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,7 @@ class Site:
         bins[:, physics.subcarrier_indices(waveform)] = self.rng.choice(
             physics.QAM64, shape, p=shares
         )
+        bins[:, list(waveform.null_subcarriers)] = 0
         body = fft.ifft(bins, norm="ortho")
         self.tx = np.hstack([body[:, -waveform.cyclic_prefix :], body]).ravel()
         self.rx, self.time_s = (
@@ -129,10 +130,9 @@ class Site:
 def random_site(seed, *, clean):
     """Return a site, its reflector's range, and its SNR in theory by window and filter."""
     rng = np.random.default_rng([seed, clean])
-    waveform = (PAPER, SMALL, FULL)[seed % 3]
-    site = Site(
-        waveform, 4 if waveform is PAPER else 16, seed=seed, converter=not clean or seed % 2
-    )
+    # Most radios' presets leave DC empty.
+    waveform = replace((PAPER, SMALL, FULL)[seed % 3], null_subcarriers=(0,) * (seed % 4 > 1))
+    site = Site(waveform, 16 if seed % 3 else 4, seed=seed, converter=not clean or seed % 2)
     range_m, snr_db = rng.uniform(8, 60), rng.uniform(0, 20)
     clutter = [(m, rng.uniform(-25, 5)) for m in rng.uniform(8, 90, rng.integers(7))]
     clutter = [path for path in clutter if abs(path[0] - range_m) >= 3 * waveform.range_cell_m]

@@ -68,6 +68,15 @@ def test_an_echo_that_fades_between_captures_is_named_beside_the_predicted_gain(
     assert json.loads(Path("out/result.json").read_text()) == document
 
 
+def test_another_echo_that_comes_between_captures_is_named(cli, tmp_path):
+    before = Site().paths((15.4, 0)).noise(4).capture(tmp_path, scale=0.01)
+    after = Site(codebook="64qam-sensing", seed=1).paths((15.4, 0), (40, 6)).noise(4)
+    paths = before.path, after.capture(tmp_path, scale=0.01).path
+    (warning,) = cli.json("compare", *paths, "--target-range", "15", "-o", "out")["warnings"]
+    change_db = float(warning.partition("all echoes is ")[2].split()[0])
+    assert change_db == pytest.approx(10 * np.log10(1 + 10**0.6), abs=0.1)
+
+
 @pytest.mark.parametrize("interleave_frames", [None, 4])
 def test_interleaving_takes_a_drift_out_of_the_gain(small, tmp_path, interleave_frames):
     drift = Impairments(gain_drift_db_per_s=-1 / (2 * 128 * small.waveform.frame_duration_s))

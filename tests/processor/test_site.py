@@ -14,6 +14,7 @@ from usrp_isac import (
     calibrate_radio,
     load_config,
     process_capture,
+    process_symbols,
     record_capture,
 )
 
@@ -141,7 +142,7 @@ def test_packets_in_half_the_frames_are_left_out_under_any_option(measure, optio
     assert measure(site, **options).interference.left_out == tuple(range(0, 16, 2))
 
 
-@pytest.mark.parametrize("length", [0.2, 1])
+@pytest.mark.parametrize("length", [0.2, 0.85, 1])
 def test_a_packet_in_every_frame_is_named_and_raises_no_false_alarms(measure, length):
     site = Site(frames=16).paths(REFLECTOR).noise(4)
     for frame in range(16):
@@ -194,6 +195,48 @@ def test_an_echo_beyond_the_prefix_is_named(measure, max_range_m):
     (warning,) = result.warnings
     assert float(warning.split()[3]) == pytest.approx(900, abs=1.5)
     assert "383.7 m that the cyclic prefix covers" in warning
+
+
+@pytest.mark.parametrize("range_m", [100, 160, 290, 350, 420])
+def test_an_echo_is_named_however_little_or_far_beyond_the_prefix(measure, range_m):
+    # The prefix ends at 96 m, and the map wraps round at 384 m.
+    result = measure(Site().paths(REFLECTOR, (range_m, -10)).noise(30))
+    (warning,) = [text for text in result.warnings if "cyclic prefix covers" in text]
+    assert float(warning.split()[3]) == pytest.approx(range_m, abs=2)
+
+
+def test_the_iq_image_of_a_cancelled_leak_is_named(measure):
+    site = Site().paths(REFLECTOR, (0.45, 40)).noise(10)
+    site.rx += 10 ** (-50 / 20) * site.rx.conj()
+    (warning,) = measure(site, cancel_leak_m=5, window="hann").warnings
+    # The image lies 10 dB under the reflector, as the noise does.
+    assert float(warning.partition("makes about ")[2].partition("%")[0]) == pytest.approx(50, abs=5)
+
+
+@pytest.mark.parametrize("nulls", [(0,), (-1, 0, 1, 40)])
+@pytest.mark.parametrize("window", ["none", "hann"])
+def test_null_subcarriers_do_not_keep_the_leak_from_being_cancelled(measure, nulls, window):
+    site = Site(replace(SMALL, null_subcarriers=nulls)).paths(REFLECTOR, *LEAK).noise(10)
+    result = measure(site, cancel_leak_m=5, window=window)
+    assert_target(result, site.snrs_db(10, window))
+    assert [len(each.detections) for each in result.filters.values()] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("silent", [np.s_[1], np.s_[2, :, 64:]])
+def test_a_leak_is_cancelled_from_frames_that_use_different_subcarriers(silent):
+    rng = np.random.default_rng(0)
+    x = rng.choice(physics.QAM64, (4, 32, 128))
+    x[silent] = 0
+    y = physics.received_grids(x.reshape(-1, 128), WAVEFORM, [(1, 15.4, 0), (30, 0.45, 0)])
+    y = y.reshape(x.shape) + physics.noise(x.size, 0.1, rng).reshape(x.shape)
+    result = process_symbols(y, x, WAVEFORM, cancel_leak_m=5, window="hann")
+    assert result.filters["wf"].peak.range_m == pytest.approx(15.4, abs=0.1)
+
+
+def test_a_recording_of_a_few_symbols_shows_no_false_carrier_offset(tmp_path):
+    for seed in range(4):
+        site = Site(replace(SMALL, symbols=8), 2, seed=seed).paths(REFLECTOR).noise(20)
+        assert site.capture(tmp_path).warnings == ()
 
 
 @pytest.mark.parametrize("cells", [10, 10.25, 10.5])

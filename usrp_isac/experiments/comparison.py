@@ -22,6 +22,7 @@ GROUPS = {"uniform": "64qam-uniform", "pcs": "64qam-sensing"}
 
 # A difference of echo or noise from which the gain is doubted, besides what chance explains.
 _NOTABLE_DB = 0.2
+_LOUD_DB = -5
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,18 +145,22 @@ class Experiment:
                 f"the target of {group} is at {ours.range_m:.1f} m, and that of {first} at "
                 f"{theirs.range_m:.1f} m, so the gain compares two paths; use --target-range"
             )
-        frames = min(result.observations, base.observations)
-        changes = {
-            "target's echo": (ours.level_dbfs or 0) - (theirs.level_dbfs or 0),
-            "noise": result.noise_dbfs - base.noise_dbfs,
-        }
-        chance_db = (
-            self._error_db(result, name),
-            6 / math.sqrt(frames * math.prod(base.waveform.grid_shape)),
+        elements = min(result.observations, base.observations) * math.prod(base.waveform.grid_shape)
+        chance_db, own_db = (
+            6 / math.sqrt(elements),
+            (ours.level_dbfs or 0) - (theirs.level_dbfs or 0),
         )
+        changes = {
+            "target's echo": (own_db, self._error_db(result, name)),
+            "noise": (result.noise_dbfs - base.noise_dbfs, chance_db),
+        }
+        # The other paths count by their data floor, and so only beside the noise.
+        is_loud = max(each.echo_dbfs - each.noise_dbfs for each in (base, result)) > _LOUD_DB
+        if is_loud and abs((all_db := result.echo_dbfs - base.echo_dbfs) - own_db) > _NOTABLE_DB:
+            changes["sum of all echoes"] = all_db, 3 * chance_db
         notable = [
             f"the {what} is {abs(change_db):.2f} dB {'stronger' if change_db > 0 else 'weaker'}"
-            for (what, change_db), error_db in zip(changes.items(), chance_db, strict=True)
+            for what, (change_db, error_db) in changes.items()
             if abs(change_db) > max(_NOTABLE_DB, 4 * error_db)
         ]
         if notable:

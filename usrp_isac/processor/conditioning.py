@@ -10,23 +10,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import scipy.fft
-
-from usrp_isac.estimation.noise import noise_ceiling, noise_floor
 from usrp_isac.estimation.snr import estimate_powers
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.distortion import image_power, in_next_symbol, outside_prefix
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.tones import find_tone, subtract_tones
-from usrp_isac.radar.windows import unit_window
-from usrp_isac.support.arrays import RealArray, power, to_db
+from usrp_isac.support.arrays import RealArray, to_db
 
 _MOST_TONES = 8
 # A margin must take away this share of the noise.
 _WORTHWHILE = 0.015
+# This share of the noise costs 0.7 dB.
+_NOTABLE_IMAGE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +83,7 @@ def without_tones(stream: FrameStream, tones: Sequence[float]) -> FrameStream:
 
 
 def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator[str]:
-    """Yield what was subtracted, and any echo that the cyclic prefix does not cover."""
+    """Yield what was subtracted, and what strong paths add to the noise."""
     waveform = sample.block.timing.waveform
     if tones_hz:
         names = [
@@ -94,7 +91,14 @@ def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator
             for hz in tones_hz
         ]
         yield f"interference was subtracted: {', '.join(names)}"
-    cells, distortion = _outside_prefix(sample)
+    left = sample.residual
+    if (share := image_power(left.block, left.rest) / sample.powers.noise) > _NOTABLE_IMAGE:
+        yield (
+            f"the IQ image of the strongest paths makes about {min(share, 1):.0%} of the noise; "
+            "calibrate the radio's IQ balance, or weaken the leak"
+        )
+    readings = _outside_prefix(sample), in_next_symbol(left.block, left.rest)
+    cells, distortion = max(readings, key=lambda reading: reading[1].sum())
     share, worst = distortion.sum() / sample.powers.noise, int(distortion.argmax())
     if waveform.shortest_prefix and share > 0.2:
         range_m = cells[worst] * waveform.range_cell_m
@@ -137,28 +141,5 @@ def _best_margin(stream: FrameStream, sample: Sample) -> int:
 
 
 def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
-    """Return each range cell, and the inter-symbol interference of its static path.
-
-    A path with a share u of its symbol outside the window keeps (1 − u)² of its power, and the
-    rest of it becomes noise.
-    """
-    timing, responses = sample.block.timing, sample.residual.responses
-    waveform, early = timing.waveform, timing.advance_samples + timing.margin_samples
-    size, cell = waveform.subcarriers, waveform.fft_size / waveform.subcarriers
-    taper = unit_window("blackmanharris", size).astype(np.float32)
-    profile = power(to_cells(responses * taper)).mean(axis=0)
-    clear = profile > 2 * noise_floor(profile, looks=len(responses)) * noise_ceiling(1, size)
-    cells = np.arange(size, dtype=float)
-    cells[cells * cell + early > (waveform.fft_size + waveform.shortest_prefix) / 2] -= size
-    delays = cells * cell + early
-    # The taper spreads a path over four cells either way.
-    outside = (np.maximum(-delays, delays - waveform.shortest_prefix) - 4 * cell).clip(0)
-    if not (used := sample.usage.any(axis=0)).all():
-        # Where subcarriers are left out, the paths within the prefix have images beyond it.
-        spread = power(to_cells(used * taper)) / (size * np.square(used * taper).sum())
-        images = scipy.fft.irfft(
-            scipy.fft.rfft(profile * (outside == 0)) * scipy.fft.rfft(spread), size
-        )
-        clear &= profile > 4 * images * size / used.sum()
-    kept = (1 - outside / waveform.fft_size) ** 2
-    return cells, profile / size * clear * (1 / kept - 1)
+    used = sample.usage.max(axis=0) > 0
+    return outside_prefix(sample.residual.responses, used, sample.block.timing)

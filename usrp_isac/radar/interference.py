@@ -21,6 +21,9 @@ _LEAST_RISE, _SURE_RISE = math.log(1.1), math.log(2)
 _NOTABLE = 0.12
 # A band that fills the sample rate aliases in these outer shares.
 _EDGE = 0.04
+# The share of the symbols or the band that interference must leave quiet. Less does not do for the
+# band, whose edges a receiver's filters make quiet too.
+_QUIET, _FEW_QUIET = 0.3, 0.05
 
 
 class Floors(NamedTuple):
@@ -65,8 +68,9 @@ def uneven_excess(
     inner = np.abs(np.arange(size) / size - 0.5) < 0.5 - _EDGE
     gain = np.maximum(np.abs(block.correction) ** 2, 1e-2) * np.ones(size, np.float32)
     in_symbol, on_subcarrier = used.sum(axis=2), used.sum(axis=(0, 1)) * inner
-    in_time = _excess(powers.sum(axis=2) / np.maximum(in_symbol, 1), in_symbol)
-    in_band = _excess(powers.sum(axis=(0, 1)) / np.maximum(on_subcarrier, 1) / gain, on_subcarrier)
+    in_time = _in_time(powers.sum(axis=2) / np.maximum(in_symbol, 1), in_symbol)
+    levels = powers.sum(axis=(0, 1)) / np.maximum(on_subcarrier, 1) / gain
+    in_band = _excess(levels, on_subcarrier)
     if max(in_time.sum(), in_band.sum()) < _NOTABLE:
         return 0.0, np.zeros(size, bool)
 
@@ -77,18 +81,24 @@ def uneven_excess(
         tapered = np.moveaxis(weights, axis, 2) * unit_window("hann", rest.shape[axis])
         cells = power(to_cells(np.moveaxis(rest, axis, 2) * tapered))
         floors.append(geometric_floor(cells, 2) / np.maximum(power(tapered).sum(axis=2), 1e-30))
-    in_time = np.minimum(in_time, _excess(floors[0], in_symbol / 8))
+    in_time = np.minimum(in_time, _in_time(floors[0], in_symbol / 8))
     shares = _excess(floors[1].mean(axis=0) / gain, on_subcarrier / 8)
     excess = float(max(in_time.sum(), min(in_band.sum(), shares.sum())))
     return (excess if excess >= _NOTABLE else 0.0), (shares > 0) & (shares.sum() >= _NOTABLE)
 
 
-def _excess(levels: RealArray, looks: RealArray) -> RealArray:
-    """Return what each level that chance does not explain adds to the mean, over the noise."""
+def _in_time(levels: RealArray, looks: RealArray) -> RealArray:
+    """Return `_excess` of symbols, of which a few quiet ones do if the rest double the noise."""
+    dense = _excess(levels, looks, _FEW_QUIET)
+    return dense if dense.sum() > 1 else _excess(levels, looks)
+
+
+def _excess(levels: RealArray, looks: RealArray, share: float = _QUIET) -> RealArray:
+    """Return what each level adds to the mean, over the noise, if a share of them is quiet."""
     known = looks >= max(0.5 * looks.max(), 2)
-    if known.sum() < 4 or not (quiet := float(np.quantile(levels[known], 0.3))):
+    if known.sum() < 4 or not (quiet := float(np.quantile(levels[known], share))):
         return np.zeros(levels.shape)
     count = float(looks[known].min())
-    noise = quiet / noise_ceiling(count, 1, 0.7)
+    noise = quiet / noise_ceiling(count, 1, 1 - share)
     hit = known & (levels > noise * max(noise_ceiling(count, levels.size, 1e-3), 1.5))
     return np.asarray(hit * (levels / noise - 1) / known.sum())

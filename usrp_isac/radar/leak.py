@@ -44,13 +44,17 @@ class Leak:
         first = -1 - block.timing.advance_samples * size / waveform.fft_size
         last = reach_m / waveform.range_cell_m
         zone = np.linspace(first, last, math.ceil(STEPS * (last - first)) + 1)
-        profile = power(to_cells(looks * unit_window("blackmanharris", size))).mean(axis=0)
-        noise = max(noise_floor(profile, looks=len(looks)), 1e-13 * float(power(looks).mean()))
+        noise = _noise(looks * used, looks)
 
         flat = used & (np.abs(waveform.band) <= _FLAT * waveform.fft_size)
         flat &= np.asarray(block.timing.band_gain) > 0.999
         flat |= used & (flat.sum() <= used.sum() / 2)
-        self._split = split = Split(looks, flat, zone, noise)
+        split = Split(looks, flat, zone, noise)
+        # A gap in the band, such as a null at DC, spreads the leak over all delays, where it passes
+        # for noise. What a fit leaves is free of that.
+        while not used.all() and (less := _noise(split.rest * used, looks)) < noise / 2:
+            noise, split = less, Split(looks, flat, zone, less)
+        self._split = split
         near, edges = split.near, used & ~flat
         if edges.any() and power(split.rest[:, edges]).mean() > 2 * noise:
             near = np.where(edges, _rolled_off(looks, looks - split.rest, near), near)
@@ -97,6 +101,12 @@ class Leak:
         return own < 0.8 and 3.5 * max(level / 0.11, place * 15) > 1
 
 
+def _noise(values: ComplexArray, looks: ComplexArray) -> float:
+    """Return the noise in a subcarrier of some channels, from the floor between their paths."""
+    profile = power(to_cells(values * unit_window("blackmanharris", values.shape[1]))).mean(axis=0)
+    return max(noise_floor(profile, looks=len(values)), 1e-13 * float(power(looks).mean()))
+
+
 def _change(gains: ComplexArray, order: int) -> float:
     """Return about the mean power of the strongest shape's differences from symbol to symbol."""
     steps = power(np.diff(gains[..., :1], order, axis=1))
@@ -138,6 +148,9 @@ def _static_looks(block: FrameBlock, powers: Powers) -> tuple[ComplexArray, int]
         np.add.reduceat(weights * each, starts, 1, complex).reshape(-1, weights.shape[2])
         for each in (block.echo, block.sent)
     )
+    if ((gains != 0) != gains.any(axis=0)).any():
+        # Frames that use different subcarriers show the band only together.
+        sums, gains = sums.sum(axis=0, keepdims=True), gains.sum(axis=0, keepdims=True)
     looks = np.divide(sums, gains, out=np.zeros_like(sums), where=gains != 0)
     if len(looks) <= _MOST_LOOKS:
         return looks, len(looks)

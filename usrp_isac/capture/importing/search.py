@@ -109,8 +109,9 @@ class Search:
         start, width = origin + sent_index, self.sent.waveform.symbol_samples
         run = next((run for run in runs if start in run), range(0))
         # A long template tells a sparse reference's images apart, and a short one bears drift.
+        # Either leaves room before the recording's end for the path's delay.
+        count = min(len(part), max(run.stop - start - width, (run.stop - start) // 2))
         for symbols in (_LONG_TEMPLATE, TEMPLATE_SYMBOLS):
-            count = min(len(part), run.stop - start)
             template = self._template(self.sent.file, part.start, count, symbols)
             around = range(
                 max(run.start, start - width), min(run.stop, start + width + template.size)

@@ -138,7 +138,8 @@ def _candidates(
     rows, columns = rows[kept], columns[kept]
     for down, across in np.ndindex(3, 3):
         neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
-        highest = power[rows, columns] >= neighbours
+        # One known symbol gives every velocity the same power, but for rounding.
+        highest = power[rows, columns] >= (1 - 1e-5 * bool(rd_map.sparse)) * neighbours
         rows, columns = rows[highest], columns[highest]
     thresholds = cfar_threshold(
         power,

@@ -146,6 +146,8 @@ class RangeDopplerMap:
         """Return a peak in SI units."""
         geometry = self.geometry
         range_cells, velocity_cells = peak.column + geometry.first_cell, peak.row - self.still_row
+        if self.sparse and not self.sparse.velocity_cells:
+            velocity_cells = 0
         return Detection(
             range_cells * self.waveform.range_cell_m,
             velocity_cells * geometry.velocity_cell_mps,

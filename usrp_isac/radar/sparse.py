@@ -40,7 +40,8 @@ class SparseSpread:
         over_band: The window across the subcarriers.
 
     Attributes:
-        velocity_cells: The width of the unambiguous interval, in the map's rows; maybe infinite.
+        velocity_cells: The width of the unambiguous interval, in the map's rows; maybe infinite,
+            and zero where one known symbol tells nothing of velocity.
         range_cells: The unambiguous range, likewise.
     """
 
@@ -56,6 +57,11 @@ class SparseSpread:
         # Together these two bound a region in which no path has a strong image.
         self.range_cells = _first_image(levels.max(axis=0))
         self.velocity_cells = _first_image(levels[:, 0]) * len(over_time)
+        if len(over_time) > 1 and symbols > 1 and levels[_STEPS, 0] >= _AMBIGUOUS * levels[0, 0]:
+            # A short preamble samples a dwell once in each frame.
+            self.velocity_cells = len(over_time)
+        elif symbols > 1 and np.count_nonzero(usage.any(axis=1)) == 1:
+            self.velocity_cells = 0
 
     def is_unambiguous(self, rows: IntArray, cells: IntArray, first_cell: int) -> BoolArray:
         """Return which cells lie in the region that holds each path once.

@@ -1,5 +1,7 @@
 """References of pilots or a preamble alone, and loops that hold padding."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -92,6 +94,22 @@ def test_a_grid_that_is_mostly_empty_shows_one_path(imported):
     result = process_capture(imported(physics.sent_samples(grid, SMALL), rx, SMALL, start=0))
     for measured in result.filters.values():
         assert [each.range_m for each in measured.detections] == pytest.approx([15.4], abs=0.05)
+
+
+@pytest.mark.parametrize(("coherent", "velocity_mps"), [(False, 0), (True, 300)])
+def test_one_known_symbol_tells_velocity_only_in_a_dwell(from_grid, coherent, velocity_mps):
+    waveform, rng = replace(SMALL, symbols=14), np.random.default_rng(0)
+    known = np.zeros((14, 256), complex)
+    known[5] = qpsk(256, rng)
+    rx = physics.echo(np.tile(known, (12, 1)), waveform, range_m=15.4, velocity_mps=300)
+    rx += physics.noise(len(rx), 0.1, rng)
+    capture = from_grid(known, rx, waveform, repeat=True, start=0)
+    result = process_capture(capture, coherent=coherent, filters="wf")
+    (found,) = result.filters["wf"].detections
+    assert found.range_m == pytest.approx(15.4, abs=0.05)
+    assert found.velocity_mps == pytest.approx(velocity_mps, abs=2)
+    frame_rate_mps = physics.C / 3e9 / 2 / waveform.frame_duration_s
+    assert result.unambiguous[1] == pytest.approx(coherent * frame_rate_mps / 2, rel=0.01)
 
 
 def test_boosted_pilots_among_data_are_no_paths(imported):

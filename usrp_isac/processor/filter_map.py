@@ -53,7 +53,7 @@ class FilterMap:
         window = window / np.linalg.norm(window)
         over_time, over_band = np.atleast_2d(window), transform.over_band * timing.band_gain
         self.peak_gain = float(moments.mean * over_time.sum(0) @ sample.usage @ over_band) ** 2
-        used_share = float(transform.over_time**2 @ sample.usage @ transform.over_band**2)
+        used_share = float(np.square(over_time).sum(0) @ sample.usage @ transform.over_band**2)
         self.theory_floor = floor * used_share
         noises = np.array([each.powers.noise for each in samples])
         self.noise_floors = noises * moments.noise_gain * used_share

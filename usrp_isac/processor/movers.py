@@ -21,7 +21,6 @@ from usrp_isac.processor.continuity import Follower
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.integration import Integral, dwell, require_dwell_fits
 from usrp_isac.processor.locating import from_cells
-from usrp_isac.processor.sample import Sample
 from usrp_isac.processor.screening import Pass
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.clutter_residue import without_residue
@@ -37,6 +36,11 @@ from usrp_isac.support.threads import in_order, thread_count
 
 # A tracker needs three detections in a row, so it can bear more false ones than a single map.
 _FALSE_A_DWELL, _MOST_PFA = 0.05, 1e-5
+_JUMPS = (
+    "the strongest echo jumps in phase or level within a dwell, as after unmarked lost samples or "
+    "in recordings joined together; if that is the rule, the static scene is not cancelled and may "
+    "give false tracks, so use a --dwell that ends at each jump"
+)
 
 
 class Seen(NamedTuple):
@@ -79,7 +83,7 @@ class MoverDetector:
         self._streams = [each.stream for each in channels]
         self.array = usable_array(timing)
 
-        parts, _ = self._cancelled(typical)
+        parts, _, jumps = self._cancelled(typical, Follower(channels[0].sample))
         cells = len(typical) * timing.waveform.symbols * transform.shown
         pfa = settings.pfa or min(_FALSE_A_DWELL / cells, _MOST_PFA)
         self._settings = settings = replace(settings, coherent=True, clutter="static", pfa=pfa)
@@ -88,14 +92,15 @@ class MoverDetector:
         ]
         prepared = pooled(self._channels)
         self._snr, self._scatter = prepared.snr, prepared.sample.scatter(self._name, prepared.snr)
-        done = self._pass(parts, self._integrate(parts))
+        done = self._pass(parts, integrals := self._integrate(parts))
         lasting = list(done.lasting_interference())
         self._interfered, self._slots = bool(lasting), parts[0].timing.slots
         self._typical = FilterMap(self._name, done, transform, interfered=self._interfered)
         self.warnings = [
             *conditioning_warnings(self._conditioned[0].sample, done.interference().tones_hz),
-            *lasting,
-            *_jumps(self._conditioned[0].stream.only(typical)),
+            # Packets that hit only some frames are left out of each dwell.
+            *(lasting if len(self._quiet(typical, integrals)) == len(typical) else ()),
+            *[_JUMPS] * jumps,
             *(array_doubts(timing, self._typical.map, None) if count > 1 else ()),
         ]
 
@@ -107,10 +112,10 @@ class MoverDetector:
             yield from seen
 
     def _detect(self, frames: Sequence[int]) -> Seen:
-        parts, statics = self._cancelled(frames)
+        parts, statics, _ = self._cancelled(frames)
         integrals, kept = self._integrate(parts), list(frames)
         if len(frames) / 2 <= len(quiet := self._quiet(frames, integrals)) < len(frames):
-            parts, statics = self._cancelled(kept := quiet)
+            parts, statics, _ = self._cancelled(kept := quiet)
             integrals = self._integrate(parts)
         timing = parts[0].timing
         if np.array_equal(timing.slots, self._slots):
@@ -133,12 +138,15 @@ class MoverDetector:
             len(frames) - len(kept),
         )
 
-    def _cancelled(self, frames: Sequence[int]) -> tuple[list[FrameStream], list[StaticChannel]]:
-        """Return each channel's frames without their static channel, and that."""
+    def _cancelled(
+        self, frames: Sequence[int], follower: Follower | None = None
+    ) -> tuple[list[FrameStream], list[StaticChannel], bool]:
+        """Return each channel's frames less its static channel, that, and if a phase jumps."""
         parts = [stream.only(frames) for stream in self._streams]
         weights = dwell_weights(parts[0].timing, self._transform.window)[parts[0].timing.slots]
-        statics = [fit_runs(part, weights)[0][0] for part in parts]
-        return [subtract_runs(p, [h]) for p, h in zip(parts, statics, strict=True)], statics
+        fits = [fit_runs(part, weights, follower) for part in parts]
+        parts = [subtract_runs(part, fit[0]) for part, fit in zip(parts, fits, strict=True)]
+        return parts, [static for (static,), _ in fits], bool(fits[0][1].jumps)
 
     def _integrate(self, parts: list[FrameStream]) -> list[Integral]:
         return [dwell(part, self._transform, [self._name], self._snr)[0] for part in parts]
@@ -158,13 +166,3 @@ class MoverDetector:
         by_name, count = {self._name: tuple(integrals)}, len(parts[0])
         kept, floors = np.ones(count, bool), np.zeros(count)
         return Pass(self._conditioned, channels, pooled(channels), by_name, kept, floors, 0.0)
-
-
-def _jumps(frames: FrameStream) -> Iterator[str]:
-    """Yield a warning if the phase does not run on through a dwell."""
-    if fit_runs(frames, None, Follower(Sample(frames)))[1].jumps:
-        yield (
-            "the strongest echo jumps in phase or level within a dwell, as after unmarked lost "
-            "samples or in recordings joined together; if that is the rule, the static scene is "
-            "not cancelled and may give false tracks, so use a --dwell that ends at each jump"
-        )

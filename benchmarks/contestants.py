@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.worker import Lap, serve
-from usrp_isac import Waveform, measure_link, open_capture, process_capture
+from usrp_isac import Waveform, measure_link, open_capture, process_capture, track_capture
 from usrp_isac.processor.integration import average
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
@@ -50,6 +50,11 @@ def imported(job: Path) -> Lap:
 def link(job: Path) -> Lap:
     """Do what `link` does."""
     return _timed(partial(measure_link, job / "capture"))
+
+
+def track(job: Path) -> Lap:
+    """Do what `track --max-range 100` does."""
+    return _timed(partial(track_capture, job / "capture", max_range_m=100))
 
 
 def map_alone(job: Path) -> Lap:
@@ -119,7 +124,7 @@ def _process(job: Path, *, filters: tuple[str, ...], max_range_m: float | None) 
 
 CONTESTANTS: dict[str, Callable[[Path], Lap]] = {
     **{run.__name__: run for run in (whole_map, map_alone, gated, textbook, bare_ffts)},
-    **{run.__name__: run for run in (background, imported, link)},
+    **{run.__name__: run for run in (background, imported, link, track)},
     "clutter": partial(field, clutter="static"),
     "dwell": partial(field, clutter="static", coherent=True),
     "leak": partial(field, cancel_leak_m=5),

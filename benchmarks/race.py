@@ -28,6 +28,7 @@ _ENTRIES = {
     "field: --background": ("background", "kernel"),
     "field: --clutter static": ("clutter", "kernel"),
     "field: --clutter static --coherent": ("dwell", "kernel"),
+    "track": ("track", "kernel"),
     "link": ("link", "kernel"),
     "bare FFTs, FFTW": ("bare_ffts", "no kernel"),
 }

@@ -1,6 +1,6 @@
 # Two people cross a courtyard, on the simulator, seen by two antennas behind a 60 GHz converter:
 #   usrp-isac capture crossing -o captures/crossing && usrp-isac track captures/crossing -o results
-#   usrp-isac live crossing --view
+#   usrp-isac live crossing --filter wf --view
 # The high carrier resolves a walk in 4 ms. At 3 GHz the same dwell takes 80 ms.
 
 waveform:

@@ -15,6 +15,7 @@ from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
 _SNAPSHOTS, _LEAST_ROWS, _ROUNDS = 2**14, 6, 4
+_TRAINING_CELLS = 144
 
 
 def snapshots(
@@ -53,11 +54,21 @@ def equivalent_looks(floor: ComplexArray, looks: float, pfa: float) -> float:
         looks: How many looks each channel has.
         pfa: The probability of a false alarm.
     """
-    chances = np.array([0.5, min(pfa, 0.01)])
-    median, threshold = _quantiles(np.linalg.eigvalsh(floor), looks, chances)
+    chances = np.array([0.6, 0.5, 0.4, *min(pfa, 0.01) * np.exp([0, -1])])
+    wanted = _log_factor(_quantiles(np.linalg.eigvalsh(floor), looks, chances))
     shapes = np.geomspace(looks * len(floor), looks, 64)
-    medians, thresholds = gammainccinv(shapes, chances[:, None])
-    return float(np.interp(threshold / median, thresholds / medians, shapes))
+    return float(np.interp(wanted, _log_factor(gammainccinv(shapes, chances[:, None])), shapes))
+
+
+def _log_factor(quantiles: RealArray) -> RealArray:
+    """Return the logarithm of a CFAR threshold over its training cells' median.
+
+    That median scatters by a share σ, which raises the false alarms by exp(k²σ²/2) if they fall as
+    the threshold's k-th power. Five quantiles give σ and k.
+    """
+    below, median, above, threshold, further = np.log(quantiles)
+    variance = ((above - below) / 0.2) ** 2 / (4 * _TRAINING_CELLS)
+    return np.asarray(threshold - median + variance / (2 * (further - threshold)))
 
 
 def _quantiles(weights: RealArray, shape: float, chances: RealArray) -> RealArray:

@@ -20,6 +20,9 @@ from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 # A place that is known only to lie in its cell.
 WHOLE_CELL = 1 / math.sqrt(12)
 _MOST_SOURCES = 8
+# A target that crosses n range cells is no point. In simulation that moves it by about so many
+# columns, and in a dwell by n² times so many rows.
+_TRAIL_COLUMNS, _TRAIL_ROWS = 0.05, 0.04
 
 
 class Floor(NamedTuple):
@@ -75,7 +78,11 @@ def interpolation_errors(
         response = _outer(*map(PointSpread.centred, rd_map.point_spread, lags))
         response[index] = 0
         bent += source.power * power((weights * response).sum(axis=(2, 3)))
-    return _errors(weights, axes, peaks, floor, looks, bent)
+    smears = np.array([peak.smear for peak in peaks])
+    trail = np.column_stack(
+        [_TRAIL_ROWS * smears**2 * rd_map.coherent, _TRAIL_COLUMNS * (smears > 0)]
+    )
+    return np.asarray(np.hypot(_errors(weights, axes, peaks, floor, looks, bent), trail))
 
 
 def periodogram_errors(

@@ -56,10 +56,10 @@ def test_profiles_and_maps(engine, made):
     np.testing.assert_allclose(list(bank.profiles(block)), lines, atol=3e-6 * abs(lines).max())
     maps = np.fft.ifft(lines * transform.over_time[:, None], axis=2, norm="forward")
     expected = np.fft.fftshift(abs(maps) ** 2, axes=2)
-    sums = bank.sum_maps([block, block])
-    np.testing.assert_allclose(sums.power, 2 * expected.sum(axis=1), atol=1e-5 * expected.max())
-    peaks = expected[..., : transform.shown].max(axis=(2, 3)).T
-    np.testing.assert_allclose(sums.peaks, np.tile(peaks, (2, 1)), rtol=1e-4)
+    power, found, _ = (each[1] for each in bank.sum_maps([[block, block]] * 2, 2))
+    np.testing.assert_allclose(power, 2 * expected.sum(axis=1), atol=1e-5 * expected.max())
+    peaks = expected[..., : transform.shown].max(axis=(2, 3))
+    np.testing.assert_allclose(found, np.tile(peaks, 2), rtol=1e-4)
 
 
 class Whole:

@@ -97,6 +97,12 @@ def test_an_average_uses_the_frames_that_were_not_sampled(monkeypatch):
     assert measured / bound(FOUR[:2], 32) == pytest.approx(1, abs=0.3)
 
 
+def test_the_stated_errors_hold_where_a_long_average_spares_frames():
+    measured, stated = misses(FOUR[:2], 48, frames=192, trials=6)
+    assert stated / measured == pytest.approx(1, abs=0.3)
+    assert stated[2] < 0.2
+
+
 @pytest.mark.parametrize("options", [{}, {"coherent": True}, {"window": "hann"}], ids=str)
 def test_one_channel_states_its_errors_too(options):
     measured, stated = misses([0], 33, **options)

@@ -53,25 +53,29 @@ class Transform:
         return out[..., : self._ranges]
 
     def sum_maps(
-        self, blocks: Iterable[Block], over_time: RealArray, shown: int
+        self, blocks: Iterable[Sequence[Block]], channels: int, over_time: RealArray, shown: int
     ) -> tuple[RealArray, RealArray, RealArray]:
-        """Return the summed power maps, and (frames, filters) of peaks and of `geometric_floor`s.
+        """Return the summed power maps, and each frame's peak and `geometric_floor`.
+
+        Each begins with the axes (channels, filters).
 
         Args:
-            blocks: The frames, whose number of symbols `can_plan` must allow.
+            blocks: The frames in each channel, whose number of symbols `can_plan` must allow.
+            channels: How many there are.
             over_time: Each symbol's factor.
             shown: How many of the range cells count for a frame's peak and floor.
         """
         shape = len(self._filters), self._strips, self._symbols, LANES
-        totals, looks = aligned(shape, np.float32), []
+        totals, looks = aligned((channels, *shape), np.float32), []
         totals.fill(0)
         fields = {"time": self._time, "shown": shown, "over_time": over_time.astype(np.float32)}
         fields["strips"] = aligned(shape, np.complex64)
-        for block in blocks:
-            looks.append(np.empty((block.frames, len(totals), 2)))
-            self._run("add_maps", block, fields, totals, looks[-1])
-        maps = totals.transpose(0, 2, 1, 3).reshape(len(totals), self._symbols, -1)
-        peaks, logs = np.concatenate(looks).transpose(2, 0, 1)
+        for each in blocks:
+            looks.append(np.empty((channels, each[0].frames, shape[0], 2)))
+            for block, total, look in zip(each, totals, looks[-1], strict=True):
+                self._run("add_maps", block, fields, total, look)
+        maps = totals.swapaxes(2, 3).reshape(channels, shape[0], self._symbols, -1)
+        peaks, logs = np.concatenate(looks, axis=1).transpose(3, 0, 2, 1)
         return maps[..., : self._ranges], peaks, np.exp(np.log(2) * logs + np.euler_gamma)
 
     def _run(self, name: str, block: Block, fields: dict[str, Any], *outputs: object) -> None:

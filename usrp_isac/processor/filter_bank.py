@@ -1,5 +1,6 @@
 """From a block of frames to each filter's range profiles or maps, by the kernel or by numpy."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -18,8 +19,8 @@ class MapSums(NamedTuple):
     """What some frames' maps add up to.
 
     Attributes:
-        power: Their sum, shape (filters, velocities, ranges).
-        peaks: Each one's strongest cell, shape (frames, filters).
+        power: Their sum, shape (channels, filters, velocities, ranges).
+        peaks: Each one's strongest cell, shape (channels, filters, frames).
         floors: Each one's noise floor, in that shape.
     """
 
@@ -29,7 +30,7 @@ class MapSums(NamedTuple):
 
 
 class FilterBank:
-    """Filters and transforms the first receive channel of blocks. Threads may share it.
+    """Filters and transforms blocks of one receive channel. Threads may share it.
 
     Args:
         transform: The window and the range gate.
@@ -53,22 +54,24 @@ class FilterBank:
         estimates = (block.channel_estimate(name, self._snr) for name in self._names)
         return map(self._transform.range_profiles, estimates)
 
-    def sum_maps(self, blocks: Iterable[FrameBlock]) -> MapSums:
-        """Return the sum of the frames' power maps."""
+    def sum_maps(self, blocks: Iterable[Sequence[FrameBlock]], channels: int) -> MapSums:
+        """Return the sums of the power maps of frames, which come as a block for each channel."""
         transform, waveform = self._transform, self._transform.waveform
         if self._kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
-            described = map(for_kernel, blocks)
-            return MapSums(*self._kernel.sum_maps(described, transform.over_time, transform.shown))
-        sums = np.zeros((len(self._names), waveform.symbols, len(transform.range_cells)), "f4")
-        levels = []
-        for block in blocks:
-            levels.append(np.empty((2, len(block), len(sums))))
-            for number, lines in enumerate(self.profiles(block)):
+            described = ([for_kernel(block) for block in each] for each in blocks)
+            options = channels, transform.over_time, transform.shown
+            return MapSums(*self._kernel.sum_maps(described, *options))
+        shape, levels = (channels, len(self._names)), []
+        sums = np.zeros((*shape, waveform.symbols, len(transform.range_cells)), np.float32)
+        for each in blocks:
+            levels.append(np.empty((2, *shape, len(each[0]))))
+            profiles = itertools.chain.from_iterable(map(self.profiles, each))
+            for (channel, number), lines in zip(np.ndindex(shape), profiles, strict=True):
                 looks = power(transform.doppler(lines))
-                sums[number] += looks.sum(axis=0) if len(looks) > 1 else looks[0]
+                sums[channel, number] += looks.sum(axis=0)
                 shown = looks[..., : transform.shown]
-                levels[-1][..., number] = shown.max(axis=(1, 2)), geometric_floor(shown, (1, 2))
-        return MapSums(sums, *np.concatenate(levels, axis=1))
+                levels[-1][:, channel, number] = shown.max((1, 2)), geometric_floor(shown, (1, 2))
+        return MapSums(sums, *np.concatenate(levels, axis=3))
 
 
 def for_kernel(block: FrameBlock) -> kernel.Block:

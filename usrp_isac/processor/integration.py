@@ -36,20 +36,22 @@ class Integral(NamedTuple):
 
 def average(
     stream: FrameStream, transform: RangeDoppler, names: Sequence[str], snr: float
-) -> list[Integral]:
-    """Return each filter's mean of the frames' power maps."""
-    shape = len(names), len(transform.velocity_cells), len(transform.range_cells)
-    bank, totals, each_frame = FilterBank(transform, names, snr), np.zeros(shape), []
+) -> list[list[Integral]]:
+    """Return the mean of the frames' power maps, for each of the stream's parts and each filter."""
+    channels, bank = len(stream.parts) or 1, FilterBank(transform, names, snr)
+    shape = channels, len(names), len(transform.velocity_cells), len(transform.range_cells)
+    totals, each_frame = np.zeros(shape), []
+
+    def work(batch: range) -> MapSums:
+        return bank.sum_maps(map(stream.read_parts, stream.cut(batch)), channels)
 
     def collect(sums: MapSums) -> None:
         np.add(totals, sums.power, out=totals)
         each_frame.append((sums.peaks, sums.floors))
 
-    stream.each_batch(
-        "process", lambda batch: bank.sum_maps(map(stream.read, stream.cut(batch))), collect
-    )
-    peaks, floors = np.concatenate(each_frame, axis=1)
-    return list(map(Integral, totals / len(stream), peaks.T, floors.T))
+    stream.each_batch("process", work, collect)
+    levels = np.concatenate(each_frame, axis=3)
+    return [list(map(Integral, *each)) for each in zip(totals / len(stream), *levels, strict=True)]
 
 
 def dwell(

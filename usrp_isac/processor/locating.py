@@ -30,24 +30,24 @@ from usrp_isac.radar.projection import Equations, Moments, Projection
 from usrp_isac.support.arrays import ComplexArray
 
 _MOST_PASSES = 3
+# Summed over the frames. Two antennas then give 0.2°, about as well as they can be calibrated.
+_ENOUGH_SNR, _LEAST_FRAMES = 1e4, 64
 
 
 def locate_peaks(
-    measured: Mapping[str, Measurement],
-    stream: FrameStream,
-    done: Pass,
-    array: LineArray | None,
+    measured: Mapping[str, Measurement], stream: FrameStream, done: Pass, array: LineArray | None
 ) -> None:
-    """Give each filter's measurement its echoes, from all of a stream that a pass has kept."""
+    """Give each filter's measurement its echoes, from the frames that a pass has kept."""
     if not done.kept.all():
         stream = stream.only(np.flatnonzero(done.kept).tolist())
-    stream = stream.with_margin(done.prepared.stream.timing.margin_samples)
+    stream = stream.joining([each.stream for each in done.channels])
     peaks = {name: each.paths[:MOST_SOURCES] for name, each in measured.items() if each.paths}
+    share = max((_share(measured[name], peaks[name], len(stream)) for name in peaks), default=1)
     for passes in range(1, _MOST_PASSES + 1):
         projections = {name: _projection(measured[name], peaks[name], stream) for name in peaks}
-        for name, moments in _project(projections, stream, done).items():
+        for name, moments in _project(projections, stream, done, share).items():
             each, supposed = measured[name], peaks.pop(name)
-            located = locate(moments, _floor(each, supposed, stream), array)
+            located = locate(moments, _floor(each, supposed, math.ceil(share * len(stream))), array)
             scatter = math.sqrt(each.data_spread / moments.looks)
             if passes < _MOST_PASSES and any(_is_far(cell, scatter) for cell in located):
                 peaks[name] = list(map(_moved, supposed, located))
@@ -58,6 +58,14 @@ def locate_peaks(
                 for at in cell
             ]
             each.report([*echoes, *from_cells(each, each.paths[MOST_SOURCES:], array)])
+
+
+def _share(each: Measurement, peaks: Sequence[MapPeak], frames: int) -> float:
+    """Return the share of the frames that places even the weakest peak well enough."""
+    if each.map.coherent:
+        return 1.0
+    weakest = min(peak.power for peak in peaks) / each.map.noise_floor - 1
+    return min(max(_ENOUGH_SNR / max(weakest, 1e-9), _LEAST_FRAMES) / frames, 1.0)
 
 
 def _projection(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream) -> Projection:
@@ -72,22 +80,20 @@ def _projection(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream
 
 
 def _project(
-    projections: Mapping[str, Projection], stream: FrameStream, done: Pass
+    projections: Mapping[str, Projection], stream: FrameStream, done: Pass, share: float
 ) -> dict[str, Moments]:
-    """Return each filter's moments of all frames."""
+    """Return each filter's moments of a share of the frames, spread over them all."""
     totals: dict[str, Any] = {}
     filters = {name: partial(FILTERS[name], snr=done.prepared.snr) for name in projections}
     dwell = done.prepared.settings.coherent
 
     def work(batch: range) -> dict[str, Equations | Moments]:
+        batch = batch[: math.ceil(share * len(batch))]
         over_band = {name: each.over_band(batch) for name, each in projections.items()}
         probes = {name: each.probes(over_band[name]) for name, each in projections.items()}
         lines: dict[str, list[ComplexArray]] = {name: [] for name in projections}
         for frames in stream.cut(batch):
-            whole = stream.read(frames)
-            blocks = [
-                c.stream.stepped(whole.channel(n), frames) for n, c in enumerate(done.channels)
-            ]
+            blocks = stream.read_parts(frames)
             for name, weights in filters.items():
                 lines[name].append(_probed(blocks, weights, probes[name]))
         found = {
@@ -119,8 +125,8 @@ def _probed(
     return lines
 
 
-def _floor(each: Measurement, peaks: Sequence[MapPeak], stream: FrameStream) -> ArrayFloor:
-    weights = each.floor_weights(peaks, len(stream))
+def _floor(each: Measurement, peaks: Sequence[MapPeak], frames: int) -> ArrayFloor:
+    weights = each.floor_weights(peaks, frames)
     return ArrayFloor(each.floor_covariance, each.noise_floors, each.data_spread, weights)
 
 

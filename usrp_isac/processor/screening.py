@@ -97,12 +97,15 @@ def screened_pass(
 ) -> Pass:
     """Condition, cancel and integrate the frames that no packet has hit, in any channel."""
     names, kept, floors_dbfs = settings.filters, np.ones(len(stream), bool), np.empty(len(stream))
-    integrate = dwell if settings.coherent else average
     for passes in range(1, _MOST_PASSES + 1):
         part = stream if kept.all() else stream.only(np.flatnonzero(kept).tolist())
         conditioned, channels = prepare_channels(part, settings, empty)
         prepared = pooled(channels)
-        integrals = [integrate(each.stream, transform, names, prepared.snr) for each in channels]
+        if settings.coherent:
+            integrals = [dwell(each.stream, transform, names, prepared.snr) for each in channels]
+        else:
+            joined = part.joining([each.stream for each in channels])
+            integrals = average(joined, transform, names, prepared.snr)
         screens = [
             _floors(*each, transform, prepared.snr)
             for each in zip(channels, integrals, strict=True)
@@ -133,7 +136,7 @@ def _floors(
     if settings.window != "none" and is_odd:
         # A window hides a packet at a frame's end from the map, but not from the estimates.
         plain = RangeDoppler(waveform, "none", settings.max_range_m)
-        ((_, peaks, floors, _),) = average(prepared.stream, plain, [name], snr)
+        _, peaks, floors, _ = average(prepared.stream, plain, [name], snr)[0][0]
     cells = waveform.symbols * transform.shown / independent_spacing(settings.window)
     screened = screen_floors(floors, peaks, cells, sample.scatter(name, snr))
     return floors / moments.noise_gain * waveform.subcarriers / waveform.fft_size, screened

@@ -33,6 +33,7 @@ class FrameStream:
         name: What messages call them.
         progress: Told of each pass over the frames.
         steps: Each takes a block and its frames' indices, and returns the block changed.
+        parts: Each receive channel with steps of its own, once they have been joined.
     """
 
     source: StoredFrames | FrameBlock
@@ -40,6 +41,7 @@ class FrameStream:
     name: str = "the frames"
     progress: Progress = silent
     steps: tuple[Step, ...] = ()
+    parts: tuple["FrameStream", ...] = ()
 
     @classmethod
     def of(cls, source: StoredFrames | FrameBlock, progress: Progress = silent) -> "FrameStream":
@@ -56,10 +58,22 @@ class FrameStream:
 
     def read(self, frames: Sequence[int]) -> FrameBlock:
         """Return frames by their indices. Threads may call this at once."""
-        return self.stepped(self.source.read(frames), frames)
+        return self._stepped(self.source.read(frames), frames)
 
-    def stepped(self, block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
-        """Return a block of these frames once it has taken the steps."""
+    def read_parts(self, frames: Sequence[int]) -> list[FrameBlock]:
+        """Return what each part would read, or without parts the one block, in one reading."""
+        if not self.parts:
+            return [self.read(frames)]
+        whole = self.source.read(frames)
+        return [part._stepped(whole.channel(n), frames) for n, part in enumerate(self.parts)]
+
+    def joining(self, channels: Sequence["FrameStream"]) -> "FrameStream":
+        """Return the stream whose parts are its `channels`, which have gained steps since."""
+        if len(channels) == 1:
+            return channels[0]
+        return replace(self.with_margin(channels[0].timing.margin_samples), parts=tuple(channels))
+
+    def _stepped(self, block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
         for step in self.steps:
             block = step(block, frames)
         return block

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.kernel.conftest import textbook_grid, waveforms
-from usrp_isac.ofdm.frames import FrameBlock, Paths, Timing
-from usrp_isac.ofdm.modem import Samples
+from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel, Timing
+from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.processor.clutter import fit_runs
 from usrp_isac.processor.filter_bank import FilterBank
@@ -29,8 +29,8 @@ def blocks(draw):
     correction = normal(subcarriers)
     y = textbook_grid(pairs, waveform).reshape(FRAMES, symbols, -1) * correction
     sources = {
-        "integers": Samples([pairs], waveform, 32768),
-        "floats": Samples([pairs.astype("f4") / 32768], waveform),
+        "integers": RawFrames([pairs], waveform, 32768),
+        "floats": RawFrames([pairs.astype("f4") / 32768], waveform),
         "symbols": y.astype("c8")[:, None],
     }
     points, indices = normal(300), rng.integers(0, 300, y.shape)
@@ -39,7 +39,7 @@ def blocks(draw):
     timing = Timing(waveform, np.arange(FRAMES) * waveform.frame_duration_s, restarts=(2,))
     block = FrameBlock(sources[draw(st.sampled_from(list(sources)))], sent, timing, correction)
     for rank in draw(st.lists(st.integers(1, 3), max_size=2)):
-        paths = Paths(normal(FRAMES, symbols, rank), normal(rank, subcarriers))
+        paths = LowRankChannel(normal(FRAMES, symbols, rank), normal(rank, subcarriers))
         block, y = block.without(paths), y - paths.gains @ paths.shapes * x
     return block, y, x.astype(complex)
 
@@ -71,12 +71,12 @@ class Whole:
     def read(self, frames):
         block, chosen = self.block, slice(frames[0], frames[-1] + 1)
         source, paths = block.source, block.cancelled
-        if isinstance(source, Samples):
+        if isinstance(source, RawFrames):
             pairs = source.channels[0].reshape(FRAMES, -1, 2)[chosen]
-            source = Samples([pairs], source.waveform, source.full_scale)
+            source = RawFrames([pairs], source.waveform, source.full_scale)
         else:
             source = source[chosen]
-        paths = paths and Paths(paths.gains[chosen], paths.shapes)
+        paths = paths and LowRankChannel(paths.gains[chosen], paths.shapes)
         parts = block.reference[chosen], block.timing[frames], block.correction, paths
         return FrameBlock(source, *parts)
 

@@ -14,7 +14,7 @@ from usrp_isac.capture.metadata import RELATIVE, Metadata
 from usrp_isac.capture.samples import full_scale, one_channel, read_rows, to_complex
 from usrp_isac.errors import require_between
 from usrp_isac.ofdm.frames import FrameBlock, Timing
-from usrp_isac.ofdm.modem import Samples
+from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import ComplexArray, IntArray, phasors
 
@@ -91,7 +91,7 @@ class StoredFrames:
     def read(self, frames: Sequence[int]) -> FrameBlock:
         """Return frames by their indices, with their corrections. Threads may call this."""
         places = self.places[list(frames)]
-        source: ComplexArray | Samples
+        source: ComplexArray | RawFrames
         if self.metadata.clock_tracks:
             source = np.array([self._on_senders_clocks(place) for place in places])
             source *= self.correction
@@ -100,14 +100,14 @@ class StoredFrames:
         reference = self._symbols(places["number"])
         return FrameBlock(source, reference, self._timing(places), self.correction)
 
-    def _samples_at(self, places: NDArray[Any]) -> Samples:
+    def _samples_at(self, places: NDArray[Any]) -> RawFrames:
         waveform, length = self.waveform, self.waveform.frame_samples
         pairs = read_rows(self._pairs, places["position"], length)
         channels = [one_channel(pairs, number) for number in self.channels]
         if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
             turn = np.outer(phasors(-cycles * places["start"]), _ramp(-cycles, length)).ravel()
             channels = [(to_complex(each) * turn).view(np.float32) for each in channels]
-        return Samples(channels, waveform, full_scale(channels[0]), self.margin)
+        return RawFrames(channels, waveform, full_scale(channels[0]), self.margin)
 
     def _on_senders_clocks(self, place: Any) -> ComplexArray:
         start, position = int(place["start"]), int(place["position"])

@@ -8,7 +8,7 @@ import scipy.fft
 
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import Header
-from usrp_isac.comm.pilot_channel import Channel, estimate_from_pilots
+from usrp_isac.comm.pilot_channel import PilotChannel, estimate_from_pilots
 from usrp_isac.estimation.fft_window import intersymbol_interference
 from usrp_isac.estimation.offsets import (
     MAX_PPM,
@@ -53,7 +53,7 @@ class Reception:
     advance: int
     grid: ComplexArray
     pilots: ComplexArray
-    channel: Channel
+    channel: PilotChannel
     snr: float
 
 
@@ -138,7 +138,7 @@ def decode(reception: Reception, codec: FrameCodec) -> Blocks:
 
 
 def _equalise(
-    grid: ComplexArray, channel: Channel, places: IntArray
+    grid: ComplexArray, channel: PilotChannel, places: IntArray
 ) -> tuple[ComplexArray, RealArray]:
     """Return Y / H at these places, and the SNR of each."""
     response = channel.response.take(places)
@@ -146,7 +146,7 @@ def _equalise(
     return grid.take(places) * response.conj() * (1 / gain), gain / channel.noise.take(places)
 
 
-def _best_advance(channel: Channel, waveform: Waveform, current: int) -> int:
+def _best_advance(channel: PilotChannel, waveform: Waveform, current: int) -> int:
     """Return how far into the prefix to read, so that the least of the paths falls outside it."""
     size, taper = waveform.fft_size, np.blackman(waveform.subcarriers + 2)[1:-1]
     some = channel.response[:: len(channel.response) // 4]

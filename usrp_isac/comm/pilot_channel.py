@@ -26,7 +26,7 @@ _MAX_SNR = 1e5
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class PilotChannel:
     """H and the noise in Y = H ⊙ X + Z.
 
     Attributes:
@@ -41,7 +41,7 @@ class Channel:
 
 def estimate_from_pilots(
     received: ComplexArray, pilots: ComplexArray, *, moving: bool = True
-) -> Channel:
+) -> PilotChannel:
     """Return the channel.
 
     Args:
@@ -54,10 +54,10 @@ def estimate_from_pilots(
     parts = [_estimate(*piece, moving) for piece in pieces]
     if count == 1:
         return parts[0]
-    return Channel(np.vstack([p.response for p in parts]), np.vstack([p.noise for p in parts]))
+    return PilotChannel(np.vstack([p.response for p in parts]), np.vstack([p.noise for p in parts]))
 
 
-def _estimate(received: ComplexArray, pilots: ComplexArray, moving: bool) -> Channel:
+def _estimate(received: ComplexArray, pilots: ComplexArray, moving: bool) -> PilotChannel:
     every, (symbols, subcarriers) = _Fit(received, pilots), received.shape
     response, factor = every.fit(moving)
     if (hit := _outliers(every.errors(response), every.symbol, symbols) > 0).any():
@@ -69,7 +69,7 @@ def _estimate(received: ComplexArray, pilots: ComplexArray, moving: bool) -> Cha
     by_subcarrier = _outliers(errors[calm], every.subcarrier[calm], subcarriers)
     calm &= by_subcarrier[every.subcarrier] == 0
     floor = max(float(errors[calm].mean()), every.least_noise)
-    return Channel(response, np.maximum(by_symbol[:, None], np.maximum(by_subcarrier, floor)))
+    return PilotChannel(response, np.maximum(by_symbol[:, None], np.maximum(by_subcarrier, floor)))
 
 
 class _Fit:

@@ -32,7 +32,7 @@ _ALIKE_NOISES = 200
 
 
 @dataclass(frozen=True)
-class Arrival:
+class PathCluster:
     """An echo: one or more paths that are too close together to give separate peaks.
 
     Attributes:
@@ -69,7 +69,7 @@ class Separation:
     paths: Paths
 
     @cached_property
-    def arrivals(self) -> list[Arrival]:
+    def arrivals(self) -> list[PathCluster]:
         """The echoes that the paths make up, in order of delay."""
         arrivals, size, count = [], len(self.middle), int(self.middle.sum())
         groups = np.cumsum(np.diff(self.paths.cells, prepend=-np.inf) > _RESOLVED_CELLS)
@@ -79,10 +79,10 @@ class Separation:
             cells, level = strongest_tone(alone)
             snr_db = float(to_db(level / count**2 / self.paths.noise))
             ripple_rad = phase_ripple_rad(alone / delayed(cells, size), self.middle)
-            arrivals.append(Arrival(centre + cells, snr_db, int(members.sum()), ripple_rad))
+            arrivals.append(PathCluster(centre + cells, snr_db, int(members.sum()), ripple_rad))
         return arrivals
 
-    def response(self, reference: Arrival, *, gate_cells: float) -> tuple[float, ComplexArray]:
+    def response(self, reference: PathCluster, *, gate_cells: float) -> tuple[float, ComplexArray]:
         """Return the delay of all within a gate around an arrival, and its response without it."""
         size, middle = len(self.middle), self.middle
         taken = np.abs(self.paths.cells - reference.cells) <= gate_cells

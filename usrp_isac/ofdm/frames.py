@@ -22,7 +22,7 @@ from usrp_isac.support.arrays import (
 from usrp_isac.support.threads import cached
 
 if TYPE_CHECKING:
-    from usrp_isac.ofdm.modem import Samples
+    from usrp_isac.ofdm.modem import RawFrames
 
 MAX_CHANNELS = 8
 
@@ -104,7 +104,7 @@ class Timing:
         return replace(self, restarts=tuple(sorted({*self.restarts, *map(int, frames)})))
 
 
-class Paths(NamedTuple):
+class LowRankChannel(NamedTuple):
     """The channel H = gains·shapes, whose echo is H ⊙ X.
 
     Attributes:
@@ -132,11 +132,11 @@ class FrameBlock:
         cancelled: The paths whose echo is still to be taken from the source.
     """
 
-    source: "ComplexArray | Samples"
+    source: "ComplexArray | RawFrames"
     reference: Symbols
     timing: Timing
     correction: ComplexArray | float = 1.0
-    cancelled: Paths | None = None
+    cancelled: LowRankChannel | None = None
 
     @classmethod
     def of_arrays(
@@ -185,7 +185,7 @@ class FrameBlock:
         """Return the same frames with another Y."""
         return FrameBlock(received, self.reference, self.timing, self.correction)
 
-    def without(self, paths: Paths) -> "FrameBlock":
+    def without(self, paths: LowRankChannel) -> "FrameBlock":
         """Return the frames as Y − H ⊙ X."""
         is_worked_out = self.cancelled is not None or "received" in vars(self)
         return replace(

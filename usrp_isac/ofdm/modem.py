@@ -78,11 +78,11 @@ def demodulate_pairs(
     pairs: NDArray[Any], waveform: Waveform, full_scale: int = 1, margin: int = 0
 ) -> ComplexArray:
     """Do as `demodulate` does, for interleaved I and Q, with the FFT window `margin` early."""
-    return Samples((pairs,), waveform, full_scale, margin).demodulate()[:, 0]
+    return RawFrames((pairs,), waveform, full_scale, margin).demodulate()[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class RawFrames:
     """Whole frames that are still to be demodulated.
 
     Attributes:

@@ -10,7 +10,9 @@ from usrp_isac.plot.style import ALARM
 from usrp_isac.processor.result import Interference
 
 
-def spectrum(found: Interference, waveform: Waveform, ax: Axes, label: str, **line: Any) -> None:
+def received_spectrum(
+    found: Interference, waveform: Waveform, ax: Axes, label: str, **line: Any
+) -> None:
     """Draw each subcarrier's power as received, and without the static echo; mark the tones."""
     mhz = waveform.band * waveform.subcarrier_spacing_hz / 1e6
     ax.plot(mhz, found.received_dbfs, lw=0.8, alpha=0.45, label=f" {label}: received", **line)

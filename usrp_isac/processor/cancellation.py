@@ -19,14 +19,14 @@ from usrp_isac.processor.clutter import fit_runs, subtract_runs
 from usrp_isac.processor.conditioning import condition, find_tones, without_tones
 from usrp_isac.processor.continuity import (
     Continuity,
-    Follower,
+    ContinuityCheck,
     require_back_to_back,
     require_no_jump,
 )
-from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.background import CLEAR, Alignment, align
-from usrp_isac.radar.leak import Leak
+from usrp_isac.radar.leak import LeakCanceller
 from usrp_isac.radar.range_doppler import dwell_weights
 from usrp_isac.radar.settings import Settings
 from usrp_isac.support.arrays import from_db, power
@@ -67,12 +67,12 @@ class Prepared:
     """
 
     stream: FrameStream
-    sample: Sample
+    sample: SampledFrames
     settings: Settings
     before: Powers | None = None
     static_noise: float = 0.0
     warnings: tuple[str, ...] = ()
-    leak: Leak | None = None
+    leak: LeakCanceller | None = None
     tones: tuple[float, ...] = ()
 
     @property
@@ -94,11 +94,11 @@ class Prepared:
     def after(self, stream: FrameStream, **changes: Any) -> "Prepared":
         """Return these frames once more has been cancelled from them."""
         before = self.before or self.sample.powers
-        return replace(self, stream=stream, sample=Sample(stream), before=before, **changes)
+        return replace(self, stream=stream, sample=SampledFrames(stream), before=before, **changes)
 
 
 def prepare(
-    stream: FrameStream, sample: Sample, settings: Settings, background: Background | None
+    stream: FrameStream, sample: SampledFrames, settings: Settings, background: Background | None
 ) -> Prepared:
     """Refuse frames that do not suit the settings, and cancel what those ask for."""
     prepared = Prepared(stream, sample, settings)
@@ -111,7 +111,7 @@ def prepare(
 def _without_leak(prepared: Prepared) -> Prepared:
     if not (reach_m := prepared.settings.cancel_leak_m):
         return prepared
-    leak = Leak(prepared.sample.block, reach_m, prepared.sample.powers)
+    leak = LeakCanceller(prepared.sample.block, reach_m, prepared.sample.powers)
     prepared = prepared.after(
         prepared.stream.then(lambda block, _: leak.subtract(block)), leak=leak
     )
@@ -136,7 +136,7 @@ def _without_clutter(prepared: Prepared, background: StaticChannel | None) -> Pr
     weights, warnings = None, []
     if settings.coherent:
         weights = dwell_weights(stream.timing, settings.window)[stream.timing.slots]
-    channels, continuity = fit_runs(stream, weights, Follower(prepared.sample))
+    channels, continuity = fit_runs(stream, weights, ContinuityCheck(prepared.sample))
     if continuous:
         require_no_jump(stream, continuity, option)
     if continuity.coherence < _LEAST_COHERENCE and not continuity.jumps:
@@ -196,7 +196,7 @@ def read_background(empty: FrameStream, waveform: Waveform, settings: Settings) 
 
 def _static(empty: FrameStream, settings: Settings) -> StaticChannel:
     conditioned, waveform = condition(empty, settings), empty.timing.waveform
-    fitted = fit_runs(conditioned.stream, None, Follower(conditioned.sample))
+    fitted = fit_runs(conditioned.stream, None, ContinuityCheck(conditioned.sample))
     empty, channels = _between_jumps(conditioned.stream, *fitted)
     channel = channels[int(np.argmax([len(run) for run in empty.timing.runs]))]
     if power(to_cells(channel.response)).max() < CLEAR * channel.variance * waveform.subcarriers:

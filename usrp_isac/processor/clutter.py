@@ -8,8 +8,8 @@ import numpy as np
 
 from usrp_isac import kernel
 from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
-from usrp_isac.ofdm.frames import FrameBlock, Paths
-from usrp_isac.processor.continuity import Continuity, Follower
+from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
+from usrp_isac.processor.continuity import Continuity, ContinuityCheck
 from usrp_isac.processor.filter_bank import for_kernel
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray
@@ -18,18 +18,18 @@ _Part = tuple[list[ComplexArray], dict[int, StaticSums]]
 
 
 def fit_runs(
-    stream: FrameStream, weights: RealArray | None = None, follower: Follower | None = None
+    stream: FrameStream, weights: RealArray | None = None, check: ContinuityCheck | None = None
 ) -> tuple[list[StaticChannel], Continuity]:
-    """Return the static channel of each of the timing's runs, and what a follower saw meanwhile.
+    """Return the static channel of each of the timing's runs, and what a check saw meanwhile.
 
     Args:
         stream: The frames.
         weights: Each symbol's, shape (frames, symbols); by default all count alike.
-        follower: Checks that the phase is continuous, which the fit assumes.
+        check: Tests whether the phase is continuous, which the fit assumes.
     """
     shape = len(stream), stream.timing.waveform.symbols
     every = np.broadcast_to(1.0, shape) if weights is None else weights
-    beam = follower.beam if follower else np.zeros(stream.timing.waveform.subcarriers, "c8")
+    beam = check.beam if check else np.zeros(stream.timing.waveform.subcarriers, "c8")
     whole: _Part = [], {}
 
     def work(batch: range) -> _Part:
@@ -37,13 +37,13 @@ def fit_runs(
         for run, frames in _blocks_by_run(stream, batch):
             block = stream.read(frames)
             sums, by_symbol = _correlate(block, every[frames.start : frames.stop], beam)
-            gains = [follower.gains(*by_symbol, block.timing)] if follower else []
+            gains = [check.gains(*by_symbol, block.timing)] if check else []
             _add(part, (gains, {run: sums}))
         return part
 
     stream.each_batch("static channel", work, lambda part: _add(whole, part))
     gains, sums = whole
-    continuity = follower.judge(np.concatenate(gains), stream.timing) if follower else Continuity()
+    continuity = check.judge(np.concatenate(gains), stream.timing) if check else Continuity()
     return [each.fit() for each in sums.values()], continuity
 
 
@@ -55,7 +55,7 @@ def subtract_runs(stream: FrameStream, channels: Sequence[StaticChannel]) -> Fra
         runs = np.searchsorted(stream.timing.restarts, frames, side="right")
         present = np.unique(runs)
         gains = (runs[:, None, None] == present).repeat(block.timing.waveform.symbols, axis=1)
-        return block.without(Paths(gains.astype(np.complex64), responses[present]))
+        return block.without(LowRankChannel(gains.astype(np.complex64), responses[present]))
 
     return stream.then(step)
 

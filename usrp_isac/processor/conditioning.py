@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from usrp_isac.estimation.snr import estimate_powers
 from usrp_isac.ofdm.frames import FrameBlock
-from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.distortion import image_power, in_next_symbol, outside_prefix
 from usrp_isac.radar.settings import Settings
@@ -38,15 +38,15 @@ class Conditioned:
     """
 
     stream: FrameStream
-    sample: Sample
-    raw: Sample
+    sample: SampledFrames
+    raw: SampledFrames
     tones: tuple[float, ...]
 
 
 def condition(stream: FrameStream, settings: Settings) -> Conditioned:
     """Find the tones and choose the margin, in turn, since either can hide the other."""
     plain = stream.with_margin(settings.margin_samples or 0)
-    raw = sample = Sample(plain)
+    raw = sample = SampledFrames(plain)
     tones: list[float] = []
     chooses = settings.margin_samples is None and not isinstance(stream.source, FrameBlock)
     for attempt in itertools.count():
@@ -58,13 +58,13 @@ def condition(stream: FrameStream, settings: Settings) -> Conditioned:
         if margin == plain.timing.margin_samples:
             break
         plain = plain.with_margin(margin)
-        sample = Sample(without_tones(plain, tones))
+        sample = SampledFrames(without_tones(plain, tones))
     return Conditioned(without_tones(plain, tones), sample, raw, tuple(tones))
 
 
 def find_tones(
-    stream: FrameStream, sample: Sample, settings: Settings, known: Sequence[float] = ()
-) -> tuple[Sample, list[float]]:
+    stream: FrameStream, sample: SampledFrames, settings: Settings, known: Sequence[float] = ()
+) -> tuple[SampledFrames, list[float]]:
     """Return a sample without tones, and those found, given one without the `known` ones."""
     found: list[float] = []
     while not settings.keep_interference and len(known) + len(found) < _MOST_TONES:
@@ -72,7 +72,7 @@ def find_tones(
         if (tone := find_tone(left.block, left.rest, left.levels)) is None:
             break
         found.append(tone)
-        sample = Sample(without_tones(stream, [*known, *found]))
+        sample = SampledFrames(without_tones(stream, [*known, *found]))
     return sample, found
 
 
@@ -82,7 +82,7 @@ def without_tones(stream: FrameStream, tones: Sequence[float]) -> FrameStream:
     return stream.then(lambda block, _: subtract_tones(block, tones)) if tones else stream
 
 
-def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator[str]:
+def conditioning_warnings(sample: SampledFrames, tones_hz: Sequence[float]) -> Iterator[str]:
     """Yield what was subtracted, and what strong paths add to the noise."""
     waveform = sample.block.timing.waveform
     if tones_hz:
@@ -115,7 +115,7 @@ def conditioning_warnings(sample: Sample, tones_hz: Sequence[float]) -> Iterator
         )
 
 
-def _best_margin(stream: FrameStream, sample: Sample) -> int:
+def _best_margin(stream: FrameStream, sample: SampledFrames) -> int:
     waveform, powers = stream.timing.waveform, sample.powers
     cells, distortion = _outside_prefix(sample)
     # At worst a path's precursors put half a sample of it outside the window.
@@ -140,6 +140,6 @@ def _best_margin(stream: FrameStream, sample: Sample) -> int:
     return best
 
 
-def _outside_prefix(sample: Sample) -> tuple[RealArray, RealArray]:
+def _outside_prefix(sample: SampledFrames) -> tuple[RealArray, RealArray]:
     used = sample.usage.max(axis=0) > 0
     return outside_prefix(sample.residual.responses, used, sample.block.timing)

@@ -13,7 +13,7 @@ import numpy as np
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
 from usrp_isac.ofdm.frames import Timing
-from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
@@ -35,14 +35,14 @@ class Continuity:
     coherence: float = 1.0
 
 
-class Follower:
+class ContinuityCheck:
     """Follows the strongest echo of some frames through the others. Threads may share it.
 
     Attributes:
         beam: The subcarriers' factors that pick out its range.
     """
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: SampledFrames) -> None:
         waveform = sample.block.timing.waveform
         symbols, subcarriers = waveform.grid_shape
         lines, order = to_cells(sample.block.channel_estimate("mf", 1.0)), np.arange(symbols)

@@ -9,7 +9,7 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import FilterResult
-from usrp_isac.radar.leak import Leak
+from usrp_isac.radar.leak import LeakCanceller
 from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.radar.target import SEARCH_CELLS
 from usrp_isac.radar.windows import window_weights
@@ -57,7 +57,7 @@ def _of_target(measured: Mapping[str, Measurement], prepared: Prepared) -> Itera
         yield "the reference reflector is not detected, so nothing has an RCS; check its range"
 
 
-def _of_cancelling(measured: Measurement, leak: Leak, prepared: Prepared) -> Iterator[str]:
+def _of_cancelling(measured: Measurement, leak: LeakCanceller, prepared: Prepared) -> Iterator[str]:
     noise, target = prepared.sample.powers.noise, measured.result.target
     if (edges_db := _edge_noise_db(prepared)) > _NOTABLE_DB:
         yield (

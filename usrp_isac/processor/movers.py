@@ -17,7 +17,7 @@ from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.channels import pooled, prepare_channels
 from usrp_isac.processor.clutter import fit_runs, subtract_runs
 from usrp_isac.processor.conditioning import conditioning_warnings
-from usrp_isac.processor.continuity import Follower
+from usrp_isac.processor.continuity import ContinuityCheck
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.integration import Integral, dwell, require_dwell_fits
 from usrp_isac.processor.locating import from_cells
@@ -43,7 +43,7 @@ _JUMPS = (
 )
 
 
-class Seen(NamedTuple):
+class DwellDetections(NamedTuple):
     """One dwell.
 
     Attributes:
@@ -83,7 +83,7 @@ class MoverDetector:
         self._streams = [each.stream for each in channels]
         self.array = usable_array(timing)
 
-        parts, _, jumps = self._cancelled(typical, Follower(channels[0].sample))
+        parts, _, jumps = self._cancelled(typical, ContinuityCheck(channels[0].sample))
         cells = len(typical) * timing.waveform.symbols * transform.shown
         pfa = settings.pfa or min(_FALSE_A_DWELL / cells, _MOST_PFA)
         self._settings = settings = replace(settings, coherent=True, clutter="static", pfa=pfa)
@@ -104,14 +104,14 @@ class MoverDetector:
             *(array_doubts(timing, self._typical.map, None) if count > 1 else ()),
         ]
 
-    def each(self, dwells: Sequence[range]) -> Iterator[Seen]:
+    def each(self, dwells: Sequence[range]) -> Iterator[DwellDetections]:
         """Yield what each dwell shows, in order."""
         # A second dwell keeps the cores busy while the first one's map is searched.
         threads = min(thread_count(math.prod(self._transform.waveform.grid_shape)), 2)
         with closing(in_order(self._detect, dwells, threads=threads)) as seen:
             yield from seen
 
-    def _detect(self, frames: Sequence[int]) -> Seen:
+    def _detect(self, frames: Sequence[int]) -> DwellDetections:
         parts, statics, _ = self._cancelled(frames)
         integrals, kept = self._integrate(parts), list(frames)
         if len(frames) / 2 <= len(quiet := self._quiet(frames, integrals)) < len(frames):
@@ -131,7 +131,7 @@ class MoverDetector:
         peaks = without_residue(rd_map, detect_peaks(rd_map, self._settings), static)
         floor = Floor(np.zeros(len(peaks)), np.full(len(peaks), rd_map.noise_floor))
         peaks = with_errors(peaks, interpolation_errors(rd_map, peaks, floor, len(parts)))
-        return Seen(
+        return DwellDetections(
             float(timing.starts_s[0]) + timing.duration_s / 2,
             list(map(rd_map.describe, from_cells(each, peaks, self.array))),
             (timing.waveform.range_cell_m, rd_map.geometry.velocity_cell_mps),
@@ -139,12 +139,12 @@ class MoverDetector:
         )
 
     def _cancelled(
-        self, frames: Sequence[int], follower: Follower | None = None
+        self, frames: Sequence[int], check: ContinuityCheck | None = None
     ) -> tuple[list[FrameStream], list[StaticChannel], bool]:
         """Return each channel's frames less its static channel, that, and if a phase jumps."""
         parts = [stream.only(frames) for stream in self._streams]
         weights = dwell_weights(parts[0].timing, self._transform.window)[parts[0].timing.slots]
-        fits = [fit_runs(part, weights, follower) for part in parts]
+        fits = [fit_runs(part, weights, check) for part in parts]
         parts = [subtract_runs(part, fit[0]) for part, fit in zip(parts, fits, strict=True)]
         return parts, [static for (static,), _ in fits], bool(fits[0][1].jumps)
 

@@ -12,7 +12,7 @@ from usrp_isac.processor.integration import require_dwell_fits
 from usrp_isac.processor.locating import locate_peaks
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import Result
-from usrp_isac.processor.sample import Sample
+from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.screening import screened_pass
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.time_views import mean_view, range_time, spectrogram
@@ -89,7 +89,7 @@ def process_stream(
     )
 
 
-def _distribution(sample: Sample) -> tuple[ComplexArray, RealArray | None]:
+def _distribution(sample: SampledFrames) -> tuple[ComplexArray, RealArray | None]:
     """Return the points with their counts or, without a codebook, quantiles of the amplitude."""
     points, counts = sample.distribution
     if counts is None:

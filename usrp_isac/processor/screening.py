@@ -15,7 +15,7 @@ from usrp_isac.processor.conditioning import Conditioned
 from usrp_isac.processor.integration import Integral, average, dwell
 from usrp_isac.processor.result import Interference
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.interference import Floors, screen_floors
+from usrp_isac.radar.interference import RaisedFloors, screen_floors
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing
@@ -125,7 +125,7 @@ def screened_pass(
 
 def _floors(
     prepared: Prepared, integrals: list[Integral], transform: RangeDoppler, snr: float
-) -> tuple[RealArray, Floors]:
+) -> tuple[RealArray, RaisedFloors]:
     """Return each frame's linear floor, under the filter whose floor owes least to the data."""
     sample, settings, waveform = prepared.sample, prepared.settings, prepared.stream.timing.waveform
     every = [sample.moments(name, snr) for name in settings.filters]

@@ -26,14 +26,16 @@ _EDGE = 0.04
 _QUIET, _FEW_QUIET = 0.3, 0.05
 
 
-class Floors(NamedTuple):
+class RaisedFloors(NamedTuple):
     """Which frames have a raised floor, and the share by which the mean floor is, if notably."""
 
     raised: BoolArray
     excess: float
 
 
-def screen_floors(floors: RealArray, peaks: RealArray, cells: float, scatter: float) -> Floors:
+def screen_floors(
+    floors: RealArray, peaks: RealArray, cells: float, scatter: float
+) -> RaisedFloors:
     """Hold each frame's floor against that of the quiet frames.
 
     Args:
@@ -53,7 +55,7 @@ def screen_floors(floors: RealArray, peaks: RealArray, cells: float, scatter: fl
     usual = high - low + max(6 * (high - low), _LEAST_RISE, chance)
     excess = float(np.expm1(rises.clip(0, 50)).mean())
     is_notable = excess > 2 * _NOTABLE + chance / 2
-    return Floors(rises > min(usual, max(_SURE_RISE, chance)), excess * is_notable)
+    return RaisedFloors(rises > min(usual, max(_SURE_RISE, chance)), excess * is_notable)
 
 
 def uneven_excess(

@@ -14,8 +14,8 @@ from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.estimation.snr import Powers
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import wiener_weights
-from usrp_isac.ofdm.frames import FrameBlock, Paths
-from usrp_isac.radar.near_paths import STEPS, Split
+from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
+from usrp_isac.radar.near_paths import STEPS, NearFarSplit
 from usrp_isac.radar.windows import unit_window
 from usrp_isac.support.arrays import ComplexArray, power
 
@@ -26,7 +26,7 @@ _NOTABLE = 0.025
 _FLAT = 0.4
 
 
-class Leak:
+class LeakCanceller:
     """The near paths of some frames, ready to be taken from any frames of the same site.
 
     Args:
@@ -49,11 +49,11 @@ class Leak:
         flat = used & (np.abs(waveform.band) <= _FLAT * waveform.fft_size)
         flat &= np.asarray(block.timing.band_gain) > 0.999
         flat |= used & (flat.sum() <= used.sum() / 2)
-        split = Split(looks, flat, zone, noise)
+        split = NearFarSplit(looks, flat, zone, noise)
         # A gap in the band, such as a null at DC, spreads the leak over all delays, where it passes
         # for noise. What a fit leaves is free of that.
         while not used.all() and (less := _noise(split.rest * used, looks)) < noise / 2:
-            noise, split = less, Split(looks, flat, zone, less)
+            noise, split = less, NearFarSplit(looks, flat, zone, less)
         self._split = split
         near, edges = split.near, used & ~flat
         if edges.any() and power(split.rest[:, edges]).mean() > 2 * noise:
@@ -83,7 +83,7 @@ class Leak:
         if self._turns:
             change = np.gradient(gains, axis=1) @ self._shapes * block.sent
             block = block.with_received(block.received - _ramped(change, block)[:, None])
-        return block.without(Paths(gains, self._shapes))
+        return block.without(LowRankChannel(gains, self._shapes))
 
     def _gains(self, block: FrameBlock) -> ComplexArray:
         """Return each symbol's multiple of each shape, in a way that far paths do not pull."""

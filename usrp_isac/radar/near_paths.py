@@ -19,7 +19,7 @@ _MOST_PATHS, _REWEIGHTINGS = 20, 3
 _PRECURSOR_CELLS = 32
 
 
-class Split:
+class NearFarSplit:
     """Static channels, shape (looks, subcarriers), as near paths and far ones on a band.
 
     The near paths are Gaussian, so that they act as coloured noise in the fit of the far ones.

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from usrp_isac import plot
-from usrp_isac.plot.interference import frame_floors, spectrum
+from usrp_isac.plot.interference import frame_floors, received_spectrum
 from usrp_isac.plot.style import ALARM, FILTER_COLOURS, FILTER_TITLES, FLAG, LEVEL_LABEL, STYLE
 from usrp_isac.plot.time_views import time_view
 from usrp_isac.processor.link import Link
@@ -114,7 +114,7 @@ def draw_interference(groups: Mapping[str, Result], path: Path, warnings: Sequen
         for order, (group, result) in enumerate(groups.items(), -(len(groups) > 1)):
             if result.interference:
                 colour = "0.5" if order < 0 else f"C{order}"
-                spectrum(result.interference, result.waveform, left, group, color=colour)
+                received_spectrum(result.interference, result.waveform, left, group, color=colour)
                 frame_floors(result.interference, right, group, color=colour)
         for ax in panels:
             keys = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))

@@ -26,7 +26,7 @@ _SETTLING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Follower:
+class PathFollower:
     """Follows a path through a stretch's frames, which are given by number with their indices."""
 
     part: Stretch

@@ -6,7 +6,7 @@ from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.capture.importing.clocks import fit_clocks
 from usrp_isac.capture.importing.correlation import Correlator, Slot
 from usrp_isac.capture.importing.diagnosis import Diagnosis
-from usrp_isac.capture.importing.following import Follower
+from usrp_isac.capture.importing.following import PathFollower
 from usrp_isac.capture.importing.placement import Stretch, carrier_offset, stretches
 from usrp_isac.capture.importing.scrutiny import Scrutiny
 from usrp_isac.capture.importing.search import Found, Search
@@ -110,7 +110,7 @@ class Matching:
         origin = anchor.global_index - sent.start(anchor.frame)
         frames = part.frames(origin, repeat=self._loop)
         frames = {frame: index for frame, index in frames.items() if frame >= 0 or not is_placed}
-        if not (sightings := Follower(part, frames).follow(anchor.frame, self._delay, shift)):
+        if not (sightings := PathFollower(part, frames).follow(anchor.frame, self._delay, shift)):
             self.warnings.append(
                 "the strongest path is too weak to follow from frame to frame, so only a constant "
                 "carrier offset is removed; do not trust --coherent or --clutter static"

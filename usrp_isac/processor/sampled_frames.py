@@ -34,7 +34,7 @@ class Residual(NamedTuple):
     levels: RealArray
 
 
-class Sample:
+class SampledFrames:
     """Evenly spaced frames of a stream.
 
     Attributes:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.capture.reference import index_dtype, symbol_grid
+from usrp_isac.capture.reference import index_dtype
 from usrp_isac.ofdm.modem import modulate_grid
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.source import PayloadFrames
 from usrp_isac.shaping.codebook import Codebook
@@ -67,7 +68,7 @@ class Transmitter:
     def frame_of(self, indices: IntArray) -> SentFrame:
         """Modulate given symbols, as indices in the codebook of shape (symbols, subcarriers)."""
         waveform = self._waveform
-        samples = modulate_grid(symbol_grid(self._points, indices, waveform), waveform)
+        samples = modulate_grid(Symbols.indexed(self._points, indices, waveform).grid(), waveform)
         pairs = samples.view(np.float32).reshape(-1, 2)
         clipped = 0
         if pairs.max() > 1 or pairs.min() < -1:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac import kernel
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.samples import SampleFile, file_size, read_rows, read_values
 from usrp_isac.errors import CaptureError
 from usrp_isac.ofdm.symbols import Symbols
-from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook, load_codebook
-from usrp_isac.support.arrays import ComplexArray, IntArray
+from usrp_isac.support.arrays import IntArray
 
 CODEBOOK_FILE = "codebook.json"
 SYMBOL_FILES = {"indices": "tx-indices.bin", "grid": "tx-grid.cf32"}
@@ -22,14 +20,6 @@ SYMBOL_FILES = {"indices": "tx-indices.bin", "grid": "tx-grid.cf32"}
 def index_dtype(codebook: Codebook) -> np.dtype[Any]:
     """Return the type in which a codebook's symbol indices are stored."""
     return np.dtype("u1" if len(codebook.points) <= 256 else "<u2")
-
-
-def symbol_grid(points: ComplexArray, indices: IntArray, waveform: Waveform) -> ComplexArray:
-    """Return the complex64 grid that indices stand for, with zeros on the null subcarriers."""
-    grid = kernel.take(points.astype(np.complex64), indices.astype(np.uint16, copy=False))
-    if waveform.null_subcarriers:
-        grid[:, ~waveform.used] = 0
-    return grid
 
 
 class Reference:

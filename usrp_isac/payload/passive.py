@@ -3,12 +3,13 @@
 import numpy as np
 
 from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
-from usrp_isac.capture.reference import index_dtype, symbol_grid
+from usrp_isac.capture.reference import index_dtype
 from usrp_isac.capture.writer import CaptureWriter
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import Blocks
 from usrp_isac.estimation.offsets import demodulate_corrected, estimate_offsets
 from usrp_isac.ofdm.modem import modulate_grid
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.finder import FoundFrame
 
@@ -43,7 +44,7 @@ class PassiveRecorder:
             return
         codec, reception, writer = self._codec, frame.reception, self._writer
         waveform, indices = codec.waveform, codec.encode(reception.header, blocks.data)
-        sent = symbol_grid(codec.codebook.points, indices, waveform)
+        sent = Symbols.indexed(codec.codebook.points, indices, waveform).grid()
         # With all symbols known, the offsets are far more precise than from the pilots.
         offsets = reception.offsets + estimate_offsets(
             reception.grid, sent, waveform, max_delay_samples=0, max_clock_ppm=0

@@ -11,7 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.capture.samples import SampleFile
 from usrp_isac.estimation.tones import strongest_tone
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors, power
+from usrp_isac.support.arrays import (
+    ComplexArray,
+    IntArray,
+    RealArray,
+    phasors,
+    power,
+    running_energy,
+)
 from usrp_isac.support.progress import Progress, silent
 
 TEMPLATE_SYMBOLS = 16
@@ -138,8 +145,7 @@ def _unit(samples: ComplexArray) -> ComplexArray:
 
 def _scales(samples: ComplexArray, width: int) -> RealArray:
     """Return what turns a row's correlation into a coefficient, at each index."""
-    running = np.concatenate([[0], np.cumsum(power(samples), dtype=float)])
-    energy = running[width:] - running[:-width]
+    energy = running_energy(samples, width)
     # In silence a correlation is only the FFT's rounding error.
     inverse = np.divide(1 / width, energy, out=np.zeros_like(energy), where=energy > 1e-8 * width)
     return np.asarray(np.sqrt(inverse), np.float32)

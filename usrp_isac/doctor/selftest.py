@@ -24,6 +24,7 @@ from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.receiver import require_transmit
 from usrp_isac.support import schema
+from usrp_isac.support.arrays import evenly_spaced
 from usrp_isac.support.progress import Progress, silent
 
 FORMAT = "usrp-isac.selftest/1"
@@ -139,7 +140,7 @@ def _held(name: str, error: float, tolerance: float, detail: str, remedy: str) -
 
 
 def _brief(calibration: Calibration) -> dict[str, Any]:
-    kept = np.linspace(0, len(calibration.gain_db) - 1, _RESPONSE_POINTS).round().astype(int)
+    kept = evenly_spaced(len(calibration.gain_db), _RESPONSE_POINTS)
     return {"delay_samples": calibration.delay_samples, "snr_db": calibration.snr_db} | {
         key: np.take(getattr(calibration, key), kept).round(2).tolist()
         for key in ("offsets_hz", "gain_db", "phase_rad")

@@ -7,7 +7,7 @@ leaves its level alone.
 
 import numpy as np
 
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power, quotient
 
 _LEAST_SYMBOLS = 8
 # A level that ripples by over a tenth is too noisy for its phase to be followed.
@@ -30,11 +30,11 @@ def phase_noise_power(sent: ComplexArray, received: ComplexArray, *, noise: floa
         return 0.0
 
     # Fit the channel as one gain for each symbol times one response over the band.
-    response = _ratio(matched[totals.argmax()], weight[totals.argmax()])
-    gains = _ratio(matched @ response.conj(), weight @ power(response))
+    response = quotient(matched[totals.argmax()], weight[totals.argmax()])
+    gains = quotient(matched @ response.conj(), weight @ power(response))
     for _ in range(2):
-        response = _ratio(gains.conj() @ matched, power(gains) @ weight)
-        gains = _ratio(matched @ response.conj(), weight @ power(response))
+        response = quotient(gains.conj() @ matched, power(gains) @ weight)
+        gains = quotient(matched @ response.conj(), weight @ power(response))
     if not gains[times].all():
         return 0.0
 
@@ -55,7 +55,3 @@ def _scatter(times: IntArray, values: RealArray) -> float:
     elapsed, change = times - times.mean(), values - values.mean()
     rest = change - elapsed * (elapsed @ change / (elapsed @ elapsed))
     return float(rest @ rest / (len(times) - 2))
-
-
-def _ratio(top: ComplexArray, bottom: RealArray) -> ComplexArray:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)

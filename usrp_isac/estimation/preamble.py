@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.estimation.offsets import Offsets
-from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.arrays import ComplexArray, power, running_energy
 
 # Over the correlation's mean. Noise passes it about once in ten million trials.
 _THRESHOLD = 19.0
@@ -23,8 +23,7 @@ def find_preambles(
     """
     length, count = len(preamble), len(samples) - len(preamble)
     samples = samples - samples.mean()
-    running = np.cumsum(np.pad(power(samples), (1, 0)), dtype=float)
-    energy = running[length:] - running[:-length]
+    energy = running_energy(samples, length)
     if count < 1 or energy.max() <= 0:
         return []
     scale = 1 / ((energy + 1e-6 * energy.max()) * power(preamble).sum() / length)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from usrp_isac.ofdm.frames import FrameBlock
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, power, quotient
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class StaticSums:
     def fit(self) -> StaticChannel:
         """Return H."""
         matched, sent = self.matched, self.sent
-        response = np.divide(matched, sent, out=np.zeros_like(matched), where=sent > 0)
+        response = quotient(matched, sent)
         unexplained = max(self.received - float(power(response) @ sent), 1e-9 * self.received)
         freedom = max(float(np.median(sent[sent > 0])) - 1, 1)
         return StaticChannel(response, unexplained / max(sent.sum(), 1e-30) / freedom)

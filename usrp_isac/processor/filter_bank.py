@@ -12,7 +12,7 @@ from usrp_isac.estimation.noise import geometric_floor
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, RealArray, power, quotient
 
 
 class MapSums(NamedTuple):
@@ -88,6 +88,6 @@ def for_kernel(block: FrameBlock) -> kernel.Block:
     if block.cancelled:
         # The kernel subtracts before it corrects.
         gains, shapes = block.cancelled
-        shapes = np.divide(shapes, correction, out=np.zeros_like(shapes), where=correction != 0)
+        shapes = quotient(shapes, correction)
     sent = block.reference
     return kernel.Block(rows, sent.points, sent.indices, (gains, shapes), correction)

@@ -19,7 +19,7 @@ from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.errors import CaptureError
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.rate import air_bits
-from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power, to_db
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, evenly_spaced, power, to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import serial_blas
@@ -97,7 +97,7 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
     stream, warnings = FrameStream.of(capture, progress), list(capture.warnings)
     elements = len(capture) * math.prod(capture.waveform.grid_shape)
     count = min(len(capture), math.ceil(_SAMPLED_ELEMENTS * len(capture) / elements), 256)
-    some = stream.read([round(at) for at in np.linspace(0, len(capture) - 1, count)])
+    some = stream.read(evenly_spaced(len(capture), count))
     book, jammed = capture.codebook, jammed_subcarriers(some)
     alphabet = Alphabet(book.points, book.probabilities, 1e-5) if book else sent_alphabet(some.sent)
     stride = 1 + elements * (len(alphabet.points) if alphabet else 0) // _MAX_METRICS

@@ -17,7 +17,7 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.interference import uneven_excess
 from usrp_isac.shaping.metrics import FilterMoments, filter_moments
-from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, evenly_spaced, power
 
 # Half a million resource elements give SNR_in to 0.03 dB at −10 dB.
 _ELEMENTS, _CHECKED_ELEMENTS = 2**19, 2**18
@@ -46,7 +46,7 @@ class SampledFrames:
     def __init__(self, stream: FrameStream) -> None:
         elements = math.prod(stream.timing.waveform.grid_shape)
         count = min(len(stream), _MAX_FRAMES, max(2, _ELEMENTS // elements))
-        self.frames = [round(at) for at in np.linspace(0, len(stream) - 1, count)]
+        self.frames = evenly_spaced(len(stream), count)
         self.block = stream.read(self.frames)
         self.usage: RealArray = (self.block.sent != 0).sum(axis=0, dtype=np.uint16) / count
         self._name = stream.name

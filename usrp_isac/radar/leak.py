@@ -17,7 +17,7 @@ from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.radar.near_paths import STEPS, NearFarSplit
 from usrp_isac.radar.windows import unit_window
-from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.arrays import ComplexArray, power, quotient
 
 _MOST_LOOKS, _MOST_SHAPES = 8, 6
 # This share of the noise costs 0.1 dB.
@@ -151,7 +151,7 @@ def _static_looks(block: FrameBlock, powers: Powers) -> tuple[ComplexArray, int]
     if ((gains != 0) != gains.any(axis=0)).any():
         # Frames that use different subcarriers show the band only together.
         sums, gains = sums.sum(axis=0, keepdims=True), gains.sum(axis=0, keepdims=True)
-    looks = np.divide(sums, gains, out=np.zeros_like(sums), where=gains != 0)
+    looks = quotient(sums, gains)
     if len(looks) <= _MOST_LOOKS:
         return looks, len(looks)
     # The strongest mixtures hold all that the frames share, with the noise of one frame each.

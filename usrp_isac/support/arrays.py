@@ -68,3 +68,19 @@ def rms(values: ComplexArray) -> float:
     """Return the root mean square of the nonzero values, without overflow at any scale."""
     sizes = np.abs(values[values != 0]).astype(float)
     return float(sizes.max() * np.sqrt(np.square(sizes / sizes.max()).mean())) if sizes.size else 0
+
+
+def quotient(top: ComplexArray, bottom: ComplexArray | RealArray) -> ComplexArray:
+    """Return top / bottom in the type of `top`, and zero where `bottom` is zero."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
+
+
+def running_energy(samples: ComplexArray, width: int) -> RealArray:
+    """Return Σ|x|² of the `width` samples that begin at each index, in double precision."""
+    running = np.cumsum(np.pad(power(samples), (1, 0)), dtype=float)
+    return np.asarray(running[width:] - running[:-width])
+
+
+def evenly_spaced(total: int, count: int) -> list[int]:
+    """Return `count` indices into `total` items, from the first to the last."""
+    return [round(at) for at in np.linspace(0, total - 1, count)]

@@ -14,7 +14,7 @@ from usrp_isac.capture.samples import quantise
 from usrp_isac.config import Config
 from usrp_isac.payload.source import Payload, PayloadFrames
 from usrp_isac.receiver import new_transmitter
-from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import files
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
@@ -75,8 +75,7 @@ def generate_samples(
         payload: A file to carry, in just the frames that it needs.
         progress: Told of the frames written.
     """
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
+    codebook = as_codebook(codebook)
     path, suffix = Path(output), Path(output).suffix.lower()
     datatype, meta = _RAW.get(suffix, "cf32_le"), None
     if suffix not in (*_RAW, _ARCHIVE):

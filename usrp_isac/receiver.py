@@ -23,7 +23,7 @@ from usrp_isac.radio.protocol import Radio
 from usrp_isac.radio.simulator.radio import LoopbackRadio
 from usrp_isac.radio.usrp.radio import UsrpRadio
 from usrp_isac.recorder import Recorder, StoredBurst
-from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray, from_db
 from usrp_isac.support.files import PathLike
@@ -53,8 +53,7 @@ def record_capture(
         payload: A file to carry in place of random symbols, repeated to fill the frames.
         progress: Told of the frames received.
     """
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
+    codebook = as_codebook(codebook)
     carried = fit_payload(payload, config.waveform, codebook, config.observations)
     check_destination(Path(output), capture_bytes(config, codebook))
     with closing(open_radio(config, transmit=transmit)) as radio:

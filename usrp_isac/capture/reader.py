@@ -145,3 +145,8 @@ def open_capture(path: PathLike) -> Capture:
             "give such a folder, or make one with `usrp-isac import`"
         )
     return Capture(folder)
+
+
+def as_capture(capture: Capture | PathLike) -> Capture:
+    """Return a capture as it is, or open the one at a path."""
+    return capture if isinstance(capture, Capture) else open_capture(capture)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
 from usrp_isac.experiments.carriage import Carriage
 from usrp_isac.processor.api import process_capture, stored_settings
@@ -186,7 +186,7 @@ def compare_captures(
         isinstance(captures, list | tuple) and len(captures) > 1,
         "give a list of two or more captures, with the baseline first",
     )
-    opened = [each if isinstance(each, Capture) else open_capture(each) for each in captures]
+    opened = [as_capture(each) for each in captures]
     if options.pop("defaults", True):
         options = vars(stored_settings(opened[0])) | {
             k: v for k, v in options.items() if v is not None

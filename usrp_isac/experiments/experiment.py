@@ -19,7 +19,7 @@ from usrp_isac.payload.source import Payload, fit_payload
 from usrp_isac.processor.api import process_capture
 from usrp_isac.radar.settings import Settings
 from usrp_isac.receiver import Acquisition, capture_bytes, open_radio
-from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.shaping.codebook import Codebook, as_codebook, load_codebook
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
@@ -119,7 +119,7 @@ def _groups(sources: Sequence[Codebook | PathLike]) -> dict[str, Codebook]:
     """Return the codebooks under names that are distinct, and safe as folders on any system."""
     if not sources:
         return {group: load_codebook(name) for group, name in GROUPS.items()}
-    codebooks = [book if isinstance(book, Codebook) else load_codebook(book) for book in sources]
+    codebooks = [as_codebook(book) for book in sources]
     if len(codebooks) == 1:
         points = codebooks[0].points
         even = Codebook("uniform", unit_power(points), np.full(len(points), 1 / len(points)))

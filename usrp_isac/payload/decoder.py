@@ -20,7 +20,7 @@ from usrp_isac.payload.assembly import Assembly
 from usrp_isac.payload.delivery import Delivery, LinkTally
 from usrp_isac.payload.finder import FoundFrame, FrameFinder
 from usrp_isac.payload.passive import PassiveRecorder, passive_metadata
-from usrp_isac.shaping.codebook import Codebook, load_codebook
+from usrp_isac.shaping.codebook import Codebook, as_codebook, load_codebook
 from usrp_isac.support import files
 from usrp_isac.support.arrays import to_db
 from usrp_isac.support.files import PathLike
@@ -174,9 +174,7 @@ def _resolve(
             codebook = folder / CODEBOOK_FILE
     if codebook is None:
         raise CaptureError(f"{path}: does not tell its codebook; give the sender's with --codebook")
-    if not isinstance(codebook, Codebook):
-        codebook = load_codebook(codebook)
-    return path, FrameCodec(waveform or Waveform(), codebook)
+    return path, FrameCodec(waveform or Waveform(), as_codebook(codebook))
 
 
 def _why_none(codec: FrameCodec, unreadable: int, others: Counter[int]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from usrp_isac.capture.array import Array
-from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
@@ -79,7 +79,7 @@ def process_capture(
     """
     given = locals()
     options = {field.name: given[field.name] for field in fields(Settings)} | {"background": None}
-    capture = _opened(capture)
+    capture = as_capture(capture)
     settings = (stored_settings(capture) if defaults else Settings()).overridden(options)
     warnings = [*capture.warnings, *_caveats(capture, settings)]
     result = _process(FrameStream.of(capture, progress), settings, background)
@@ -138,13 +138,22 @@ def stored_settings(capture: Capture) -> Settings:
     return replace(settings, background=None) if is_own else settings
 
 
+def offset_caveat(capture: Capture) -> Iterator[str]:
+    """Yield a warning if import removed a constant carrier offset, without following its drift."""
+    if capture.metadata.carrier_offset_hz and not capture.metadata.clock_tracks:
+        yield (
+            "a carrier offset was removed on import, so velocities are relative to the strongest "
+            "path, and any error in that offset makes all that is static seem to move"
+        )
+
+
 def _process(
     stream: FrameStream, settings: Settings, background: Capture | PathLike | None
 ) -> Result:
     background = settings.background if background is None else background
     if background is None:
         return process_stream(stream, settings)
-    site = _opened(background)
+    site = as_capture(background)
     empty = read_background(FrameStream.of(site, stream.progress), stream.timing.waveform, settings)
     result = process_stream(stream, settings, empty)
     warnings = (f"the background: {warning}" for warning in site.warnings)
@@ -157,19 +166,11 @@ def _positions(given: ArrayLike) -> tuple[float, ...]:
     return Array(tuple(positions_m)).positions_m
 
 
-def _opened(capture: Capture | PathLike) -> Capture:
-    return capture if isinstance(capture, Capture) else open_capture(capture)
-
-
 def _caveats(capture: Capture, settings: Settings) -> Iterator[str]:
     """Yield what an import's history means for these settings."""
     metadata = capture.metadata
-    is_constant = metadata.carrier_offset_hz and not metadata.clock_tracks
-    if is_constant and (settings.coherent or settings.clutter == "static"):
-        yield (
-            "a carrier offset was removed on import, so velocities are relative to the strongest "
-            "path, and any error in that offset makes all that is static seem to move"
-        )
+    if settings.coherent or settings.clutter == "static":
+        yield from offset_caveat(capture)
     if settings.coherent and 0 < metadata.repeat_frames < len(capture):
         step_mps = capture.waveform.velocity_cell_mps / metadata.repeat_frames
         yield (

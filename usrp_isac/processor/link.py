@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.comm.alphabet import (
     LEAST_NOISE,
     Alphabet,
@@ -92,8 +92,7 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
 
     Each frame's channel is estimated from the symbols that were sent, and divided out.
     """
-    if not isinstance(capture, Capture):
-        capture = open_capture(capture)
+    capture = as_capture(capture)
     stream, warnings = FrameStream.of(capture, progress), list(capture.warnings)
     elements = len(capture) * math.prod(capture.waveform.grid_shape)
     count = min(len(capture), math.ceil(_SAMPLED_ELEMENTS * len(capture) / elements), 256)

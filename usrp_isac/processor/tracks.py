@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.capture.reader import Capture, open_capture
+from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
-from usrp_isac.processor.api import stored_settings
+from usrp_isac.processor.api import offset_caveat, stored_settings
 from usrp_isac.processor.dwells import DwellPlan
 from usrp_isac.processor.movers import MoverDetector
 from usrp_isac.processor.stream import FrameStream
@@ -129,7 +129,7 @@ def track_capture(
             the detector, the margin and `keep_interference`.
         progress: Told of the frames processed.
     """
-    capture = capture if isinstance(capture, Capture) else open_capture(capture)
+    capture = as_capture(capture)
     stored = stored_settings(capture) if defaults else Settings()
     settings = Settings(**{name: getattr(stored, name) for name in _FROM_CAPTURE}).overridden(
         {"filters": filter, "window": window, "pfa": pfa}
@@ -192,8 +192,4 @@ def _track(number: int, rows: "array[float]") -> Track:
 def _caveats(capture: Capture) -> Iterator[str]:
     # No dwell spans two bursts, so their gaps do no harm.
     yield from (each for each in capture.warnings if not each.endswith("are not contiguous"))
-    if capture.metadata.carrier_offset_hz and not capture.metadata.clock_tracks:
-        yield (
-            "a carrier offset was removed on import, so velocities are relative to the strongest "
-            "path, and any error in that offset makes all that is static seem to move"
-        )
+    yield from offset_caveat(capture)

@@ -105,6 +105,11 @@ class _Document:
     labels: tuple[int, ...] | None = None
 
 
+def as_codebook(codebook: Codebook | files.PathLike) -> Codebook:
+    """Return a codebook as it is, or load the one of a name or a path."""
+    return codebook if isinstance(codebook, Codebook) else load_codebook(codebook)
+
+
 def load_codebook(name_or_path: files.PathLike) -> Codebook:
     """Return a bundled codebook, such as `64qam-uniform`, or the one in a JSON file.
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from usrp_isac.report.tables import count, table
+from usrp_isac.report.tables import table
 from usrp_isac.support import files
 from usrp_isac.support.files import printable
+from usrp_isac.support.wording import counted
 
 FORMAT = "usrp-isac.batch/1"
 _OVERALL = ("observations", "codebook", "snr_in_db")
@@ -115,7 +116,7 @@ def campaign_table(campaign: Campaign) -> str:
     listed = table(header[:width], [row[:width] for row in rows], labels=3)
     counts = ", ".join(f"{number} {kind}" for kind, number in campaign.counts.items())
     return (
-        f"{listed}\n\n{count(len(rows), 'capture')}: {counts}\n"
+        f"{listed}\n\n{counted(len(rows), 'capture')}: {counts}\n"
         f"The table is {printable(str(campaign.table))}"
     )
 

@@ -10,6 +10,7 @@ import click
 
 from usrp_isac.support.files import to_json
 from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.wording import counted
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture
@@ -83,7 +84,7 @@ def show_capture(
     payload: "PayloadFrames | None" = None,
 ) -> None:
     """Print what a new capture holds, with its warnings and any further doubts."""
-    from usrp_isac.report.tables import count, note_lines
+    from usrp_isac.report.tables import note_lines
 
     metadata, warnings = capture.metadata, [*capture.warnings, *doubts]
     document: dict[str, Any] = {
@@ -100,11 +101,11 @@ def show_capture(
         "notes": list(capture.notes),
         "warnings": warnings,
     }
-    text = f"{capture.path}: {count(len(capture), 'observation')}"
+    text = f"{capture.path}: {counted(len(capture), 'observation')}"
     if metadata.channels > 1:
         text += f" in {metadata.channels} channels"
     if capture.codebook:
-        clipped = count(metadata.tx_clipped_samples, "sent sample")
+        clipped = counted(metadata.tx_clipped_samples, "sent sample")
         text += f" of {capture.codebook.name}, {clipped} clipped"
     else:
         text += f" from sample {document['start']}"

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, payload_options, running
+from usrp_isac.support.wording import counted
 
 
 @click.command("generate")
@@ -42,7 +43,7 @@ def command(
             loaded, output, codebook=codebook, payload=carried, progress=progress
         )
     text = (
-        f"{made.file}: {made.frames} frame{'s' * (made.frames > 1)} as {made.datatype}, to send "
+        f"{made.file}: {counted(made.frames, 'frame')} as {made.datatype}, to send "
         f"at {loaded.waveform.sample_rate_hz / 1e6:.8g} MS/s"
     )
     clipped = f"{made.clipped_samples} samples were clipped; increase backoff_db"

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, payload_options, running
+from usrp_isac.support.wording import counted
 
 
 @click.command("send")
@@ -35,7 +36,6 @@ def command(
     CONFIG is a YAML file or a preset's name. Ctrl-C stops the radio.
     """
     from usrp_isac import load_codebook, load_config
-    from usrp_isac.report.tables import count
     from usrp_isac.sending import send_frames
 
     with running.interrupt_on_sigterm():
@@ -46,7 +46,7 @@ def command(
             transmit=transmit,
             payload=payload_options.chosen(payload, link_snr_db),
         )
-    text = f"Sent {count(sent.frames, 'frame')} in {sent.duration_s:.6g} s"
+    text = f"Sent {counted(sent.frames, 'frame')} in {sent.duration_s:.6g} s"
     if sent.distinct_frames < sent.frames:
         text += f", repeating after {sent.distinct_frames}"
     if sent.payload:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, running
+from usrp_isac.support.wording import counted
 
 
 @click.command("serve")
@@ -19,7 +20,6 @@ def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: 
     CONFIG is a YAML file or a preset's name. No client may exceed its band, TX gain or power.
     """
     from usrp_isac import load_config
-    from usrp_isac.report.tables import count
     from usrp_isac.serving import lend_radio
 
     own = load_config(config)
@@ -38,5 +38,7 @@ def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: 
         "clients": server.clients,
         "refusals": server.refusals,
     }
-    text = f"Served {count(server.clients, 'client')}; refused {count(server.refusals, 'request')}"
+    text = (
+        f"Served {counted(server.clients, 'client')}; refused {counted(server.refusals, 'request')}"
+    )
     console.show(document, text, as_json=as_json)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, running
+from usrp_isac.support.wording import counted
 
 
 @click.command("view")
@@ -43,7 +44,6 @@ def command(
     running.suit_small_jobs()
     from usrp_isac.live.channel import subscribing
     from usrp_isac.live.viewer import require_display, save_snapshots, show_window
-    from usrp_isac.report.tables import count
 
     with subscribing(endpoint, keys) as subscriber:
         if snapshots is None:
@@ -63,7 +63,7 @@ def command(
         "snapshots": saved,
         "warnings": warnings,
     }
-    text = f"Showed {count(viewing.refreshes, 'update')}, {viewing.rate_hz:.1f} a second"
+    text = f"Showed {counted(viewing.refreshes, 'update')}, {viewing.rate_hz:.1f} a second"
     if snapshots:
-        text += f"; saved {count(saved, 'snapshot')} in {snapshots}"
+        text += f"; saved {counted(saved, 'snapshot')} in {snapshots}"
     console.show(document, text, as_json=as_json, warnings=warnings)

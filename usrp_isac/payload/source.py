@@ -17,6 +17,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import IntArray
 from usrp_isac.support.files import PathLike
+from usrp_isac.support.wording import counted
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,8 @@ class PayloadFrames:
     def __str__(self) -> str:
         bits, waveform = self.bits_per_frame, self._codec.waveform
         return (
-            f"{self._path} ({self._header.file_bytes:,} bytes) fills {self.frames} "
-            f"frame{'s' * (self.frames > 1)}, at {bits / self.elements:.2f} bit on each "
+            f"{self._path} ({self._header.file_bytes:,} bytes) fills "
+            f"{counted(self.frames, 'frame')}, at {bits / self.elements:.2f} bit on each "
             f"element or {bits / waveform.frame_duration_s / 1e6:.4g} Mbit/s"
         )
 

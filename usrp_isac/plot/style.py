@@ -9,6 +9,7 @@ from matplotlib.image import AxesImage
 
 from usrp_isac.errors import require
 from usrp_isac.support.arrays import RealArray
+from usrp_isac.support.wording import counted
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 FILTER_COLOURS = {"mf": "#0072B2", "rf": "#D55E00", "wf": "#009E73"}
@@ -52,7 +53,7 @@ def given_or_new(ax: Axes | None) -> Axes:
 def flag_warnings(ax: Axes, warnings: Sequence[str]) -> Axes:
     """Say in a corner that what is drawn has warnings, so that no picture travels without."""
     if warnings and not any(text.get_gid() == FLAG for text in ax.texts):
-        words = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see result.warnings"
+        words = f"{counted(len(warnings), 'warning')}: see result.warnings"
         ax.text(
             0.01, 0.01, words, transform=ax.transAxes, color=ALARM, size=8, va="bottom", gid=FLAG
         )

@@ -10,6 +10,7 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.frames import Timing
 from usrp_isac.radar.tracking import HITS_TO_CONFIRM
 from usrp_isac.support.arrays import IntArray
+from usrp_isac.support.wording import counted
 
 # By default a dwell is the longest power of two of frames that resolves no better than this, and
 # that a capture holds so many times.
@@ -67,7 +68,7 @@ class DwellPlan:
             )
         if (cell_mps := waveform.velocity_cell_mps / frames) > _WALK_MPS:
             warnings.append(
-                f"a dwell of {frames} frame{'s' * (frames > 1)} resolves {cell_mps:.3g} m/s, and "
+                f"a dwell of {counted(frames, 'frame')} resolves {cell_mps:.3g} m/s, and "
                 "slower movers may be cancelled with the static scene; walkers need a --dwell and "
                 f"bursts of {math.ceil(waveform.velocity_cell_mps / _WALK_MPS)} frames or more"
             )

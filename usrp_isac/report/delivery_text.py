@@ -1,6 +1,7 @@
 """What a decoder delivered, as plain text."""
 
 from usrp_isac.payload.delivery import Delivery
+from usrp_isac.support.wording import counted
 
 _LISTED = 20
 
@@ -11,7 +12,7 @@ def delivery_text(delivery: Delivery) -> str:
     lines = [
         f"{delivery.file or 'nothing kept'}: {delivery.payload_bytes:,} bytes, {state}; "
         f"{delivery.blocks - delivery.failed_blocks} of {delivery.blocks} blocks, "
-        f"from {delivery.frames} frame{'s' * (delivery.frames > 1)}",
+        f"from {counted(delivery.frames, 'frame')}",
         f"SNR {delivery.snr_db:.1f} dB, "
         f"carrier offset {delivery.carrier_offset_hz / 1e3:+.3f} kHz, "
         f"clock offset {delivery.clock_offset_ppm:+.2f} ppm",

@@ -6,9 +6,10 @@ from typing import Any
 from usrp_isac.experiments.tradeoff import Tradeoff
 from usrp_isac.processor.link import Link
 from usrp_isac.report.codebook_text import quoted_figures
-from usrp_isac.report.tables import count, table
+from usrp_isac.report.tables import table
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import to_db
+from usrp_isac.support.wording import counted
 
 
 def catalogue_table(codebooks: Iterable[Codebook]) -> str:
@@ -74,7 +75,7 @@ def link_text(link: Link) -> str:
     """Return what a receiver made of a capture."""
     source = f" of {link.codebook}" if link.codebook else ""
     lines = [
-        f"{count(link.observations, 'observation')}{source}, SNR {link.snr_db:.2f} dB",
+        f"{counted(link.observations, 'observation')}{source}, SNR {link.snr_db:.2f} dB",
         "",
         f"EVM                {link.evm_db:.2f} dB ({100 * 10 ** (link.evm_db / 20):.3g}%)",
     ]

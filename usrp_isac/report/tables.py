@@ -10,6 +10,7 @@ from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.files import printable
+from usrp_isac.support.wording import counted
 
 _PLACE = ("range (m)", "velocity (m/s)", "azimuth (°)")
 _LEVELS = ("SNR (dB)", "theory (dB)", "level (dBFS)")
@@ -37,7 +38,7 @@ def result_table(result: Result) -> str:
     ]
     best = max(result.filters, key=lambda name: result.filters[name].dynamic_range_db)
     found = result.filters[best].detections
-    heading = f"{count(len(found), 'detection')} under {best.upper()}"
+    heading = f"{counted(len(found), 'detection')} under {best.upper()}"
     if len(found) > _LISTED:
         heading += f", of which the strongest {_LISTED}"
     if found:
@@ -91,11 +92,6 @@ def all_warnings(outcome: Result | Experiment) -> list[str]:
     return [*outcome.warnings, *(f"{', '.join(whose[text])}: {text}" for text in whose)]
 
 
-def count(number: int, noun: str) -> str:
-    """Return a number with its noun, in the plural where needed."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def note_lines(notes: Iterable[str]) -> list[str]:
     """Return a capture's notes as lines for a terminal, each marked so that none reads as ours."""
     lines = (line for note in notes for line in note.splitlines())
@@ -108,7 +104,9 @@ def _summary(result: Result) -> str:
         source += f" on {result.channels} channels"
     if result.settings.coherent:
         source += " in one dwell"
-    text = f"{count(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
+    text = (
+        f"{counted(result.observations, 'observation')}{source}, SNR_in {result.snr_in_db:.2f} dB"
+    )
     if result.residual_snr_db is not None:
         text += f", {result.residual_snr_db:.1f} dB after cancelling"
     return text

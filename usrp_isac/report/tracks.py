@@ -7,8 +7,9 @@ import numpy as np
 from usrp_isac.errors import require
 from usrp_isac.processor.tracks import COLUMNS, Track, Tracking
 from usrp_isac.report.export import write_csv
-from usrp_isac.report.tables import count, table
+from usrp_isac.report.tables import table
 from usrp_isac.support import files
+from usrp_isac.support.wording import counted
 
 _LISTED = 20
 
@@ -16,9 +17,9 @@ _LISTED = 20
 def track_table(tracking: Tracking) -> str:
     """Return how the capture was cut, and where the longest tracks begin and end."""
     summary = (
-        f"{count(len(tracking.tracks), 'track')} within {tracking.max_range_m:.0f} m, over "
+        f"{counted(len(tracking.tracks), 'track')} within {tracking.max_range_m:.0f} m, over "
         f"{tracking.duration_s:.3g} s in {tracking.dwells} dwells of "
-        f"{count(tracking.dwell_frames, 'frame')}, each resolving "
+        f"{counted(tracking.dwell_frames, 'frame')}, each resolving "
         f"{tracking.velocity_cell_mps:.3g} m/s"
     )
     if not tracking.tracks:

@@ -36,6 +36,7 @@ from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.tones import LEAST_SYMBOLS
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.wording import counted
 
 # Integers read with the wrong sign lie near full scale, and still correlate.
 _LOUD, _BETTER = 0.6, 1.1
@@ -170,7 +171,7 @@ def _gap_warnings(received: Recording) -> Iterator[str]:
     name, after_gaps = received.path.name, received.spans[1:]
     if after_gaps:
         yield (
-            f"{name} has {len(after_gaps)} gap{'s' * (len(after_gaps) > 1)}, the first at sample "
+            f"{name} has {counted(len(after_gaps), 'gap')}, the first at sample "
             f"{after_gaps[0].samples.start}; frames that a gap cuts are left out"
         )
     if not all(span.exact for span in after_gaps):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from usrp_isac.errors import CaptureError, require_between
+from usrp_isac.support.wording import counted
 
 MAX_CHANNELS = 1024
 
@@ -47,7 +48,7 @@ class Request:
             return 0
         if self.antennas > 1:
             raise CaptureError(
-                f"{self.path}: holds {count} channel{'s' * (count > 1)}, but array.positions_m has "
+                f"{self.path}: holds {counted(count, 'channel')}, but array.positions_m has "
                 f"{self.antennas} antennas; give one position for each channel, or take one "
                 f"channel with {self.flag('channel')}"
             )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac.backends import open_to_listen
 from usrp_isac.capture.raw_recording import RawRecording, recording_paths
 from usrp_isac.capture.samples import count_clipped, one_channel, to_complex
 from usrp_isac.config import Config
@@ -16,7 +17,6 @@ from usrp_isac.errors import RadioError, require_between
 from usrp_isac.estimation.spectrum import SEGMENTS, Interferer, Spectrum
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.receiver import open_to_listen
 from usrp_isac.support.arrays import energy, to_db
 from usrp_isac.support.progress import Progress, silent
 

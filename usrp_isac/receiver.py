@@ -4,12 +4,12 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from usrp_isac.backends import open_radio
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, load_calibration
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.notes import as_notes
@@ -17,15 +17,13 @@ from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.reference import Reference, index_dtype
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
-from usrp_isac.errors import RadioError, require
+from usrp_isac.errors import require
 from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
 from usrp_isac.radio.protocol import Radio
-from usrp_isac.radio.simulator.radio import LoopbackRadio
-from usrp_isac.radio.usrp.radio import UsrpRadio
 from usrp_isac.recorder import Recorder, StoredBurst
 from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import schema
-from usrp_isac.support.arrays import ComplexArray, from_db
+from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.transmitter import SentFrame, Transmitter
@@ -68,78 +66,6 @@ def capture_bytes(config: Config, codebook: Codebook) -> int:
     tails = 0 if config.radio.backend == "loopback" else bursts * MAX_DELAY_SAMPLES
     samples = config.observations * waveform.frame_samples + tails
     return 4 * config.channels * samples + config.observations * indices
-
-
-def open_radio(config: Config, *, transmit: bool, each: str = "capture") -> Radio:
-    """Return the configured radio, tuned. A real one is not touched without `transmit`."""
-    if config.radio.backend == "usrp":
-        require_transmit(config, transmit, each=each)
-    return _open(config, config.burst_frames * config.waveform.frame_samples, transmit)
-
-
-def open_to_listen(config: Config) -> Radio:
-    """Return the configured radio, tuned, and unable to transmit."""
-    return _open(config, 0, transmit=False)
-
-
-def _open(config: Config, burst_samples: int, transmit: bool) -> Radio:
-    waveform = config.waveform
-    if config.radio.backend == "loopback":
-        return LoopbackRadio(
-            config.scene,
-            carrier_hz=waveform.carrier_hz,
-            sample_rate_hz=waveform.sample_rate_hz,
-            tx_power=from_db(-config.backoff_db),
-            occupancy=float(waveform.used.sum()) / waveform.fft_size,
-            rng=np.random.default_rng([config.seed, 0]),
-            positions_m=config.array.positions_m if config.array else (0.0,),
-        )
-    if config.radio.backend == "remote":
-        return _open_remote(config, burst_samples, transmit)
-    longest = burst_samples and burst_samples + MAX_DELAY_SAMPLES
-    return UsrpRadio(replace(config.radio, rx=config.rx), waveform, longest=longest)
-
-
-def _open_remote(config: Config, burst_samples: int, transmit: bool) -> Radio:
-    from usrp_isac.radio.remote.radio import RemoteRadio
-    from usrp_isac.radio.remote.requests import Open
-
-    # Only the server knows whether its radio is real, so it is the one to ask for `transmit`.
-    request = Open(
-        waveform=config.waveform,
-        tx=config.radio.tx,
-        rx=config.radio.rx,
-        backoff_db=config.backoff_db,
-        seed=config.seed,
-        burst_samples=burst_samples,
-        transmit=transmit,
-        retries=config.radio.retries,
-        positions_m=config.array.positions_m if config.array and config.channels > 1 else (),
-    )
-    return RemoteRadio(config.radio, request)
-
-
-def require_transmit(config: Config, transmit: bool, *, each: str = "capture") -> None:
-    """Refuse to go on without `transmit`, saying what a real radio would send."""
-    if not transmit:
-        raise RadioError(
-            f"nothing was sent: a real radio emits only with --transmit. It would send "
-            f"{describe_emission(config, each=each)}. Check that you may use this band, and that a "
-            "cable loopback has 30 dB of attenuation or more"
-        )
-
-
-def describe_emission(config: Config, *, each: str = "capture") -> str:
-    """Return the frequency, the bandwidth, the gain and the duration of one capture's signal."""
-    waveform, retries = config.waveform, config.radio.retries
-    duration_ms = config.observations * waveform.frame_duration_s * 1e3
-    longest = f", or up to {(1 + retries) * duration_ms:.6g} ms with radio.retries at {retries}"
-    return (
-        f"{waveform.subcarriers * waveform.subcarrier_spacing_hz / 1e6:.6g} MHz of bandwidth on a "
-        f"carrier of {waveform.carrier_hz / 1e9:.9g} GHz, at a TX gain of "
-        f"{config.radio.tx.gain_db:g} dB, for {duration_ms:.6g} ms in each {each}"
-        f"{longest if retries else ''}"
-    )
 
 
 def record(

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from usrp_isac.backends import open_radio, open_to_listen, require_transmit
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, require
 from usrp_isac.radio.remote.limits import EmissionLimits
@@ -12,7 +13,6 @@ from usrp_isac.radio.remote.loan import Permit
 from usrp_isac.radio.remote.requests import Open
 from usrp_isac.radio.remote.server import Server, radio_server
 from usrp_isac.radio.settings import Port
-from usrp_isac.receiver import open_radio, open_to_listen, require_transmit
 from usrp_isac.support.files import PathLike
 
 

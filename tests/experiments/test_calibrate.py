@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac import Config, IsacError, Scene, Target, Waveform, process_capture, receiver
+from usrp_isac import Config, IsacError, Scene, Target, Waveform, process_capture
 from usrp_isac import record_capture as record
 from usrp_isac.capture.calibration import Calibration, load_calibration
 from usrp_isac.experiments.calibrate import calibrate_radio
+from usrp_isac.radio.simulator.radio import LoopbackRadio
 
 METRES = physics.C / 2e8
 # Symmetric about its middle tap, which is thus its delay: 1.0 at the carrier, 0.2 at the edges.
@@ -33,13 +34,13 @@ def filtering(monkeypatch):
     """Puts a filter into the simulated transmitter."""
 
     def install(taps):
-        burst = receiver.LoopbackRadio.burst
+        burst = LoopbackRadio.burst
 
         def filtered(radio, blocks, length):
             samples = np.convolve(np.concatenate(list(blocks)), taps)[:length]
             return burst(radio, [samples.astype(np.complex64)], length)
 
-        monkeypatch.setattr(receiver.LoopbackRadio, "burst", filtered)
+        monkeypatch.setattr(LoopbackRadio, "burst", filtered)
 
     return install
 

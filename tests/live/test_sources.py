@@ -9,13 +9,13 @@ import pytest
 
 from tests.test_receiver import FRAME, Meddler
 from usrp_isac import load_codebook, open_capture
+from usrp_isac.backends import open_radio
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.live import recording, sources
 from usrp_isac.live.batch import Level, measure_level
 from usrp_isac.live.sources import radio_batches, replayed_batches
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.receiver import open_radio
 from usrp_isac.support.files import to_json
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from tests import physics
 from usrp_isac import Config, Scene, Target
+from usrp_isac.backends import open_radio
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.receiver import open_radio
 
 DELAY = 37
 RANGE_M = DELAY * physics.C / 2e8

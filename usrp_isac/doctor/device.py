@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from usrp_isac.backends import describe_emission, open_radio, open_to_listen
 from usrp_isac.capture.calibration import calibration_warnings, load_calibration
 from usrp_isac.capture.channel_phases import standing_doubt
 from usrp_isac.capture.metadata import Fault
@@ -16,7 +17,6 @@ from usrp_isac.errors import IsacError
 from usrp_isac.radio.protocol import Radio, Samples
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.radio.usrp.radio import UsrpRadio
-from usrp_isac.receiver import describe_emission, open_radio, open_to_listen
 
 _STREAM_S = 0.25
 _LINK_REMEDY = "set MTU 9000, raise the socket buffers and the NIC's rings, and use a direct cable"

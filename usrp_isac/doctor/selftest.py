@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from usrp_isac import __version__
+from usrp_isac.backends import require_transmit
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.config import Config
@@ -22,7 +23,6 @@ from usrp_isac.experiments.experiment import run_experiment
 from usrp_isac.processor.result import Result
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.usrp.bindings import uhd_version
-from usrp_isac.receiver import require_transmit
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import evenly_spaced
 from usrp_isac.support.progress import Progress, silent

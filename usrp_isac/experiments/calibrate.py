@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from usrp_isac.backends import open_radio
 from usrp_isac.capture.alignment import TEMPLATE_SYMBOLS, find
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, Calibration, load_calibration
 from usrp_isac.capture.reader import Capture
@@ -29,7 +30,7 @@ from usrp_isac.experiments.reference_path import (
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.receiver import capture_bytes, open_radio, record
+from usrp_isac.receiver import capture_bytes, record
 from usrp_isac.shaping.codebook import load_codebook
 from usrp_isac.support import files
 from usrp_isac.support.arrays import ComplexArray, from_db, power, to_db

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+from usrp_isac.backends import open_radio, require_transmit
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
@@ -14,14 +15,7 @@ from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, obstacle
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.receiver import (
-    burst_blocks,
-    capture_bytes,
-    new_metadata,
-    new_transmitter,
-    open_radio,
-    require_transmit,
-)
+from usrp_isac.receiver import burst_blocks, capture_bytes, new_metadata, new_transmitter
 from usrp_isac.recorder import Recorder
 from usrp_isac.shaping.codebook import Codebook
 

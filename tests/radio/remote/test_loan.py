@@ -10,12 +10,12 @@ import pytest
 
 from tests.processes import ANY_PORT, until
 from usrp_isac import Config, IsacError
+from usrp_isac.backends import open_radio
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
 from usrp_isac.radio.remote.loan import Permit
 from usrp_isac.radio.remote.server import radio_server
 from usrp_isac.radio.settings import RadioConfig
-from usrp_isac.receiver import open_radio
 
 BLOCK, PAIRS = np.full(100, 0.25, np.complex64), np.ones((100, 2), np.int16)
 

@@ -23,10 +23,10 @@ from .processor.result import FilterResult as FilterResult
 from .processor.result import Result as Result
 from .radar.cfar import cfar_threshold as cfar_threshold
 from .radar.channel import channel_estimate as channel_estimate
+from .radar.channel import range_doppler as range_doppler
 from .radar.detection import detect as detect
 from .radar.geometry import Detection as Detection
 from .radar.map import RangeDopplerMap as RangeDopplerMap
-from .radar.map import range_doppler as range_doppler
 from .radio.settings import Port as Port
 from .radio.settings import RadioConfig as RadioConfig
 from .radio.simulator.impairments import Impairments as Impairments

@@ -1,4 +1,6 @@
-"""The channel estimate, from arrays of received and sent symbols."""
+"""The channel estimate and its range-Doppler map, from a caller's own arrays."""
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,8 +8,17 @@ from numpy.typing import ArrayLike
 from usrp_isac.errors import require, require_between
 from usrp_isac.estimation.snr import estimate_powers
 from usrp_isac.ofdm.filters import filter_key
+from usrp_isac.ofdm.frames import as_frames
 from usrp_isac.ofdm.symbols import Symbols
-from usrp_isac.support.arrays import ComplexArray, as_numbers, from_db, rms
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.geometry import Geometry
+from usrp_isac.radar.map import RangeDopplerMap, floor_of
+from usrp_isac.radar.point_spread import PointSpread
+from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
+from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.sparse import SparseSpread, is_sparse
+from usrp_isac.radar.windows import window_weights
+from usrp_isac.support.arrays import ComplexArray, IntArray, as_numbers, from_db, power, rms
 
 
 def channel_estimate(
@@ -43,3 +54,60 @@ def channel_estimate(
         require_between("the SNR in dB", snr_db, -100, 200)
         snr = from_db(snr_db)
     return Symbols(x).channel_estimate(y, name, snr) / scale
+
+
+def range_doppler(
+    channel: ArrayLike,
+    waveform: Waveform,
+    *,
+    window: str = "none",
+    max_range_m: float | None = None,
+    coherent: bool = False,
+) -> RangeDopplerMap:
+    """Return the frames' mean of |Σ w[m]·w[k]·H[m, k]·exp(j2π(mp/M + kq/K))|², for unit-energy w.
+
+    Row p is the range rate p·λ/2T, for frames of duration T. Column q is the range q·c/2B.
+
+    Args:
+        channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`.
+        waveform: The numerology.
+        window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
+        max_range_m: Where the map ends.
+        coherent: Transform back-to-back frames together, for a finer velocity resolution.
+
+    >>> rd_map = isac.range_doppler(np.ones((100, 1024)), isac.Waveform(), max_range_m=30)
+    >>> print(rd_map, round(rd_map.power.max()))
+    <RangeDopplerMap: 100 velocities × 29 ranges, 1 looks> 102400
+    """
+    frames = as_frames("channel", channel, waveform) * waveform.used
+    require(bool(frames.any()), "channel holds only zeros; give a channel estimate")
+    window = Settings(window=window, max_range_m=max_range_m).window
+    frames = frames if 1e-6 < (level := rms(frames)) < 1e6 else frames / level
+    frames, transform = frames.astype(np.complex64), RangeDoppler(waveform, window, max_range_m)
+    over_time, used = transform.over_time, frames != 0
+    if coherent:
+        over_time = window_weights(window, used[..., 0].size).reshape(len(frames), -1)
+        spectra = dwell_map(transform.range_profiles(frames), over_time, waveform)[None]
+    else:
+        spectra = transform(frames)
+    mean = power(spectra).mean(axis=0, dtype=float)
+    in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
+    usage = used.mean(axis=0)
+    windows = np.atleast_2d(over_time), transform.over_band
+    return RangeDopplerMap(
+        mean,
+        partial(_pick, spectra),
+        Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
+        noise_floor=floor_of(mean[:, : transform.shown], len(spectra)),
+        looks=len(spectra),
+        window=window,
+        point_spread=(PointSpread(in_time.ravel()), PointSpread(in_band)),
+        duration_s=len(frames) * waveform.frame_duration_s,
+        coherent=coherent,
+        sparse=SparseSpread(usage, usage, *windows) if is_sparse(usage, usage) else None,
+    )
+
+
+def _pick(spectra: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
+    """Return some cells of complex maps of shape (looks, velocities, ranges)."""
+    return spectra[:, rows, columns]

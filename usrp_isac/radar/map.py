@@ -2,24 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_floor
-from usrp_isac.ofdm.frames import as_frames
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.angle import Arrival
 from usrp_isac.radar.geometry import Detection, Geometry
 from usrp_isac.radar.notch import behind_notch
 from usrp_isac.radar.point_spread import PointSpread
-from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
-from usrp_isac.radar.settings import Settings
-from usrp_isac.radar.sparse import SparseSpread, is_sparse
-from usrp_isac.radar.windows import independent_spacing, window_weights
-from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, power, rms, to_db
+from usrp_isac.radar.sparse import SparseSpread
+from usrp_isac.radar.windows import independent_spacing
+from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, to_db
 
 # A target that crosses less than this many range cells is a point.
 _LEAST_MIGRATION = 0.5
@@ -230,63 +224,6 @@ class RangeDopplerMap:
         return MapPeak(cell, row, column, level, smear)
 
 
-def pick(spectra: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
-    """Return some cells of complex maps of shape (looks, velocities, ranges)."""
-    return spectra[:, rows, columns]
-
-
 def floor_of(power_map: RealArray, looks: float) -> float:
     """Return a map's noise floor, which for a noiseless one is single precision's rounding."""
     return max(noise_floor(power_map, looks=looks), 1e-18 * float(power_map.max()), 1e-300)
-
-
-def range_doppler(
-    channel: ArrayLike,
-    waveform: Waveform,
-    *,
-    window: str = "none",
-    max_range_m: float | None = None,
-    coherent: bool = False,
-) -> RangeDopplerMap:
-    """Return the frames' mean of |Σ w[m]·w[k]·H[m, k]·exp(j2π(mp/M + kq/K))|², for unit-energy w.
-
-    Row p is the range rate p·λ/2T, for frames of duration T. Column q is the range q·c/2B.
-
-    Args:
-        channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`.
-        waveform: The numerology.
-        window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
-        max_range_m: Where the map ends.
-        coherent: Transform back-to-back frames together, for a finer velocity resolution.
-
-    >>> rd_map = isac.range_doppler(np.ones((100, 1024)), isac.Waveform(), max_range_m=30)
-    >>> print(rd_map, round(rd_map.power.max()))
-    <RangeDopplerMap: 100 velocities × 29 ranges, 1 looks> 102400
-    """
-    frames = as_frames("channel", channel, waveform) * waveform.used
-    require(bool(frames.any()), "channel holds only zeros; give a channel estimate")
-    window = Settings(window=window, max_range_m=max_range_m).window
-    frames = frames if 1e-6 < (level := rms(frames)) < 1e6 else frames / level
-    frames, transform = frames.astype(np.complex64), RangeDoppler(waveform, window, max_range_m)
-    over_time, used = transform.over_time, frames != 0
-    if coherent:
-        over_time = window_weights(window, used[..., 0].size).reshape(len(frames), -1)
-        spectra = dwell_map(transform.range_profiles(frames), over_time, waveform)[None]
-    else:
-        spectra = transform(frames)
-    mean = power(spectra).mean(axis=0, dtype=float)
-    in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
-    usage = used.mean(axis=0)
-    windows = np.atleast_2d(over_time), transform.over_band
-    return RangeDopplerMap(
-        mean,
-        partial(pick, spectra),
-        Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
-        noise_floor=floor_of(mean[:, : transform.shown], len(spectra)),
-        looks=len(spectra),
-        window=window,
-        point_spread=(PointSpread(in_time.ravel()), PointSpread(in_band)),
-        duration_s=len(frames) * waveform.frame_duration_s,
-        coherent=coherent,
-        sparse=SparseSpread(usage, usage, *windows) if is_sparse(usage, usage) else None,
-    )

@@ -5,9 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.kernel.conftest import textbook_grid, waveforms
-from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel, Timing
+from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.clutter import fit_runs
 from usrp_isac.processor.filter_bank import FilterBank
 from usrp_isac.processor.stream import FrameStream

@@ -6,8 +6,9 @@ import numpy as np
 
 from tests import physics
 from usrp_isac import Waveform
-from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.tracks import track_stream
 from usrp_isac.radar.settings import Settings

@@ -13,9 +13,10 @@ from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
 from usrp_isac.capture.samples import full_scale, one_channel, read_rows, to_complex
 from usrp_isac.errors import require_between
-from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.support.arrays import ComplexArray, IntArray, phasors
 
 _Frames = TypeVar("_Frames", bound="StoredFrames")

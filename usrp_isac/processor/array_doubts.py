@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from usrp_isac.ofdm.frames import Timing
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.radar.antennas import LineArray
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 

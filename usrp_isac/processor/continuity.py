@@ -12,7 +12,7 @@ import numpy as np
 
 from usrp_isac.errors import CaptureError
 from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
-from usrp_isac.ofdm.frames import Timing
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray, power

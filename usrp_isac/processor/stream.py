@@ -9,7 +9,8 @@ from typing import TypeVar
 from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError, require
-from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import in_order, thread_count
 

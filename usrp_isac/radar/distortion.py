@@ -9,7 +9,8 @@ import scipy.fft
 
 from usrp_isac.estimation.noise import noise_ceiling, noise_floor
 from usrp_isac.estimation.tones import to_cells
-from usrp_isac.ofdm.frames import FrameBlock, Timing
+from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.radar.windows import unit_window
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usrp_isac.ofdm.frames import Timing
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.support.arrays import ComplexArray, RealArray, phasors
 
 # Which of the response and its derivative each coefficient has, in time and over the band.

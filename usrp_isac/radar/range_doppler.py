@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.estimation.tones import steering, to_cells
-from usrp_isac.ofdm.frames import Timing
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.windows import unit_window, window_weights
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, padded

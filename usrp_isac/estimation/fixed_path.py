@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac.estimation.tones import band_taper
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.support.arrays import ComplexArray, RealArray, power, to_db
@@ -43,9 +44,7 @@ def range_profiles(block: FrameBlock, ranges_m: RealArray) -> ComplexArray:
     waveform, sent = block.timing.waveform, block.sent[:, None]
     energies = np.maximum(power(sent).sum(axis=2), 1e-20)
     responses = (block.received * sent.conj()).sum(axis=2) / energies
-    first, last = np.flatnonzero(waveform.used)[[0, -1]]
-    window = np.zeros(waveform.subcarriers)
-    window[first : last + 1] = np.blackman(last - first + 3)[1:-1]
+    window = band_taper(waveform.used, np.blackman)
     offsets_hz = waveform.band * waveform.subcarrier_spacing_hz
     turns = np.exp(2j * np.pi * np.outer(offsets_hz, 2 * ranges_m / SPEED_OF_LIGHT_MPS))
     return np.asarray(responses @ (window[:, None] * turns) / window.sum())

@@ -5,11 +5,12 @@ c cells, and every transform to range or velocity is an inverse DFT.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
 
-from usrp_isac.support.arrays import ComplexArray, RealArray, power
+from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 OVERSAMPLING = 16
 
@@ -24,6 +25,13 @@ def to_cells(
 ) -> ComplexArray:
     """Return Σ x[n]·exp(j2π·p·n/size) for each cell p. `spoil` lets it reuse the input's memory."""
     return np.asarray(scipy.fft.ifft(series, size, axis, norm="forward", overwrite_x=spoil))
+
+
+def band_taper(used: BoolArray, window: Callable[[int], RealArray]) -> RealArray:
+    """Return a window such as `np.hanning` from the first used subcarrier to the last, else 0."""
+    first, last = np.flatnonzero(used)[[0, -1]]
+    # numpy's windows end in zeros, which would waste the two outer subcarriers.
+    return np.pad(window(last - first + 3)[1:-1], (first, len(used) - 1 - last))
 
 
 def strongest_tone(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from usrp_isac.estimation.offsets import Offsets
+from usrp_isac.estimation.tones import band_taper
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, RealArray, energy, phasors, power
 
@@ -84,9 +85,7 @@ def sight_path(
     symbols = np.flatnonzero(sent.any(axis=1))
     sent, times = sent[symbols], waveform.body_starts[symbols] + waveform.fft_size / 2
     # A Hann taper over the used band keeps other paths, and above all moving ones, out.
-    first, last = np.flatnonzero(sent.any(axis=0))[[0, -1]]
-    taper = np.zeros(waveform.subcarriers, np.float32)
-    taper[first : last + 1] = np.hanning(last - first + 3)[1:-1]
+    taper = band_taper(np.asarray(sent.any(axis=0)), np.hanning).astype(np.float32)
     weights = taper / (power(sent) + np.float32(_LOADING))
     channel, gains = received[symbols] * sent.conj() * weights, power(sent) * weights
     in_time, in_band = gains.sum(axis=1, dtype=float), gains.sum(axis=0, dtype=float)
@@ -98,7 +97,7 @@ def sight_path(
     )
 
     steps = np.arange(-reach * _STEPS_A_CELL, reach * _STEPS_A_CELL + 1)
-    lags = steps / _STEPS_A_CELL * waveform.fft_size / (last - first + 1)
+    lags = steps / _STEPS_A_CELL * waveform.fft_size / np.count_nonzero(taper)
     shifts = _SHIFT_CELLS / aperture if len(symbols) > 1 else np.zeros(1)
     beams, turns = phasors(np.outer(frequencies, lags)), phasors(-np.outer(shifts, times - centre))
     lines = channel @ beams

@@ -27,7 +27,7 @@ from usrp_isac.radar.clutter_residue import without_residue
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.interference import screen_floors
-from usrp_isac.radar.place_error import Floor, interpolation_errors, with_errors
+from usrp_isac.radar.place_error import with_floor_errors
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing
@@ -129,8 +129,7 @@ class MoverDetector:
         profile = power(self._transform.range_profiles(responses)).mean(axis=0)
         static = profile * each.moments.mean**2 * rd_map.point_spread[0].gain
         peaks = without_residue(rd_map, detect_peaks(rd_map, self._settings), static)
-        floor = Floor(np.zeros(len(peaks)), np.full(len(peaks), rd_map.noise_floor))
-        peaks = with_errors(peaks, interpolation_errors(rd_map, peaks, floor, len(parts)))
+        peaks = with_floor_errors(rd_map, peaks, len(parts))
         return DwellDetections(
             float(timing.starts_s[0]) + timing.duration_s / 2,
             list(map(rd_map.describe, from_cells(each, peaks, self.array))),

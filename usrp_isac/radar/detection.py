@@ -17,7 +17,7 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.radar.cfar import cfar_threshold, os_factor, training_level
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
-from usrp_isac.radar.place_error import Floor, interpolation_errors, with_errors
+from usrp_isac.radar.place_error import with_floor_errors
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing, noise_correlation
 from usrp_isac.support.arrays import IntArray, RealArray
@@ -74,8 +74,7 @@ def detect(
     """
     require(isinstance(rd_map, RangeDopplerMap), "rd_map is no map; make one with range_doppler")
     peaks = detect_peaks(rd_map, Settings(cfar=method, pfa=pfa, guard=guard, train=train))
-    floor = Floor(np.zeros(len(peaks)), np.full(len(peaks), rd_map.noise_floor))
-    peaks = with_errors(peaks, interpolation_errors(rd_map, peaks, floor, round(rd_map.looks)))
+    peaks = with_floor_errors(rd_map, peaks, round(rd_map.looks))
     return sorted(map(rd_map.describe, peaks), key=lambda found: -found.snr_db)
 
 

@@ -61,6 +61,14 @@ def with_errors(peaks: Sequence[MapPeak], errors: RealArray) -> list[MapPeak]:
     ]
 
 
+def with_floor_errors(
+    rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], looks: int
+) -> list[MapPeak]:
+    """Return peaks with their `interpolation_errors`, taking all of the map's floor for noise."""
+    floor = Floor(np.zeros(len(peaks)), np.full(len(peaks), rd_map.noise_floor))
+    return with_errors(peaks, interpolation_errors(rd_map, peaks, floor, looks))
+
+
 def interpolation_errors(
     rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], floor: Floor, looks: int
 ) -> RealArray:

@@ -12,9 +12,7 @@ from usrp_isac.cli import console, options, processing
 @click.argument(
     "captures", nargs=-1, required=True, type=options.PATH, metavar="CAPTURE CAPTURE..."
 )
-@click.option(
-    "-o", "--output", type=options.PATH, metavar="DIR", help="Save the result, arrays and figures."
-)
+@processing.folder
 @processing.all_options
 @options.as_json
 def command(
@@ -26,13 +24,10 @@ def command(
     **settings: Any,
 ) -> None:
     """Give the gain of existing captures over the first, as `run` does."""
-    from usrp_isac import compare_captures, save_report
+    from usrp_isac import compare_captures
 
     processing.require_output(output, mat, settings)
     with console.progress_bars() as progress:
         experiment = compare_captures(captures, progress=progress, **settings)
-    footer = "Add -o DIR to save arrays and figures."
-    if output is not None:
-        written = save_report(experiment, output, plots=not no_plots, mat=mat)
-        footer = console.list_files(output, written)
+    footer = processing.save(experiment, output, mat=mat, no_plots=no_plots)
     console.show_experiment(experiment, footer, as_json=as_json)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from usrp_isac.cli import options
+from usrp_isac.cli import console, options
 from usrp_isac.errors import require
+
+if TYPE_CHECKING:
+    from usrp_isac import Experiment, Result
 
 _Command = Callable[..., None]
 
@@ -66,6 +69,9 @@ _MAP = (
         help="Ignore the processing section of the capture or the configuration.",
     ),
 )
+folder = click.option(
+    "-o", "--output", type=options.PATH, metavar="DIR", help="Save the result, arrays and figures."
+)
 _FILES = (
     _flag("--range-time", help="Also save range against time."),
     _number(
@@ -97,3 +103,12 @@ def require_output(output: Path | None, mat: bool, settings: dict[str, Any]) -> 
         output is not None or not writes,
         "--mat, --range-time and --spectrogram write files; add -o DIR",
     )
+
+
+def save(found: "Result | Experiment", output: Path | None, *, mat: bool, no_plots: bool) -> str:
+    """Save the report if there is a folder for it, and return the lines that say so."""
+    from usrp_isac import save_report
+
+    if output is None:
+        return "Add -o DIR to save arrays and figures."
+    return console.list_files(output, save_report(found, output, plots=not no_plots, mat=mat))

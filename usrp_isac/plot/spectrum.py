@@ -1,5 +1,7 @@
 """The figure of what `listen` heard."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 
 from usrp_isac.listening import Survey
@@ -20,8 +22,8 @@ def spectrum(survey: Survey, ax: Axes) -> None:
     ax.axhline(survey.floor_dbfs_per_hz, color="0.2", linestyle=":", label="Noise floor")
     for number, each in enumerate(survey.interferers[:_MOST_LABELS], 1):
         top = each.frequency_hz / 1e6, survey.floor_dbfs_per_hz + each.over_floor_db
-        style = {"textcoords": "offset points", "ha": "center", "color": DETECTED}
-        ax.annotate(str(number), top, (0, 4), **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "color": DETECTED}
+        ax.annotate(str(number), top, (0, 4), **style)
     low_db = survey.floor_dbfs_per_hz - 10
     ax.set(xlim=mhz[[0, -1]], ylim=(low_db, max(peak_db.max() + 8, low_db + 30)))
     ax.set(xlabel="Frequency (MHz)", ylabel="Power density (dBFS/Hz)")

@@ -12,15 +12,23 @@ from .experiments.calibrate import calibrate_radio as calibrate_radio
 from .experiments.comparison import Experiment as Experiment
 from .experiments.comparison import compare_captures as compare_captures
 from .experiments.experiment import run_experiment as run_experiment
+from .generator import Generated as Generated
+from .generator import generate_samples as generate_samples
 from .ofdm.modem import demodulate as demodulate
 from .ofdm.modem import modulate as modulate
 from .ofdm.waveform import Waveform as Waveform
+from .payload.decoder import decode_recording as decode_recording
+from .payload.delivery import Delivery as Delivery
+from .payload.source import Payload as Payload
 from .processor.api import process_capture as process_capture
 from .processor.api import process_symbols as process_symbols
 from .processor.link import Link as Link
 from .processor.link import measure_link as measure_link
 from .processor.result import FilterResult as FilterResult
 from .processor.result import Result as Result
+from .processor.tracks import Track as Track
+from .processor.tracks import Tracking as Tracking
+from .processor.tracks import track_capture as track_capture
 from .radar.cfar import cfar_threshold as cfar_threshold
 from .radar.channel import channel_estimate as channel_estimate
 from .radar.channel import range_doppler as range_doppler
@@ -35,17 +43,9 @@ from .radio.simulator.scene import Scene as Scene
 from .radio.simulator.scene import Target as Target
 from .receiver import record_capture as record_capture
 from .report.export import save_report as save_report
+from .report.tracks import save_tracks as save_tracks
 from .shaping.codebook import Codebook as Codebook
 from .shaping.codebook import load_codebook as load_codebook
 from .shaping.design import design_codebook as design_codebook
 
 __version__: str
-from .generator import Generated as Generated
-from .generator import generate_samples as generate_samples
-from .payload.decoder import decode_recording as decode_recording
-from .payload.delivery import Delivery as Delivery
-from .payload.source import Payload as Payload
-from .processor.tracks import Track as Track
-from .processor.tracks import Tracking as Tracking
-from .processor.tracks import track_capture as track_capture
-from .report.tracks import save_tracks as save_tracks

@@ -23,7 +23,7 @@ def test_run_prints_a_table_and_where_its_figures_are(cli):
     figures = [Path(line.strip()) for line in outcome.stdout.splitlines() if line.endswith(".png")]
     assert len(figures) == 5
     assert all(path.is_file() for path in figures)
-    assert "100%" in outcome.stderr
+    assert "%|" not in outcome.stderr
 
 
 def test_run_saves_what_it_prints_and_its_captures_replay(cli):
@@ -55,7 +55,7 @@ def test_capture_then_process(cli):
         ("process nowhere", "nowhere: no such capture"),
         ("process small.yaml", "is not a capture"),
         ("import --tx a.cf32 --rx b.cf32 --config small.yaml -o out", "b.cf32: no such file"),
-        ("import --tx a.cf32 --rx small.yaml --config small.yaml -o out", "give --datatype"),
+        ("import --tx small.yaml --rx small.yaml --config small.yaml -o out", "give --datatype"),
     ],
 )
 def test_bad_arguments_exit_2_with_the_cause(cli, command, message):

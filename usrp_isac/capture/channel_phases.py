@@ -14,7 +14,7 @@ from usrp_isac.capture.array import Array
 from usrp_isac.capture.calibration import Calibration, changed_settings
 from usrp_isac.estimation.fixed_path import compare, range_profiles
 from usrp_isac.ofdm.frames import FrameBlock
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, RealArray, evenly_spaced
 
 _FRAMES = 16
 # Each of these is an error of about a tenth in the path's complex amplitude.
@@ -91,7 +91,7 @@ def retake_phases(
 
 def sampled_profiles(read: Read, frames: int, ranges_m: RealArray) -> ComplexArray:
     """Return the `range_profiles` of a few frames, spread evenly over so many."""
-    numbers = np.linspace(0, frames - 1, min(frames, _FRAMES)).round().astype(int).tolist()
+    numbers = evenly_spaced(frames, min(frames, _FRAMES))
     return np.concatenate([range_profiles(read([number]), ranges_m) for number in numbers])
 
 

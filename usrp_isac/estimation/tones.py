@@ -35,7 +35,7 @@ def band_taper(used: BoolArray, window: Callable[[int], RealArray]) -> RealArray
 
 
 def strongest_tone(
-    series: ComplexArray, *, near: int = 0, reach: float = math.inf, beyond: float = 0
+    series: ComplexArray, *, near: int = 0, reach: float = math.inf
 ) -> tuple[float, float]:
     """Return the position in cells and the power of the peak in the rows' summed periodograms.
 
@@ -43,7 +43,6 @@ def strongest_tone(
         series: One series, or one in each row.
         near: The cell around which to search.
         reach: How far from it, in cells; by default all round.
-        beyond: Positions nearer to it than this are passed over.
     """
     size = series.shape[-1]
     # Two points a cell fix a power spectrum, so only the rows' sum need be interpolated further.
@@ -55,7 +54,6 @@ def strongest_tone(
     most = round(min(reach, size / 2) * OVERSAMPLING)
     steps = np.arange(-most, most + 1)
     levels = spectrum.take(near * OVERSAMPLING + steps, mode="wrap")
-    levels[np.abs(steps) < beyond * OVERSAMPLING] = 0
     best = near * OVERSAMPLING + int(steps[levels.argmax()])
     return peak_position(spectrum, best) / OVERSAMPLING, float(levels.max())
 

@@ -1,1 +1,1 @@
-"""Communications on arrays: channel estimation, equalisation and symbol decisions."""
+"""Communications on arrays: equalisation, LDPC, the matcher and the frame that carries data."""

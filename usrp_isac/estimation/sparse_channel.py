@@ -79,7 +79,11 @@ def resolve_paths(channel: ComplexArray, used: BoolArray, *, noise_power: float)
 def _refit(
     channel: ComplexArray, used: BoolArray, cells: RealArray
 ) -> tuple[RealArray, ComplexArray]:
-    """Return the best delays near these, and their amplitudes, by variable projection."""
+    """Return the best delays near these, and their amplitudes, by variable projection.
+
+    A filter's edge passes for many paths within a cell. The undamped steps of `paths.fit_paths`
+    do not settle on those, so these are Levenberg-Marquardt's.
+    """
     from scipy.optimize import least_squares
 
     size, wanted = len(channel), channel[used]

@@ -20,7 +20,7 @@ _Part = tuple[list[ComplexArray], dict[int, StaticSums]]
 def fit_runs(
     stream: FrameStream, weights: RealArray | None = None, check: ContinuityCheck | None = None
 ) -> tuple[list[StaticChannel], Continuity]:
-    """Return the static channel of each of the timing's runs, and what a check saw meanwhile.
+    """Return the static channel of each run of continuous phase, and the check's finding.
 
     Args:
         stream: The frames.

@@ -36,7 +36,9 @@ class Continuity:
 
 
 class ContinuityCheck:
-    """Follows the strongest echo of some frames through the others. Threads may share it.
+    """Measures the strongest echo's gain in every frame, to find jumps. Threads may share it.
+
+    The echo's range and Doppler shift are taken from the sampled frames.
 
     Attributes:
         beam: The subcarriers' factors that pick out its range.

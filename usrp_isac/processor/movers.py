@@ -44,7 +44,7 @@ _JUMPS = (
 
 
 class DwellDetections(NamedTuple):
-    """One dwell.
+    """What one dwell shows.
 
     Attributes:
         time_s: Its middle.
@@ -60,7 +60,7 @@ class DwellDetections(NamedTuple):
 
 
 class MoverDetector:
-    """Learns a capture from one dwell, and then detects in any.
+    """Estimates a capture's noise and point spread from one dwell, and then detects in any.
 
     Args:
         stream: All the frames.
@@ -140,7 +140,7 @@ class MoverDetector:
     def _cancelled(
         self, frames: Sequence[int], check: ContinuityCheck | None = None
     ) -> tuple[list[FrameStream], list[StaticChannel], bool]:
-        """Return each channel's frames less its static channel, that, and if a phase jumps."""
+        """Return each channel's frames without clutter, that clutter, and whether a phase jumps."""
         parts = [stream.only(frames) for stream in self._streams]
         weights = dwell_weights(parts[0].timing, self._transform.window)[parts[0].timing.slots]
         fits = [fit_runs(part, weights, check) for part in parts]

@@ -1,6 +1,7 @@
-"""A few frames, spread over the capture, for what the one pass over all of them cannot give.
+"""A few frames, spread over the capture, from which SNR_in and the sent symbols' statistics come.
 
-The Wiener filter needs SNR_in before that pass, and the peaks are known only after it.
+The pass over all frames cannot give these: the Wiener filter needs SNR_in before it, and it keeps
+no phases with which to place a peak between cells.
 """
 
 import math
@@ -25,7 +26,15 @@ _MAX_FRAMES = 512  # `usage` counts them in 16 bits.
 
 
 class Residual(NamedTuple):
-    """Frames, each one's static channel, the rest, its powers, and their mean on a subcarrier."""
+    """What is left of some frames once each has lost its own static channel.
+
+    Attributes:
+        block: The frames.
+        responses: Each one's static channel H, shape (frames, subcarriers).
+        rest: Y − H ⊙ X, shape (frames, symbols, subcarriers).
+        powers: Its squared magnitude.
+        levels: Their mean on each subcarrier.
+    """
 
     block: FrameBlock
     responses: ComplexArray
@@ -66,13 +75,13 @@ class SampledFrames:
 
     @cached_property
     def few(self) -> list[int]:
-        """The indices of fewer frames still, which do for the checks."""
+        """The indices of a subset of `frames`, enough to look for tones and interference."""
         count = min(max(_CHECKED_ELEMENTS // self.usage.size, 1), len(self.frames))
         return [self.frames[(2 * n + 1) * len(self.frames) // (2 * count)] for n in range(count)]
 
     @cached_property
     def residual(self) -> Residual:
-        """What the static channel leaves of those."""
+        """The `few` frames, less their static channels."""
         block = self.block.read(np.searchsorted(self.frames, self.few).tolist())
         responses, rest = split_static(block)
         powers = power(rest)
@@ -81,7 +90,7 @@ class SampledFrames:
 
     @cached_property
     def uneven_excess(self) -> tuple[float, BoolArray]:
-        """The interference in those that only some symbols or subcarriers hold."""
+        """The `uneven_excess` of the residual: interference in only some symbols or subcarriers."""
         return uneven_excess(self.residual.block, self.residual.rest, self.residual.powers)
 
     @cached_property

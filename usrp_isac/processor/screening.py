@@ -28,14 +28,14 @@ _LEAST_KEPT = 1 / 8
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """The last pass.
+    """The maps of all frames that were kept, and what was done to those frames first.
 
     Attributes:
         conditioned: Each receive channel's frames, with their margin and without their tones.
         channels: The same after cancelling.
-        prepared: Those as one.
+        prepared: The first channel, with the mean powers of all.
         integrals: Each filter's map of each channel.
-        kept: Which of all the frames they are.
+        kept: Which of the capture's frames were integrated.
         floors_dbfs: The floor that each of all the frames has shown.
         excess: The share by which uneven floors still raise the mean floor, if notable.
     """

@@ -1,1 +1,1 @@
-"""Radar on arrays: the range-Doppler map, its point-spread function, CFAR and detection."""
+"""Radar on arrays: the range-Doppler map, cancellation, CFAR, detection, azimuth and tracking."""

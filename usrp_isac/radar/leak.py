@@ -27,7 +27,7 @@ _FLAT = 0.4
 
 
 class LeakCanceller:
-    """The near paths of some frames, ready to be taken from any frames of the same site.
+    """Fits the near static paths to some frames, and subtracts them from any of the same site.
 
     Args:
         block: The frames to learn from.

@@ -1,1 +1,1 @@
-"""What every layer uses: array types, safe files, progress, checked parsing and threads."""
+"""What every layer uses: arrays, safe files, progress, checked parsing, threads and wording."""

@@ -10,7 +10,7 @@ import usrp_isac as isac
 from tests import physics
 from tests.processor.frames import WAVEFORM
 from usrp_isac.ofdm.frames import FrameBlock
-from usrp_isac.processor import sample
+from usrp_isac.processor import sampled_frames
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings
@@ -91,7 +91,7 @@ def test_errors_meet_the_cramer_rao_bound_and_are_as_stated(spacing, snr_db, coh
 
 
 def test_an_average_uses_the_frames_that_were_not_sampled(monkeypatch):
-    monkeypatch.setattr(sample, "_ELEMENTS", 1)
+    monkeypatch.setattr(sampled_frames, "_ELEMENTS", 1)
     measured, _ = misses(FOUR[:2], 32, frames=16, trials=8)
     # Two frames of the sixteen would give 2.8 times the bound.
     assert measured / bound(FOUR[:2], 32) == pytest.approx(1, abs=0.3)

@@ -81,3 +81,15 @@ def test_help_loads_nothing_heavy():
     outcome = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Usage: usrp-isac" in outcome.stdout
     assert "numpy" not in outcome.stderr
+
+
+def test_capture_says_which_frames_its_quick_look_saw(cli, monkeypatch):
+    Path("bursts.yaml").write_text(SMALL + "frames_per_burst: 1\nprocessing: {clutter: static}")
+
+    def doubt(name):
+        warnings = cli.json("capture", "bursts.yaml", "-o", name)["warnings"]
+        return next(each for each in warnings if "separate stretches" in each)
+
+    assert doubt("whole").startswith("the phase is not continuous, so clutter is cancelled in 4")
+    monkeypatch.setattr("usrp_isac.experiments.quick_look._ELEMENTS", 3 * 32 * 128)
+    assert doubt("head").startswith("in the first 3 frames, the phase")

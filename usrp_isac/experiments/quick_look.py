@@ -24,4 +24,6 @@ def quick_look(capture: Capture) -> list[str]:
         if len(capture) == 0:
             raise
         return [str(error)]
-    return [warning for warning in result.warnings if warning not in head.warnings]
+    # A warning may count frames, which a reader would take for the whole capture's.
+    scope = f"in the first {len(head)} frames, " if len(head) < len(capture) else ""
+    return [scope + warning for warning in result.warnings if warning not in head.warnings]

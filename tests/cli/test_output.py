@@ -1,6 +1,13 @@
 """What reaches a terminal, a pipe or a log."""
 
+import fcntl
 import json
+import os
+import select
+import struct
+import subprocess
+import sys
+import termios
 import warnings
 from pathlib import Path
 
@@ -39,3 +46,17 @@ def test_a_script_that_the_font_lacks_gives_no_raw_warning(tmp_path):
         with figure_file(tmp_path / "a.png", size=(2, 2)) as figure:
             figure.suptitle("星座")
     assert [str(each.message) for each in caught if "Glyph" in str(each.message)] == []
+
+
+def test_a_terminal_gets_progress_bars():
+    capture = Path(__file__).parents[2] / "captures" / "example"
+    ours, theirs = os.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    command = [sys.executable, "-m", "usrp_isac", "process", str(capture)]
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+    shown = b""
+    while select.select([ours], [], [], 0.2)[0]:
+        shown += os.read(ours, 2**16)
+    os.close(ours)
+    os.close(theirs)
+    assert b"100%" in shown

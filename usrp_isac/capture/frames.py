@@ -3,6 +3,7 @@
 import copy
 import functools
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,10 +12,17 @@ from numpy.typing import NDArray
 from usrp_isac.capture.channel_phases import Phases, retake_phases
 from usrp_isac.capture.clock_track import arrivals, track_of
 from usrp_isac.capture.metadata import RELATIVE, Metadata
-from usrp_isac.capture.samples import full_scale, one_channel, read_rows, to_complex
+from usrp_isac.capture.samples import (
+    INT16_FULL_SCALE,
+    full_scale,
+    one_channel,
+    read_rows,
+    to_complex,
+)
 from usrp_isac.errors import require_between
+from usrp_isac.kernel import InFile
 from usrp_isac.ofdm.frames import FrameBlock
-from usrp_isac.ofdm.modem import RawFrames
+from usrp_isac.ofdm.modem import RawFrames, streams_from_file
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.support.arrays import ComplexArray, IntArray, phasors
@@ -31,6 +39,7 @@ class StoredFrames:
         pairs: Returns every channel's raw I and Q from a position on, for a count of samples.
         symbols: Returns the sent symbols of frames, by their numbers.
         held: How many samples and how many frames of symbols those two have.
+        file: The file that `pairs` reads, if there is one.
 
     Attributes:
         places: Each frame's `number` of symbols, global `start`, `position`, `burst`, and
@@ -47,7 +56,13 @@ class StoredFrames:
         pairs: Callable[[int, int], NDArray[Any]],
         symbols: Callable[[IntArray], Symbols],
         held: tuple[int, int],
+        file: Path | None = None,
     ) -> None:
+        is_plain = not (
+            metadata.carrier_offset_hz or metadata.clock_tracks or metadata.channels > 1
+        )
+        is_plain &= metadata.datatype == "ci16_le" and streams_from_file(metadata.waveform)
+        self._file = file if is_plain else None
         self.metadata, self.waveform = metadata, metadata.waveform
         self._pairs, self._symbols, self._held = pairs, symbols, held[0]
         calibration = metadata.calibration
@@ -68,6 +83,11 @@ class StoredFrames:
     def timing(self) -> Timing:
         """When the frames were sent."""
         return self._timing(self.places)
+
+    @property
+    def stay_in_file(self) -> bool:
+        """Whether `read` leaves the samples for the kernel to read, and gives indices for X."""
+        return self._file is not None and self.metadata.reference == "indices"
 
     def only(self: _Frames, frames: Sequence[int] | slice) -> _Frames:
         """Return some of the frames."""
@@ -103,7 +123,11 @@ class StoredFrames:
 
     def _samples_at(self, places: NDArray[Any]) -> RawFrames:
         waveform, length = self.waveform, self.waveform.frame_samples
-        pairs = read_rows(self._pairs, places["position"], length)
+        read = functools.partial(read_rows, self._pairs, places["position"], length)
+        if self._file:
+            unread = InFile(self._file, places["position"], read)
+            return RawFrames([unread], waveform, INT16_FULL_SCALE, self.margin)
+        pairs = read()
         channels = [one_channel(pairs, number) for number in self.channels]
         if cycles := self.metadata.carrier_offset_hz / waveform.sample_rate_hz:
             turn = np.outer(phasors(-cycles * places["start"]), _ramp(-cycles, length)).ravel()

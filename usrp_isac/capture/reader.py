@@ -50,7 +50,7 @@ class Capture(StoredFrames):
         self._samples = SampleFile(folder / DATA_FILE, metadata.datatype, metadata.channels)
         reference = Reference(folder, metadata)
         held = len(self._samples), reference.frames
-        super().__init__(metadata, self._samples.pairs, reference.symbols, held)
+        super().__init__(metadata, self._samples.pairs, reference.symbols, held, self._samples.path)
         self.codebook, self._usable = reference.codebook, len(self)
 
     def __repr__(self) -> str:

@@ -10,11 +10,12 @@ from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
 from usrp_isac.kernel.noise import standard_normal
 from usrp_isac.kernel.plan import LANES, can_plan
-from usrp_isac.kernel.rows import Rows
+from usrp_isac.kernel.rows import InFile, Rows
 
 __all__ = [
     "LANES",
     "Block",
+    "InFile",
     "Rows",
     "Transform",
     "add_interval",

@@ -5,7 +5,7 @@
 
 /* block.py fills this in. No size is less than LANES. */
 typedef struct {
-    const Rows *rows;
+    Rows *rows;
     long frames, symbols, subcarriers, points, rank;
     const uint16_t *indices; /* [frames][symbols][subcarriers]; none if each has its own point */
     const Complex *sent;     /* [points] */

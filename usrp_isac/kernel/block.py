@@ -39,6 +39,7 @@ class Block(ctypes.Structure):
         correction: ComplexArray,
     ) -> None:
         (frames, symbols, rank), shapes = paths[0].shape, paths[1]
+        self.source = rows
         self.points, self.correction = as_table(points.ravel()), as_table(correction)
         # They are kept here, since the structure holds only their addresses.
         self._held = (

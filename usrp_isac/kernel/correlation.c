@@ -13,8 +13,9 @@ void correlate(const Block *shared, const Complex *correction, const float *weig
     const Block block = *shared;
     const long size = block.subcarriers, rows = block.frames * block.symbols;
     const int32_t *places = block.rows->places;
-    for (long done = 0; done < rows; done += LANES) {
-        long top = within(done, LANES, rows);
+    const long run = block.rows->run;
+    for (long done = 0, top; done < rows; done = top + LANES) {
+        top = done - done % run + within(done % run, LANES, run);
         Reals weight = load_reals(weights + top);
         for (long lane = 0; top + lane < done; lane++)
             weight[lane] = 0; /* The step before has counted it. */

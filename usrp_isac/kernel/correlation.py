@@ -17,6 +17,7 @@ def correlate(
     by_symbol = np.empty((3, block.frames, block.symbols), np.float32)
     tables = block.correction, np.ascontiguousarray(weights, np.float32), as_table(beam)
     library.call("correlate", block, *tables, lanes, by_symbol)
+    block.source.require_read()
     sums = (lanes.reshape(-1, LANES) @ np.ones(LANES, np.float32)).reshape(-1, 4).T.astype(float)
     return (
         (sums[0] + 1j * sums[1], sums[2], float(sums[3].sum())),

@@ -89,3 +89,4 @@ class Transform:
         }
         job = _Job(**{key: library.address(value) for key, value in fields.items()})
         library.call(name, job, *outputs)
+        block.source.require_read()

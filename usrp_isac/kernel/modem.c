@@ -2,13 +2,14 @@
 #include "symbols.h"
 
 /* Fill grid[symbols][kept bins]; neither is less than LANES. `spectra` is room for a transform. */
-void demodulate(const Rows *rows, long symbols, Lanes *spectra, Complex *grid)
+void demodulate(Rows *rows, long symbols, Lanes *spectra, Complex *grid)
 {
-    for (long symbol = 0; symbol < symbols; symbol += LANES) {
-        long top = within(symbol, LANES, symbols);
-        load_symbols(rows, top, (Reals){0} + 1, spectra);
-        store_symbols(rows->plan, spectra, grid + top * rows->plan->kept);
-    }
+    for (long start = 0; start < symbols; start += rows->run)
+        for (long done = 0; done < rows->run; done += LANES) {
+            long top = start + within(done, LANES, rows->run);
+            load_symbols(rows, top, (Reals){0} + 1, spectra);
+            store_symbols(rows->plan, spectra, grid + top * rows->plan->kept);
+        }
 }
 
 /* Copy the entries of a table, which are 4 or 8 bytes wide, in the order of the indices. */

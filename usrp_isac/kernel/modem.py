@@ -20,6 +20,7 @@ def demodulate(rows: Rows) -> ComplexArray:
     """Return the rows' subcarriers, shape (symbols, subcarriers)."""
     grid = np.empty((rows.count, rows.kept), np.complex64)
     library.call("demodulate", rows, rows.count, aligned((rows.size, LANES), np.complex64), grid)
+    rows.require_read()
     return grid
 
 

@@ -86,13 +86,13 @@ class RawFrames:
     """Whole frames that are still to be demodulated.
 
     Attributes:
-        channels: Each receive channel's interleaved I and Q.
+        channels: Each receive channel's interleaved I and Q, or their place if `streams_from_file`.
         waveform: The numerology.
         full_scale: The value that stands for 1.
         margin: How many samples early the FFT window lies.
     """
 
-    channels: Sequence[NDArray[Any]]
+    channels: Sequence[NDArray[Any] | kernel.InFile]
     waveform: Waveform
     full_scale: int = 1
     margin: int = 0
@@ -106,24 +106,28 @@ class RawFrames:
             grid *= waveform.symbol_phases.conj()
         return grid
 
-    def rows(self, pairs: NDArray[Any]) -> kernel.Rows | None:
+    def rows(self, pairs: NDArray[Any] | kernel.InFile) -> kernel.Rows | None:
         """Return a channel's FFT windows for the kernel, if it can demodulate them."""
-        waveform = self.waveform
+        waveform, first = self.waveform, int(self.waveform.band[0])
+        band = range(first, first + waveform.subcarriers)
+        if isinstance(pairs, kernel.InFile):
+            start = waveform.shortest_prefix - self.margin
+            shape = waveform.symbols, waveform.symbol_samples
+            window = range(start, start + waveform.fft_size)
+            return kernel.Rows.of_file(pairs, shape, window, self._scale, band)
         symbols = pairs.size // (2 * waveform.frame_samples) * waveform.symbols
         if not kernel.can_demodulate(symbols, waveform.fft_size, waveform.subcarriers):
             return None
-        first = int(waveform.band[0])
-        band = range(first, first + waveform.subcarriers)
         return kernel.Rows(self._windows(pairs), self._scale, band)
 
     @property
     def _scale(self) -> float:
         return 1 / (self.full_scale * math.sqrt(self.waveform.fft_size))
 
-    def _grid(self, pairs: NDArray[Any]) -> ComplexArray:
+    def _grid(self, pairs: NDArray[Any] | kernel.InFile) -> ComplexArray:
         if (rows := self.rows(pairs)) is not None:
             return kernel.demodulate(rows)
-        windows = self._windows(pairs)
+        windows = self._windows(pairs.read() if isinstance(pairs, kernel.InFile) else pairs)
         body, values = padded(windows.shape[:2]), windows.reshape(len(windows), -1)
         np.multiply(values, self._scale, out=body.view(np.float32), dtype=np.float32)
         spectrum = scipy.fft.fft(body, overwrite_x=True)
@@ -138,6 +142,12 @@ class RawFrames:
         frames = pairs.reshape(-1, 2 * waveform.frame_samples)
         windows = np.lib.stride_tricks.sliding_window_view(frames, 2 * size, 1)
         return windows[:, 2 * (waveform.body_starts - self.margin)].reshape(-1, size, 2)
+
+
+def streams_from_file(waveform: Waveform) -> bool:
+    """Return whether the kernel can take such frames from a file all the way to their maps."""
+    is_plain = waveform.is_even and not waveform.phase_compensation
+    return is_plain and kernel.can_plan(waveform.fft_size, *waveform.grid_shape)
 
 
 def _sidebands(waveform: Waveform) -> list[tuple[slice, slice]]:

@@ -57,7 +57,7 @@ def subtract_runs(stream: FrameStream, channels: Sequence[StaticChannel]) -> Fra
         gains = (runs[:, None, None] == present).repeat(block.timing.waveform.symbols, axis=1)
         return block.without(LowRankChannel(gains.astype(np.complex64), responses[present]))
 
-    return stream.then(step)
+    return stream.then(step, reads_y=False)
 
 
 def _blocks_by_run(stream: FrameStream, batch: range) -> Iterator[tuple[int, range]]:
@@ -69,7 +69,7 @@ def _blocks_by_run(stream: FrameStream, batch: range) -> Iterator[tuple[int, ran
     )
     edges = itertools.pairwise([batch.start, *restarts[first:last], batch.stop])
     for run, ends in enumerate(edges, first):
-        yield from ((run, frames) for frames in stream.cut(range(*ends)))
+        yield from ((run, frames) for frames in stream.cut(range(*ends), for_kernel=True))
 
 
 def _correlate(

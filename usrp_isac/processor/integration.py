@@ -43,7 +43,7 @@ def average(
     totals, each_frame = np.zeros(shape), []
 
     def work(batch: range) -> MapSums:
-        return bank.sum_maps(map(stream.read_parts, stream.cut(batch)), channels)
+        return bank.sum_maps(map(stream.read_parts, stream.cut(batch, for_kernel=True)), channels)
 
     def collect(sums: MapSums) -> None:
         np.add(totals, sums.power, out=totals)
@@ -65,7 +65,7 @@ def dwell(
 
     def work(batch: range) -> None:
         totals, stills = np.empty((2, len(names), len(batch), transform.shown))
-        for frames in stream.cut(batch):
+        for frames in stream.cut(batch, for_kernel=True):
             at = slice(frames.start - batch.start, frames.stop - batch.start)
             for number, lines in enumerate(bank.profiles(stream.read(frames))):
                 profiles[number][slots[frames]] = lines

@@ -19,6 +19,8 @@ _Outcome = TypeVar("_Outcome")
 
 # A block stays in the cache, and a batch of them is worth a thread's turn.
 _BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**18, 64, 64
+# The kernel reads a file in small pieces itself, and each call to it costs Python 0.3 ms.
+_KERNEL_BLOCKS = 10
 
 
 Step = Callable[[FrameBlock, Sequence[int]], FrameBlock]
@@ -34,6 +36,7 @@ class FrameStream:
         name: What messages call them.
         progress: Told of each pass over the frames.
         steps: Each takes a block and its frames' indices, and returns the block changed.
+        reads_y: Whether any of them makes a block work out its Y.
         parts: Each receive channel with steps of its own, once they have been joined.
     """
 
@@ -42,6 +45,7 @@ class FrameStream:
     name: str = "the frames"
     progress: Progress = silent
     steps: tuple[Step, ...] = ()
+    reads_y: bool = False
     parts: tuple["FrameStream", ...] = ()
 
     @classmethod
@@ -79,9 +83,9 @@ class FrameStream:
             block = step(block, frames)
         return block
 
-    def then(self, step: Step) -> "FrameStream":
+    def then(self, step: Step, *, reads_y: bool = True) -> "FrameStream":
         """Return the stream with one more step."""
-        return replace(self, steps=(*self.steps, step))
+        return replace(self, steps=(*self.steps, step), reads_y=self.reads_y or reads_y)
 
     def channels(self) -> list["FrameStream"]:
         """Return a stream for each receive channel."""
@@ -108,9 +112,11 @@ class FrameStream:
         timing = replace(self.timing, margin_samples=samples)
         return replace(self, source=self.source.with_margin(samples), timing=timing)
 
-    def cut(self, frames: range) -> list[range]:
-        """Return the frames of each block."""
-        return [frames[at : at + self._block] for at in range(0, len(frames), self._block)]
+    def cut(self, frames: range, *, for_kernel: bool = False) -> list[range]:
+        """Return the frames of each block, which for the kernel alone need not fit the cache."""
+        stays = isinstance(self.source, StoredFrames) and self.source.stay_in_file
+        size = self._block * (_KERNEL_BLOCKS if for_kernel and stays and not self.reads_y else 1)
+        return [frames[at : at + size] for at in range(0, len(frames), size)]
 
     def blocks(self, stage: str = "read", run: range | None = None) -> Iterator[FrameBlock]:
         """Yield all frames, or a run of them, in order."""

@@ -34,7 +34,8 @@ def blocks(draw):
         "floats": RawFrames([pairs.astype("f4") / 32768], waveform),
         "symbols": y.astype("c8")[:, None],
     }
-    points, indices = normal(300), rng.integers(0, 300, y.shape)
+    count, kind = draw(st.sampled_from([(64, "u1"), (256, "u1"), (300, "u2")]))
+    points, indices = normal(count), rng.integers(0, count, y.shape).astype(kind)
     x = points[indices] * waveform.used
     sent = Symbols.indexed(points, indices, waveform) if draw(st.booleans()) else Symbols(x)
     timing = Timing(waveform, np.arange(FRAMES) * waveform.frame_duration_s, restarts=(2,))

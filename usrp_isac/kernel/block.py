@@ -9,7 +9,8 @@ from usrp_isac.kernel.plan import LANES, aligned
 from usrp_isac.kernel.rows import Rows
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
-_ARRAYS = "indices", "sent", "gains", "shapes", "received"
+_ARRAYS = "indices", "sent", "gains", "shapes", "received", "at"
+_NUMBERS = "frames", "symbols", "subcarriers", "count", "rank", "index_bytes"
 
 
 class Block(ctypes.Structure):
@@ -26,7 +27,7 @@ class Block(ctypes.Structure):
 
     _fields_ = (
         ("rows", ctypes.c_void_p),
-        *((name, ctypes.c_long) for name in ("frames", "symbols", "subcarriers", "count", "rank")),
+        *((name, ctypes.c_long) for name in _NUMBERS),
         *((name, ctypes.c_void_p) for name in _ARRAYS),
     )
 
@@ -39,19 +40,23 @@ class Block(ctypes.Structure):
         correction: ComplexArray,
     ) -> None:
         (frames, symbols, rank), shapes = paths[0].shape, paths[1]
+        if indices is not None:
+            indices = np.ascontiguousarray(indices, "u1" if indices.dtype == "u1" else "u2")
         self.source = rows
         self.points, self.correction = as_table(points.ravel()), as_table(correction)
         # They are kept here, since the structure holds only their addresses.
         self._held = (
             rows,
-            0 if indices is None else np.ascontiguousarray(indices, np.uint16),
+            0 if indices is None else indices,
             self.points,
             as_table(paths[0].transpose(2, 0, 1)),
             as_table(shapes),
             aligned((rows.size, LANES), np.complex64),
+            aligned((rows.kept, LANES), np.uint32),
         )
         first, *arrays = map(library.address, self._held)
-        super().__init__(first, frames, symbols, rows.kept, len(self.points), rank, *arrays)
+        sizes = frames, symbols, rows.kept, len(self.points), rank
+        super().__init__(first, *sizes, 0 if indices is None else indices.itemsize, *arrays)
 
 
 def as_table(values: ComplexArray) -> ComplexArray:

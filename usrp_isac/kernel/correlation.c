@@ -22,7 +22,7 @@ void correlate(const Block *shared, const Complex *correction, const float *weig
         receive(shared, top, (Reals){0} + 1);
         Sums sums = {{{0}, {0}}, {0}, {0}};
         for (long k = 0; k < size; k++) {
-            Lanes x = entries(block.sent, block.indices, top * size + k, size);
+            Lanes x = look_up(block.sent, block.at[k]);
             Lanes y = times(block.received[places[k]], in_every_lane(correction[k]));
             Lanes matched = times(y, conjugate(x));
             Reals sent = power(x);

@@ -95,6 +95,13 @@ INLINE void load_floats(const Complex *top, long stride, Reals factors, Lanes co
         columns[n] = (Lanes){v[2 * n] * factors, v[2 * n + 1] * factors};
 }
 
+/* Widen eight neighbouring indices of one or two bytes each. */
+INLINE Reals load_indices(const void *first, long bytes)
+{
+    return (Reals)(bytes == 1 ? _mm256_cvtepu8_epi32(_mm_loadl_epi64(first))
+                              : _mm256_cvtepu16_epi32(_mm_loadu_si128(first)));
+}
+
 INLINE __m128 two_entries(const Complex *table, long left, long right)
 {
     __m128 one = _mm_castsi128_ps(_mm_loadl_epi64((const __m128i *)&table[left]));
@@ -102,7 +109,7 @@ INLINE __m128 two_entries(const Complex *table, long left, long right)
 }
 
 /* Put one entry of a table in each lane. The gather instructions are no quicker than this. */
-INLINE Lanes look_up(const Complex *table, const long at[LANES])
+INLINE Lanes look_up(const Complex *table, const uint32_t at[LANES])
 {
     Reals a = _mm256_set_m128(two_entries(table, at[4], at[5]), two_entries(table, at[0], at[1]));
     Reals b = _mm256_set_m128(two_entries(table, at[6], at[7]), two_entries(table, at[2], at[3]));

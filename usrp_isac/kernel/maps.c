@@ -21,7 +21,7 @@ typedef struct {
 typedef struct { double peak, mean_log2; } Look;
 
 /* Fill `channel` with the range profiles, under a filter, of the symbols that were received. */
-static void filter_to_range(const Job *shared, long top, long filter)
+static void filter_to_range(const Job *shared, long filter)
 {
     const Job job = *shared;
     const Block block = *job.block;
@@ -30,7 +30,7 @@ static void filter_to_range(const Job *shared, long top, long filter)
     const Complex *weights = job.weights + filter * block.points;
     for (long k = 0; k < size; k++) {
         Lanes received = times(block.received[places[k]], in_every_lane(job.over_band[k]));
-        job.channel[k] = times(received, entries(weights, block.indices, top * size + k, size));
+        job.channel[k] = times(received, look_up(weights, block.at[k]));
     }
     transform(job.band, job.channel);
 }
@@ -44,7 +44,7 @@ void range_profiles(const Job *job, Complex *profiles)
             long top = start + within(done, LANES, symbols);
             receive(job->block, top, (Reals){0} + 1);
             for (long f = 0; f < job->filters; f++) {
-                filter_to_range(job, top, f);
+                filter_to_range(job, f);
                 Complex *first = profiles + (f * rows + top) * job->band->kept;
                 store_symbols(job->band, job->channel, first);
             }
@@ -83,7 +83,7 @@ void add_maps(const Job *job, Reals *totals, Look *looks)
             long top = within(done, LANES, symbols);
             receive(job->block, frame * symbols + top, load_reals(job->over_time + top));
             for (long f = 0; f < job->filters; f++) {
-                filter_to_range(job, frame * symbols + top, f);
+                filter_to_range(job, f);
                 for (long strip = 0; strip < strips; strip++)
                     to_rows(job->channel, job->band->places + strip * LANES,
                             job->strips + (f * strips + strip) * symbols + top);

@@ -12,13 +12,15 @@ void demodulate(Rows *rows, long symbols, Lanes *spectra, Complex *grid)
         }
 }
 
-/* Copy the entries of a table, which are 4 or 8 bytes wide, in the order of the indices. */
-void take(const void *table, long bytes, const uint16_t *indices, long count, void *out)
+/* Copy a table's entries, of 4 or 8 bytes, in the order of indices of 1 or 2 bytes. */
+void take(const void *table, long bytes, const void *indices, long index_bytes, long count,
+          void *out)
 {
-    if (bytes == 4)
-        for (long n = 0; n < count; n++)
-            ((float *)out)[n] = ((const float *)table)[indices[n]];
-    else
-        for (long n = 0; n < count; n++)
-            ((Complex *)out)[n] = ((const Complex *)table)[indices[n]];
+    for (long n = 0; n < count; n++) {
+        long at = index_bytes == 1 ? ((const uint8_t *)indices)[n] : ((const uint16_t *)indices)[n];
+        if (bytes == 4)
+            ((float *)out)[n] = ((const float *)table)[at];
+        else
+            ((Complex *)out)[n] = ((const Complex *)table)[at];
+    }
 }

@@ -26,8 +26,9 @@ def demodulate(rows: Rows) -> ComplexArray:
 
 def take(table: NDArray[Any], indices: IntArray) -> NDArray[Any]:
     """Return `table[indices]`, for indices that are known to lie within it."""
-    if library.load() is None or indices.dtype != np.uint16 or table.itemsize not in (4, 8):
+    if library.load() is None or indices.dtype not in ("u1", "u2") or table.itemsize not in (4, 8):
         return table.take(indices, mode="clip")
     table, out = np.ascontiguousarray(table), np.empty(indices.shape, table.dtype)
-    library.call("take", table, table.itemsize, np.ascontiguousarray(indices), out.size, out)
+    indices = np.ascontiguousarray(indices)
+    library.call("take", table, table.itemsize, indices, indices.itemsize, out.size, out)
     return out

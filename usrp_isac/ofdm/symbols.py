@@ -28,8 +28,8 @@ class Symbols:
     @classmethod
     def indexed(cls, points: ComplexArray, indices: IntArray, waveform: Waveform) -> "Symbols":
         """Return indexed symbols, with one more point, at zero, for the null subcarriers."""
-        indices = indices.astype(np.uint16)
         if waveform.null_subcarriers:
+            indices = indices.astype(np.min_scalar_type(len(points)))
             indices[..., ~waveform.used] = len(points)
         return cls(np.append(points, 0).astype(np.complex64), indices)
 

@@ -134,7 +134,7 @@ def _of_floor(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterat
 
 def _has_echo(measured: Measurement) -> bool:
     result = measured.result
-    return float(result.power.max()) >= result.pedestal * noise_ceiling(
+    return result.strongest >= result.pedestal * noise_ceiling(
         measured.map.looks, result.power.size
     )
 
@@ -144,7 +144,7 @@ def _of_peak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
     # What remains of a slow target once its mean is cancelled is never steady.
     averaged = not rd_map.coherent and prepared.settings.clutter != "static"
     best_look = float(measured.integral.peaks.max()) * averaged
-    strongest = float(result.power.max())
+    strongest = result.strongest
     chance = noise_ceiling(rd_map.looks, result.power.size)
     if not _has_echo(measured):
         yield (

@@ -1,6 +1,7 @@
 """What processing a capture gives."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,30 +89,35 @@ class FilterResult:
         place += "" if at.azimuth_deg is None else f", at {at.azimuth_deg:.1f}°"
         return f"<{at.snr_db:.1f} dB at {place}, {len(self.detections)} detected>"
 
+    @cached_property
+    def strongest(self) -> float:
+        """The power of the strongest cell."""
+        return float(self.power.max())
+
     @property
     def dynamic_range_db(self) -> float:
         """The strongest cell over the pedestal."""
-        return float(to_db(self.power.max() / self.pedestal))
+        return float(to_db(self.strongest / self.pedestal))
 
     @property
     def theory_dynamic_range_db(self) -> float:
         """The strongest cell over theory's pedestal."""
-        return float(to_db(self.power.max() / self.theory_pedestal))
+        return float(to_db(self.strongest / self.theory_pedestal))
 
     @property
     def map_db(self) -> RealArray:
         """The map, shape (velocities, ranges)."""
-        return to_db(self.power / self.power.max())
+        return to_db(self.power / self.strongest)
 
     @property
     def range_profile_db(self) -> RealArray:
         """The map's slice at the target's velocity."""
-        return to_db(self.power[self.slice.cell[0]] / self.power.max())
+        return to_db(self.power[self.slice.cell[0]] / self.strongest)
 
     @property
     def velocity_profile_db(self) -> RealArray:
         """The map's slice at the target's range."""
-        return to_db(self.power[:, self.slice.cell[1]] / self.power.max())
+        return to_db(self.power[:, self.slice.cell[1]] / self.strongest)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

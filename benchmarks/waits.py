@@ -19,7 +19,7 @@ _FRAMES = 200
 
 
 def rates(rounds: int) -> dict[str, float]:
-    """Return the frames a second of the transmitter and the simulator, which use one core."""
+    """Return the frames a second of the transmitter, on one core, and of the simulator, on all."""
     config, rng = load_config("loopback"), np.random.default_rng(0)
     codebook = load_codebook("64qam-uniform")
     transmitter = Transmitter(config.waveform, codebook, backoff_db=config.backoff_db, rng=rng)

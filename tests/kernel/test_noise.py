@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from usrp_isac import kernel
+from usrp_isac import Config, kernel, record_capture
+from usrp_isac.radio.simulator import radio
 
 
 def test_the_numbers_are_numpy_s_and_so_is_what_follows_them():
@@ -11,3 +12,11 @@ def test_the_numbers_are_numpy_s_and_so_is_what_follows_them():
         drawn = kernel.standard_normal(ours, shape)
         np.testing.assert_array_equal(drawn, theirs.standard_normal(shape, np.float32))
         assert ours.random() == theirs.random()
+
+
+def test_threads_leave_a_simulated_capture_as_it_is(monkeypatch, new_path):
+    checksums = []
+    for count in (1, 2):
+        monkeypatch.setattr(radio, "thread_count", lambda elements, count=count: count)
+        checksums.append(record_capture(Config(observations=5), new_path()).metadata.checksums)
+    assert checksums[0] == checksums[1]

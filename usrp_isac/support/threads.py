@@ -17,6 +17,7 @@ _Outcome = TypeVar("_Outcome")
 
 # More would only queue for the interpreter's lock, as would any on frames smaller than this.
 _MAX_THREADS, _LEAST_ELEMENTS = 8, 2**14
+_AHEAD = 3
 # Each thread holds about ten copies of a frame.
 _ELEMENTS_IN_ALL = 2**22
 
@@ -63,6 +64,22 @@ class cached(Generic[_Outcome]):
             return self  # type: ignore[return-value]
         value = vars(instance)[self._method.__name__] = self._method(instance)
         return value
+
+
+def ahead(items: Iterable[_Outcome], *, threaded: bool) -> Generator[_Outcome, None, None]:
+    """Yield the items, while a thread makes the next few. It is idle once this has ended."""
+    if not threaded:
+        yield from items
+        return
+    source, pool = iter(items), ThreadPoolExecutor(1)
+    try:
+        submitted = (pool.submit(list, itertools.islice(source, 1)) for _ in itertools.count())
+        waiting = deque(itertools.islice(submitted, _AHEAD))
+        while made := waiting.popleft().result():
+            waiting.append(next(submitted))
+            yield from made
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _SerialBlas:

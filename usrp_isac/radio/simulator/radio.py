@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from typing import Any, cast
 
 import numpy as np
@@ -19,10 +20,12 @@ from usrp_isac.radio.simulator.multipath import Leak, Wander, band_power
 from usrp_isac.radio.simulator.propagation import Path, propagate
 from usrp_isac.radio.simulator.scene import Scene
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
+from usrp_isac.support.threads import ahead, thread_count
 
 # Where a careful operator would set the gain: clear of clipping, and 78 dB over quantisation.
 RX_LEVEL_DBFS = -20.0
 LEAD_S = 0.1
+_THREADED_SAMPLES = 2**19
 
 
 class LoopbackRadio:
@@ -162,19 +165,21 @@ class LoopbackRadio:
         """Yield what reaches the converters, shape (channels, samples)."""
         faults, now = self._impairments, self._burst_start
         oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
-        for echo in propagate(
-            (faults.amplify(block, self._tx_power) for block in blocks),
-            length,
-            channels,
-            carrier=self._carrier_hz / self._sample_rate_hz,
-            tail=tail,
-            passband=faults.passband,
-        ):
-            noise = kernel.standard_normal(self._rng, (len(echo), 2 * echo.shape[1]))
-            noise *= self._noise_rms
-            received = faults.drift(oscillators.turn(echo), now, self._sample_rate_hz)
-            received += noise.view(np.complex64)
-            for interferer in self._interferers:
-                interferer.add_to(received, now)
-            now += echo.shape[1]
-            yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))
+        # The frames, their echoes and the noise are each made on a thread, in their usual order.
+        threaded = length >= _THREADED_SAMPLES and thread_count(_THREADED_SAMPLES) > 1
+        amplified = (faults.amplify(block, self._tx_power) for block in blocks)
+        with ExitStack() as threads:
+            sent = threads.enter_context(closing(ahead(amplified, threaded=threaded)))
+            carrier = self._carrier_hz / self._sample_rate_hz
+            echoes = propagate(
+                sent, length, channels, carrier=carrier, tail=tail, passband=faults.passband
+            )
+            for echo in threads.enter_context(closing(ahead(echoes, threaded=threaded))):
+                noise = kernel.standard_normal(self._rng, (len(echo), 2 * echo.shape[1]))
+                noise *= self._noise_rms
+                received = faults.drift(oscillators.turn(echo), now, self._sample_rate_hz)
+                received += noise.view(np.complex64)
+                for interferer in self._interferers:
+                    interferer.add_to(received, now)
+                now += echo.shape[1]
+                yield faults.mix_down(received, from_db(RX_LEVEL_DBFS))

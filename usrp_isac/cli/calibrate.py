@@ -51,9 +51,10 @@ def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
 
     with console.progress_bars() as progress:
         found = calibrate_radio(load_config(config), output, progress=progress, **settings)
+    delay = round(found.delay_samples, 3) + 0
     offset_m = found.delay_samples / found.sample_rate_hz * SPEED_OF_LIGHT_MPS / 2
     text = (
-        f"delay     {found.delay_samples:.3f} samples, or {offset_m:.2f} m of range\n"
+        f"delay     {delay:.3f} samples, or {round(offset_m, 2) + 0:.2f} m of range\n"
         f"response  {min(found.gain_db):+.1f} to {max(found.gain_db):+.1f} dB over the band\n"
         f"SNR       {found.snr_db:.0f} dB after integration\n"
         f"{''.join(_array_lines(found))}\n"

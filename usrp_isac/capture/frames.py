@@ -61,7 +61,7 @@ class StoredFrames:
         is_plain = not (
             metadata.carrier_offset_hz or metadata.clock_tracks or metadata.channels > 1
         )
-        is_plain &= metadata.datatype == "ci16_le" and streams_from_file(metadata.waveform)
+        is_plain &= metadata.datatype == "ci16_le"
         self._file = file if is_plain else None
         self.metadata, self.waveform = metadata, metadata.waveform
         self._pairs, self._symbols, self._held = pairs, symbols, held[0]
@@ -86,8 +86,9 @@ class StoredFrames:
 
     @property
     def stay_in_file(self) -> bool:
-        """Whether `read` leaves the samples for the kernel to read, and gives indices for X."""
-        return self._file is not None and self.metadata.reference == "indices"
+        """Whether `read` leaves the samples for the kernel to read. An import's X is too large."""
+        is_indexed = self.metadata.reference == "indices"
+        return self._file is not None and is_indexed and streams_from_file(self.waveform)
 
     def only(self: _Frames, frames: Sequence[int] | slice) -> _Frames:
         """Return some of the frames."""
@@ -124,7 +125,7 @@ class StoredFrames:
     def _samples_at(self, places: NDArray[Any]) -> RawFrames:
         waveform, length = self.waveform, self.waveform.frame_samples
         read = functools.partial(read_rows, self._pairs, places["position"], length)
-        if self._file:
+        if self._file and self.stay_in_file:
             unread = InFile(self._file, places["position"], read)
             return RawFrames([unread], waveform, INT16_FULL_SCALE, self.margin)
         pairs = read()

@@ -133,7 +133,9 @@ def _best_margin(stream: FrameStream, sample: SampledFrames) -> int:
     elements = len(sample.few) * sample.usage.sum()
     for margin in sorted({math.ceil(room / part) for part in (32, 8, 4, 2)}):
         chance = 4 * math.sqrt(2 * margin / waveform.fft_size / elements)
-        if (level := noise(margin)) < least * (1 - max(_WORTHWHILE, chance)):
+        # Once a margin is needed, any gain is taken: a wandering leak's own noise hides its size.
+        needed = 0 if best and margin <= math.ceil(room / 8) else max(_WORTHWHILE, chance)
+        if (level := noise(margin)) < least * (1 - needed):
             best, least = margin, level
         elif margin >= room / 8 and not distortion[cells < 0].any():
             break

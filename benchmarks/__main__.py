@@ -41,7 +41,7 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
                 _print_race(count, race(job, frames=count, rounds=rounds))
         if race_only:
             return
-        print(f"\n{'one core':36}{'frames/s':>9}")
+        print(f"\n{'making frames':36}{'frames/s':>9}")
         for name, rate in waits.rates(rounds).items():
             print(f"{name:36}{rate:9.0f}")
         print(f"\n{'command, in seconds':36}" + "".join(f"{key:>18}" for key in INSTALLS))

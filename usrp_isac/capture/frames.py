@@ -58,10 +58,10 @@ class StoredFrames:
         held: tuple[int, int],
         file: Path | None = None,
     ) -> None:
-        is_plain = not (
-            metadata.carrier_offset_hz or metadata.clock_tracks or metadata.channels > 1
-        )
-        is_plain &= metadata.datatype == "ci16_le"
+        # An import's X is too large for the long blocks that reading in the kernel is for.
+        is_plain = (metadata.datatype, metadata.reference) == ("ci16_le", "indices")
+        is_plain &= metadata.channels == 1
+        is_plain &= not (metadata.carrier_offset_hz or metadata.clock_tracks)
         self._file = file if is_plain else None
         self.metadata, self.waveform = metadata, metadata.waveform
         self._pairs, self._symbols, self._held = pairs, symbols, held[0]
@@ -86,9 +86,8 @@ class StoredFrames:
 
     @property
     def stay_in_file(self) -> bool:
-        """Whether `read` leaves the samples for the kernel to read. An import's X is too large."""
-        is_indexed = self.metadata.reference == "indices"
-        return self._file is not None and is_indexed and streams_from_file(self.waveform)
+        """Whether `read` leaves the samples for the kernel to read."""
+        return self._file is not None and streams_from_file(self.waveform)
 
     def only(self: _Frames, frames: Sequence[int] | slice) -> _Frames:
         """Return some of the frames."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from usrp_isac.support.arrays import BoolArray, ComplexArray, energy, power
+from usrp_isac.support.arrays import BoolArray, ComplexArray, energy, power, solve_each
 
 _MAX_TILE = 64
 # A few arrays of this size stay in the cache.
@@ -58,10 +58,9 @@ class Tiles:
         products = (basis.conj()[:, :, None] * basis[:, None, :]).reshape(size, -1)
         gram = (self._powers.T @ products.view(np.float32)).view(np.complex64)
         gram = gram.reshape(-1, rank, rank) + _RIDGE * np.eye(rank, dtype=np.float32)
-        projection = (basis.conj().T @ self._matched).T[..., None]
-        # For one direction, LAPACK takes longer than a division.
-        shares = projection / gram if rank == 1 else np.linalg.solve(gram, projection)
-        self._factors = basis, shares[..., 0].T
+        projection = (basis.conj().T @ self._matched).T
+        shares = solve_each(gram, projection)
+        self._factors = basis, shares.T
         explained = (shares.conj() * (projection + _RIDGE * shares)).real.sum(dtype=float)
         unexplained = self.received_energy - float(explained)
         if unexplained > _LEAST_DIFFERENCE * self.received_energy:

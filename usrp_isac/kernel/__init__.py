@@ -5,7 +5,7 @@ It takes plain arrays, and holds no filter, window or calibration: those come to
 
 from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, match, propagate
-from usrp_isac.kernel.correlation import correlate
+from usrp_isac.kernel.correlation import correlate, project
 from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
 from usrp_isac.kernel.noise import standard_normal
@@ -27,6 +27,7 @@ __all__ = [
     "decide",
     "demodulate",
     "match",
+    "project",
     "propagate",
     "standard_normal",
     "take",

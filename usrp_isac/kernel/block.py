@@ -1,6 +1,7 @@
 """A block of frames as the kernel takes it."""
 
 import ctypes
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from usrp_isac.kernel.plan import LANES, aligned
 from usrp_isac.kernel.rows import Rows
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
-_ARRAYS = "indices", "sent", "gains", "shapes", "received", "at"
-_NUMBERS = "frames", "symbols", "subcarriers", "count", "rank", "index_bytes"
+_ARRAYS = "indices", "tables", "gains", "shapes", "received", "minus_gains", "at"
+_NUMBERS = "frames", "symbols", "subcarriers", "points", "rank", "filters", "index_bytes"
 
 
 class Block(ctypes.Structure):
@@ -18,8 +19,8 @@ class Block(ctypes.Structure):
 
     Args:
         rows: Y, or the samples that give it, for whole frames.
-        points: The points of X.
-        indices: Which of them each element holds; None if `points` lists every element's.
+        columns: The points of X, and then each filter's weights for them.
+        indices: Which of them each element holds; None if each element has one of its own.
         paths: The gains, shape (frames, symbols, rank), and the shapes, (rank, subcarriers).
             The rank may be 0.
         correction: Each subcarrier's factor.
@@ -34,7 +35,7 @@ class Block(ctypes.Structure):
     def __init__(
         self,
         rows: Rows,
-        points: ComplexArray,
+        columns: Sequence[ComplexArray],
         indices: IntArray | None,
         paths: tuple[ComplexArray, ComplexArray],
         correction: ComplexArray,
@@ -42,21 +43,29 @@ class Block(ctypes.Structure):
         (frames, symbols, rank), shapes = paths[0].shape, paths[1]
         if indices is not None:
             indices = np.ascontiguousarray(indices, "u1" if indices.dtype == "u1" else "u2")
-        self.source = rows
-        self.points, self.correction = as_table(points.ravel()), as_table(correction)
+        self._source, self.correction = rows, as_table(correction)
+        tables = np.zeros(((len(columns) + 1) // 2, columns[0].size, 2), np.complex64)
+        for number, column in enumerate(columns):
+            tables[number // 2, :, number % 2] = column.ravel()
         # They are kept here, since the structure holds only their addresses.
         self._held = (
             rows,
             0 if indices is None else indices,
-            self.points,
+            tables,
             as_table(paths[0].transpose(2, 0, 1)),
             as_table(shapes),
             aligned((rows.size, LANES), np.complex64),
+            aligned((rank, LANES), np.complex64),
             aligned((rows.kept, LANES), np.uint32),
         )
         first, *arrays = map(library.address, self._held)
-        sizes = frames, symbols, rows.kept, len(self.points), rank
+        sizes = frames, symbols, rows.kept, columns[0].size, rank, len(columns) - 1
         super().__init__(first, *sizes, 0 if indices is None else indices.itemsize, *arrays)
+
+    def run(self, name: str, *arguments: object) -> None:
+        """Call a function of the kernel that reads this block."""
+        library.call(name, *arguments)
+        self._source.require_read()
 
 
 def as_table(values: ComplexArray) -> ComplexArray:

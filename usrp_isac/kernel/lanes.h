@@ -40,6 +40,19 @@ INLINE Lanes times(Lanes a, Lanes b)
     return (Lanes){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
+/* Return sum + a b, in an order that gives four fused multiply-adds. */
+INLINE Lanes plus_product(Lanes sum, Lanes a, Lanes b)
+{
+    return (Lanes){sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+
+/* Keep the compiler from loading a value anew for each use: loads are what a butterfly waits for. */
+INLINE Lanes in_registers(Lanes a)
+{
+    __asm__("" : "+x"(a.re), "+x"(a.im));
+    return a;
+}
+
 INLINE Lanes in_every_lane(Complex a)
 {
     return (Lanes){_mm256_set1_ps(a.re), _mm256_set1_ps(a.im)};
@@ -95,11 +108,12 @@ INLINE void load_floats(const Complex *top, long stride, Reals factors, Lanes co
         columns[n] = (Lanes){v[2 * n] * factors, v[2 * n + 1] * factors};
 }
 
-/* Widen eight neighbouring indices of one or two bytes each. */
-INLINE Reals load_indices(const void *first, long bytes)
+/* Widen and double eight neighbouring indices of one or two bytes each. */
+INLINE Reals load_doubled(const void *first, long bytes)
 {
-    return (Reals)(bytes == 1 ? _mm256_cvtepu8_epi32(_mm_loadl_epi64(first))
-                              : _mm256_cvtepu16_epi32(_mm_loadu_si128(first)));
+    __m256i indices = bytes == 1 ? _mm256_cvtepu8_epi32(_mm_loadl_epi64(first))
+                                 : _mm256_cvtepu16_epi32(_mm_loadu_si128(first));
+    return (Reals)_mm256_add_epi32(indices, indices);
 }
 
 INLINE __m128 two_entries(const Complex *table, long left, long right)
@@ -114,6 +128,16 @@ INLINE Lanes look_up(const Complex *table, const uint32_t at[LANES])
     Reals a = _mm256_set_m128(two_entries(table, at[4], at[5]), two_entries(table, at[0], at[1]));
     Reals b = _mm256_set_m128(two_entries(table, at[6], at[7]), two_entries(table, at[2], at[3]));
     return (Lanes){_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xDD)};
+}
+
+/* Likewise two neighbouring entries, for little more work than one. */
+INLINE void look_up_two(const Complex *table, const uint32_t at[LANES], Lanes found[2])
+{
+    Reals v[4];
+    for (int n = 0; n < 4; n++)
+        v[n] = _mm256_set_m128(_mm_loadu_ps(&table[at[n + 4]].re), _mm_loadu_ps(&table[at[n]].re));
+    transpose_halves(v);
+    found[0] = (Lanes){v[0], v[1]}, found[1] = (Lanes){v[2], v[3]};
 }
 
 /* Write the lanes as eight neighbours. */

@@ -2,32 +2,32 @@
 
 import ctypes
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from usrp_isac.kernel import library
-from usrp_isac.kernel.block import Block
+from usrp_isac.kernel.block import Block, as_table
 from usrp_isac.kernel.plan import LANES, Plan, aligned, can_plan
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
-_POINTERS = "weights", "over_time", "over_band", "channel", "strips"
+_POINTERS = "turns", "over_time", "over_band", "ranges", "spare", "strips"
 
 
 class _Job(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("block", "band", "time")),
-        *((name, ctypes.c_long) for name in ("filters", "shown")),
+        *((name, ctypes.c_long) for name in ("combs", "shown")),
         *((name, ctypes.c_void_p) for name in _POINTERS),
     )
 
 
 class Transform:
-    """The filters, and the inverse DFTs to range and to velocity. Threads may share it.
+    """The inverse DFTs to range and to velocity. Threads may share it.
 
     Args:
-        filters: Each gives its weights for some points.
+        filters: How many each block has.
         over_band: Each subcarrier's factor. `can_plan` must allow their number.
         ranges: The range cells to keep, which are consecutive.
         velocities: The velocity cells, one for each of at least `LANES` symbols.
@@ -35,7 +35,7 @@ class Transform:
 
     def __init__(
         self,
-        filters: Sequence[Callable[[ComplexArray], ComplexArray]],
+        filters: int,
         over_band: RealArray,
         ranges: IntArray,
         velocities: IntArray,
@@ -43,12 +43,15 @@ class Transform:
         self._filters, self._over_band = filters, over_band.astype(np.float32)
         self._ranges, self._symbols = len(ranges), len(velocities)
         self._strips = math.ceil(self._ranges / LANES)
-        self._band = Plan(len(over_band), -ranges[0] - np.arange(self._strips * LANES))
+        size, bins = len(over_band), -ranges[0] - np.arange(self._strips * LANES)
+        comb = next((n for n in range(len(bins), size) if size % n == 0), size)
+        self._band = Plan(comb, bins)
+        self._turns = as_table(np.exp(-2j * np.pi / size * np.outer(range(size // comb), bins)))
         self._time = Plan(self._symbols, -velocities) if can_plan(self._symbols) else None
 
     def profiles(self, block: Block) -> ComplexArray:
         """Return the range profiles, shape (filters, frames, symbols, ranges)."""
-        shape = len(self._filters), block.frames, block.symbols, self._band.kept
+        shape = self._filters, block.frames, block.symbols, self._band.kept
         self._run("range_profiles", block, {}, out := np.empty(shape, np.complex64))
         return out[..., : self._ranges]
 
@@ -65,7 +68,7 @@ class Transform:
             over_time: Each symbol's factor.
             shown: How many of the range cells count for a frame's peak and floor.
         """
-        shape = len(self._filters), self._strips, self._symbols, LANES
+        shape = self._filters, self._strips, self._symbols, LANES
         totals, looks = aligned((channels, *shape), np.float32), []
         totals.fill(0)
         fields = {"time": self._time, "shown": shown, "over_time": over_time.astype(np.float32)}
@@ -79,14 +82,15 @@ class Transform:
         return maps[..., : self._ranges], peaks, np.exp(np.log(2) * logs + np.euler_gamma)
 
     def _run(self, name: str, block: Block, fields: dict[str, Any], *outputs: object) -> None:
+        shape = self._filters // 2 * 2 + 2, self._band.size, LANES
         fields = fields | {
             "block": block,
             "band": self._band,
-            "filters": len(self._filters),
-            "weights": np.array([each(block.points) for each in self._filters], np.complex64),
+            "combs": len(self._turns),
+            "turns": self._turns,
             "over_band": block.correction * self._over_band,
-            "channel": aligned((self._band.size, LANES), np.complex64),
+            "ranges": aligned(shape, np.complex64),
+            "spare": aligned(shape, np.complex64),
         }
         job = _Job(**{key: library.address(value) for key, value in fields.items()})
-        library.call(name, job, *outputs)
-        block.source.require_read()
+        block.run(name, job, *outputs)

@@ -68,4 +68,7 @@ def _radices(size: int) -> tuple[int, ...]:
         while size % radix == 0:
             radices.append(radix)
             size //= radix
+    if 2 in radices[1:]:
+        # One pass over the values is quicker than two.
+        radices[radices.index(2) - 1 : radices.index(2) + 1] = [8]
     return tuple(radices)

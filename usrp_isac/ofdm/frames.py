@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from usrp_isac import kernel
 from usrp_isac.errors import require
+from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import (
-    ComplexArray,
-    as_numbers,
-    rms,
-)
+from usrp_isac.support.arrays import ComplexArray, as_numbers, quotient, rms
 from usrp_isac.support.threads import cached
 
 if TYPE_CHECKING:
@@ -107,10 +105,12 @@ class FrameBlock:
 
     def without(self, paths: LowRankChannel) -> "FrameBlock":
         """Return the frames as Y − H ⊙ X."""
-        is_worked_out = self.cancelled is not None or "received" in vars(self)
-        return replace(
-            self.with_received(self.received) if is_worked_out else self, cancelled=paths
-        )
+        if "received" in vars(self):
+            return replace(self.with_received(self.received), cancelled=paths)
+        if before := self.cancelled:
+            gains = np.concatenate([before.gains, paths.gains], axis=2)
+            paths = LowRankChannel(gains, np.concatenate([before.shapes, paths.shapes]))
+        return replace(self, cancelled=paths)
 
     @cached
     def sent(self) -> ComplexArray:
@@ -143,6 +143,39 @@ class FrameBlock:
     def channel_estimate(self, name: str, snr: float) -> ComplexArray:
         """Return the first channel's Y ⊙ G under a filter, in that shape."""
         return self.reference.channel_estimate(self.echo, name, snr)
+
+    def project(
+        self, name: str, snr: float, of_echo: ComplexArray, of_sent: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return (Y ⊙ G) @ `of_echo` and (X ⊙ G) @ `of_sent`, each (frames, symbols, columns)."""
+        if self.suits_kernel:
+            return kernel.project(self.for_kernel([name], snr), of_echo, of_sent)
+        passed = self.reference.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real.astype("f4"))
+        return self.channel_estimate(name, snr) @ of_echo, (passed @ of_sent.view("f4")).view("c8")
+
+    @property
+    def suits_kernel(self) -> bool:
+        """Whether there is a kernel, and it can take frames of this size."""
+        symbols, subcarriers = self.timing.waveform.grid_shape
+        return len(self) * symbols >= kernel.LANES and kernel.can_plan(subcarriers)
+
+    def for_kernel(self, filters: Sequence[str] = (), snr: float = 1.0) -> kernel.Block:
+        """Describe the first channel, leaving to the kernel all that is not worked out yet."""
+        source, waveform, rows = self.source, self.timing.waveform, None
+        correction = np.ones(waveform.subcarriers, np.complex64)
+        if isinstance(source, np.ndarray):
+            rows = kernel.Rows.of_grid(source[:, 0])
+        elif len(source.channels) == 1 and not waveform.phase_compensation:
+            rows, correction = source.rows(source.channels[0]), correction * self.correction
+        if rows is None:
+            return self.with_received(self.received).for_kernel(filters, snr)
+        gains, shapes = np.empty((len(self), waveform.symbols, 0), "c8"), correction[None][:0]
+        if self.cancelled:
+            # The kernel subtracts before it corrects.
+            gains, shapes = self.cancelled.gains, quotient(self.cancelled.shapes, correction)
+        points = self.reference.points
+        columns = [points, *(FILTERS[name](points, snr=snr) for name in filters)]
+        return kernel.Block(rows, columns, self.reference.indices, (gains, shapes), correction)
 
     def read(self, frames: Sequence[int]) -> "FrameBlock":
         """Return some of the frames, as a capture's `read` does."""

@@ -112,9 +112,8 @@ def _without_leak(prepared: Prepared) -> Prepared:
     if not (reach_m := prepared.settings.cancel_leak_m):
         return prepared
     leak = LeakCanceller(prepared.sample.block, reach_m, prepared.sample.powers)
-    prepared = prepared.after(
-        prepared.stream.then(lambda block, _: leak.subtract(block)), leak=leak
-    )
+    stream = prepared.stream.then(lambda block, _: leak.subtract(block), reads_y=leak.turns)
+    prepared = prepared.after(stream, leak=leak)
     # A leak whose phase wanders has hidden the weaker tones until now.
     sample, tones = find_tones(prepared.stream, prepared.sample, prepared.settings)
     return replace(

@@ -10,7 +10,6 @@ from usrp_isac import kernel
 from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.processor.continuity import Continuity, ContinuityCheck
-from usrp_isac.processor.filter_bank import for_kernel
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
@@ -75,9 +74,9 @@ def _blocks_by_run(stream: FrameStream, batch: range) -> Iterator[tuple[int, ran
 def _correlate(
     block: FrameBlock, weights: RealArray, beam: ComplexArray
 ) -> tuple[StaticSums, tuple[ComplexArray, RealArray]]:
-    if weights.size < kernel.LANES or not kernel.can_plan(len(beam)):
+    if not block.suits_kernel:
         return correlate(block, weights, beam)
-    sums, by_symbol = kernel.correlate(for_kernel(block), weights, beam)
+    sums, by_symbol = kernel.correlate(block.for_kernel(), weights, beam)
     return StaticSums(*sums), by_symbol
 
 

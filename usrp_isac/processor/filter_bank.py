@@ -2,17 +2,15 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from usrp_isac import kernel
 from usrp_isac.estimation.noise import geometric_floor
-from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.support.arrays import ComplexArray, RealArray, power, quotient
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 
 class MapSums(NamedTuple):
@@ -44,13 +42,12 @@ class FilterBank:
         self._kernel = None
         if symbols >= kernel.LANES and kernel.can_plan(subcarriers):
             cells = transform.range_cells, transform.velocity_cells
-            filters = [partial(FILTERS[name], snr=snr) for name in names]
-            self._kernel = kernel.Transform(filters, transform.over_band, *cells)
+            self._kernel = kernel.Transform(len(names), transform.over_band, *cells)
 
     def profiles(self, block: FrameBlock) -> Iterable[ComplexArray]:
         """Return each filter's range profiles, shape (frames, symbols, ranges)."""
         if self._kernel:
-            return self._kernel.profiles(for_kernel(block))
+            return self._kernel.profiles(self._described(block))
         estimates = (block.channel_estimate(name, self._snr) for name in self._names)
         return map(self._transform.range_profiles, estimates)
 
@@ -58,7 +55,7 @@ class FilterBank:
         """Return the sums of the power maps of frames, which come as a block for each channel."""
         transform, waveform = self._transform, self._transform.waveform
         if self._kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
-            described = ([for_kernel(block) for block in each] for each in blocks)
+            described = (list(map(self._described, each)) for each in blocks)
             options = channels, transform.over_time, transform.shown
             return MapSums(*self._kernel.sum_maps(described, *options))
         shape, levels = (channels, len(self._names)), []
@@ -73,21 +70,5 @@ class FilterBank:
                 levels[-1][:, channel, number] = shown.max((1, 2)), geometric_floor(shown, (1, 2))
         return MapSums(sums, *np.concatenate(levels, axis=3))
 
-
-def for_kernel(block: FrameBlock) -> kernel.Block:
-    """Describe a block's first channel, leaving to the kernel all that is not worked out yet."""
-    source, waveform, rows = block.source, block.timing.waveform, None
-    correction = np.ones(waveform.subcarriers, np.complex64)
-    if isinstance(source, np.ndarray):
-        rows = kernel.Rows.of_grid(source[:, 0])
-    elif len(source.channels) == 1 and not waveform.phase_compensation:
-        rows, correction = source.rows(source.channels[0]), correction * block.correction
-    if rows is None:
-        return for_kernel(block.with_received(block.received))
-    gains, shapes = np.empty((len(block), waveform.symbols, 0), "c8"), correction[None][:0]
-    if block.cancelled:
-        # The kernel subtracts before it corrects.
-        gains, shapes = block.cancelled
-        shapes = quotient(shapes, correction)
-    sent = block.reference
-    return kernel.Block(rows, sent.points, sent.indices, (gains, shapes), correction)
+    def _described(self, block: FrameBlock) -> kernel.Block:
+        return block.for_kernel(self._names, self._snr)

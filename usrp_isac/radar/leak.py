@@ -17,7 +17,7 @@ from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.radar.near_paths import STEPS, NearFarSplit
 from usrp_isac.radar.windows import unit_window
-from usrp_isac.support.arrays import ComplexArray, power, quotient
+from usrp_isac.support.arrays import ComplexArray, power, quotient, solve_each
 
 _MOST_LOOKS, _MOST_SHAPES = 8, 6
 # This share of the noise costs 0.1 dB.
@@ -36,6 +36,7 @@ class LeakCanceller:
 
     Attributes:
         jitter: The power in a resource element that its fast phase noise adds to the noise.
+        turns: Whether its phase turns notably within a symbol, so that `subtract` works out Y.
     """
 
     def __init__(self, block: FrameBlock, reach_m: float, powers: Powers) -> None:
@@ -65,12 +66,14 @@ class LeakCanceller:
         self._shapes = shapes[sizes**2 > least][:_MOST_SHAPES].astype(np.complex64)
         inverse = np.linalg.pinv(np.vstack([self._shapes, split.far * used]), rcond=1e-6)
         self._duals = inverse[:, : len(self._shapes)].astype(np.complex64)
+        products = self._duals[:, :, None] * self._shapes.T[:, None]
+        self._products = np.ascontiguousarray(products.reshape(size, -1))
         left = max(float(power(looks - near)[:, used].mean()) * len(looks) / self._count, 0)
         self._snr, self._cell_m = max(left / powers.noise, 1e-2), waveform.range_cell_m
 
         gains = self._gains(block) / math.sqrt(used.sum())
         # A phase that turns during a symbol leaks between subcarriers (ICI), by 1/12 of its square.
-        self._turns = _change(gains, 1) / 12 > _NOTABLE * powers.noise
+        self.turns = _change(gains, 1) / 12 > _NOTABLE * powers.noise
         # Gains that scatter by as much as they are large follow noise, and no leak's phase.
         jitter, level = _change(gains, 2) / 6, float(power(gains).sum(axis=2).mean())
         self.jitter = jitter if jitter < level / 10 else 0.0
@@ -80,20 +83,17 @@ class LeakCanceller:
         if not len(self._shapes):
             return block
         gains = self._gains(block)
-        if self._turns:
+        if self.turns:
             change = np.gradient(gains, axis=1) @ self._shapes * block.sent
             block = block.with_received(block.received - _ramped(change, block)[:, None])
         return block.without(LowRankChannel(gains, self._shapes))
 
     def _gains(self, block: FrameBlock) -> ComplexArray:
         """Return each symbol's multiple of each shape, in a way that far paths do not pull."""
-        rank, snr = len(self._shapes), self._snr
-        products = (self._duals[:, :, None] * self._shapes.T[:, None]).reshape(len(self._duals), -1)
-        passed = block.reference.apply(lambda x: (x * wiener_weights(x, snr=snr)).real.astype("f4"))
-        gram = (passed @ products.view("f4")).view("c8").reshape(*passed.shape[:2], rank, rank)
-        gram += 1e-12 * np.eye(rank, dtype=np.float32)
-        found = block.channel_estimate("wf", snr) @ self._duals
-        return np.asarray(np.linalg.solve(gram, found[..., None])[..., 0])
+        rank = len(self._shapes)
+        found, gram = block.project("wf", self._snr, self._duals, self._products)
+        gram = gram.reshape(*found.shape, rank) + 1e-12 * np.eye(rank, dtype=np.float32)
+        return solve_each(gram, found)
 
     def bends(self, range_m: float, echo_power: float) -> bool:
         """Return whether a path is so near and weak that it may be 1 dB or 1/15 cell off."""

@@ -75,6 +75,14 @@ def quotient(top: ComplexArray, bottom: ComplexArray | RealArray) -> ComplexArra
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
 
 
+def solve_each(matrices: ComplexArray, vectors: ComplexArray) -> ComplexArray:
+    """Return x in A·x = b for A of shape (..., n, n) and b of shape (..., n)."""
+    # For one unknown, LAPACK takes far longer than a division.
+    if vectors.shape[-1] == 1:
+        return np.asarray(vectors / matrices[..., 0])
+    return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0])
+
+
 def running_energy(samples: ComplexArray, width: int) -> RealArray:
     """Return Σ|x|² of the `width` samples that begin at each index, in double precision."""
     running = np.cumsum(np.pad(power(samples), (1, 0)), dtype=float)

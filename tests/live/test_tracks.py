@@ -9,7 +9,7 @@ import pytest
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from usrp_isac import Scene, Target, record_capture
+from usrp_isac import IsacError, Scene, Target, record_capture
 from usrp_isac.capture.array import Array
 from usrp_isac.live.dashboard import Dashboard
 from usrp_isac.live.engine import run_live
@@ -73,6 +73,20 @@ def test_against_a_background_a_newcomer_is_tracked_on_the_plan(updates, small, 
     assert len(seen[-1].header.result.filters["wf"].detections) == 1
     _, (points,) = drawn(seen)
     assert points == pytest.approx(np.tile([5, 8.66], (4, 1)), abs=0.3)
+
+
+def test_a_clipped_background_is_warned_of_in_every_update(updates, small, simulate):
+    """I and Q have an RMS of 0.63 at 1 dB of backoff, so that 11% of them pass full scale."""
+    seen = updates(small, 2, background=str(simulate(backoff_db=1).path))
+    for update in seen:
+        ours = [text for text in update.header.warnings if text.startswith("the background: ")]
+        assert any("transmitted samples were clipped" in text for text in ours)
+    assert len(seen) == 2
+
+
+def test_a_background_of_other_antennas_is_refused(updates, small, simulate):
+    with pytest.raises(IsacError, match="number of channels is 1, but the capture's is 2"):
+        updates(replace(small, array=Array((0, 0.05))), background=str(simulate().path))
 
 
 def test_a_replay_that_starts_over_starts_new_tracks(updates, simulate):

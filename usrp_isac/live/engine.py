@@ -34,12 +34,14 @@ class Plan:
         rate_hz: The most batches in a second.
         max_velocity_mps: Where the published map ends, on both sides of zero.
         background: The empty site, to subtract from each batch.
+        warnings: What must be known of the background, which goes with every update.
     """
 
     settings: Settings
     rate_hz: float
     max_velocity_mps: float | None = None
     background: Background | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_between("--rate", self.rate_hz, 0.01, 1000)
@@ -94,6 +96,7 @@ def run_live(
         try:
             while taken := newest.take():
                 batch, counts = taken
+                batch = replace(batch, warnings=(*batch.warnings, *plan.warnings))
                 result, warnings = _process(batch, plan)
                 processed += result.observations if result else 0
                 counts = replace(counts, processed=processed, skipped=counts.skipped - processed)

@@ -42,14 +42,14 @@ def prepare_live(
         )
         capture = open_capture(origin)
         waveform, source = capture.waveform, replayed_batches(capture, average=average, loop=loop)
-        stored = stored_settings(capture)
+        stored, channels = stored_settings(capture), capture.metadata.channels
     else:
         config, symbols = load_config(origin), load_codebook(codebook or "64qam-uniform")
         require(not loop, f"{origin}: is not a capture, so it cannot be replayed; leave out --loop")
         scene = config.scene
         if scene.motion_period_s is None and any(path.velocity_mps for path in scene.paths):
             config = replace(config, scene=replace(scene, motion_period_s=FOREVER_S))
-        waveform, stored = config.waveform, config.processing
+        waveform, stored, channels = config.waveform, config.processing, config.channels
         source = radio_batches(config, symbols, average=average, transmit=transmit, record=record)
     settings = (stored if defaults else Settings()).overridden(options)
     settings.require_suits(waveform)
@@ -64,9 +64,11 @@ def prepare_live(
         DEFAULT_RANGE_CELLS * waveform.range_cell_m, 1.5 * farthest_m
     )
     settings = replace(settings, max_range_m=gate_m, range_time=False, spectrogram_range_m=None)
-    empty = None
-    if settings.background:
-        empty = read_background(
-            FrameStream.of(open_capture(settings.background)), waveform, settings
-        )
-    return source, Plan(settings, rate_hz, max_velocity_mps, empty)
+    if not settings.background:
+        return source, Plan(settings, rate_hz, max_velocity_mps)
+    site = open_capture(settings.background)
+    empty = read_background(FrameStream.of(site), waveform, settings)
+    # This refuses another number of channels, with which no update would have a map.
+    empty.each_channel(channels)
+    warnings = tuple(f"the background: {warning}" for warning in site.warnings)
+    return source, Plan(settings, rate_hz, max_velocity_mps, empty, warnings)

@@ -3,7 +3,15 @@ import pytest
 from scipy.integrate import quad
 
 from tests import physics
-from usrp_isac.shaping.rate import air_bits, decide, monte_carlo_air_bits
+from usrp_isac.shaping.rate import air_bits, decide
+
+
+def monte_carlo_air_bits(points, probabilities, *, snr, trials, rng):
+    """The paper's estimate of the rate: H(Y) from random draws, less log(πe / SNR)."""
+    noise = rng.standard_normal(2 * trials).view(complex) / np.sqrt(2 * snr)
+    received = rng.choice(points, trials, p=probabilities / probabilities.sum()) + noise
+    _, evidence = decide(received, np.full(trials, snr), points, probabilities)
+    return (-evidence.mean() - 1) / np.log(2)
 
 
 @pytest.mark.parametrize("snr_db", [-20, -5, 0, 5, 10, 60])

@@ -58,21 +58,6 @@ def air_bits(points: ComplexArray, probabilities: RealArray, *, snr: float) -> f
     return max(0.0, float(prior @ channel.divergences(prior)) / math.log(2))
 
 
-def monte_carlo_air_bits(
-    points: ComplexArray,
-    probabilities: RealArray,
-    *,
-    snr: float,
-    trials: int,
-    rng: np.random.Generator,
-) -> float:
-    """Return the paper's estimate of the rate: H(Y) from random draws, less log(πe / SNR)."""
-    noise = rng.standard_normal(2 * trials).view(complex) / math.sqrt(2 * snr)
-    received = rng.choice(points, trials, p=probabilities / probabilities.sum()) + noise
-    _, evidence = decide(received, np.full(trials, snr), points, probabilities)
-    return float(-evidence.mean() - 1) / math.log(2)
-
-
 def decide(
     received: ComplexArray, snr: RealArray, points: ComplexArray, probabilities: RealArray
 ) -> tuple[IntArray, RealArray]:

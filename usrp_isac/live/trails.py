@@ -34,7 +34,7 @@ class Trails:
         self.detections: Sequence[Detection] = ()
 
     def add(self, movers: Iterable[Mover], detections: Sequence[Detection]) -> None:
-        """Take an update's."""
+        """Add an update's track points at the present time, and keep its detections."""
         now_s, self.detections = time.monotonic(), detections
         self._points.extend((at.id, now_s, at.range_m, at.azimuth_deg or 0) for at in movers)
 

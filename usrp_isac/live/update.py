@@ -23,7 +23,7 @@ _MOST_WARNINGS = 12
 
 @dataclass(frozen=True)
 class Reading:
-    """What a viewer needs of one filter's part in a result."""
+    """One filter's dynamic range, peak, detections and target, as in `FilterResult`."""
 
     dynamic_range_db: float
     peak: Detection
@@ -44,7 +44,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class Mover:
-    """Where a track's filter has it, in an update in which it was detected."""
+    """A track's Kalman-filtered position and velocity, in an update in which it was detected."""
 
     id: int
     range_m: float

@@ -1,4 +1,4 @@
-"""What the two halves of a burst share."""
+"""The start time and the faults that a burst's TX and RX threads share."""
 
 import time
 from collections import deque

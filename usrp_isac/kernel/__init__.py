@@ -6,6 +6,7 @@ It takes plain arrays, and holds no filter, window or calibration: those come to
 from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, match, propagate
 from usrp_isac.kernel.correlation import correlate, project
+from usrp_isac.kernel.dwell import dwell_room, transform_dwell
 from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, take
 from usrp_isac.kernel.noise import standard_normal
@@ -26,9 +27,11 @@ __all__ = [
     "correlate",
     "decide",
     "demodulate",
+    "dwell_room",
     "match",
     "project",
     "propagate",
     "standard_normal",
     "take",
+    "transform_dwell",
 ]

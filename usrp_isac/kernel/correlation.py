@@ -29,10 +29,8 @@ def project(
     block: Block, of_echo: ComplexArray, of_sent: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:
     """Return (Y ⊙ G) @ `of_echo` and (X ⊙ G) @ `of_sent`, under the block's first filter."""
-    beams, split = (
-        as_table(np.hstack([of_echo * block.correction[:, None], of_sent])),
-        len(of_echo.T),
-    )
+    split = of_echo.shape[1]
+    beams = as_table(np.hstack([of_echo * block.correction[:, None], of_sent]))
     sums = np.empty((len(beams.T), block.frames, block.symbols), np.complex64)
     block.run("project", block, beams, split, len(sums), sums)
     return sums[:split].transpose(1, 2, 0), sums[split:].transpose(1, 2, 0)

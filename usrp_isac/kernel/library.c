@@ -1,6 +1,7 @@
 /* The whole library, compiled as one unit. */
 #include "correlation.c"
 #include "demapper.c"
+#include "dwell.c"
 #include "ldpc.c"
 #include "maps.c"
 #include "matcher.c"

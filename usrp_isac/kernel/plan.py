@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ def can_plan(*sizes: int) -> bool:
     )
 
 
-def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Return an unfilled array that begins on a cache line, as the kernel's vectors need."""
+def aligned(
+    shape: tuple[int, ...], dtype: DTypeLike, make: Callable[..., Any] = np.empty
+) -> NDArray[Any]:
+    """Return an array that begins on a cache line, as the kernel's vectors need."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
+    raw: NDArray[Any] = make(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from usrp_isac.estimation.snr import estimate_powers
 from usrp_isac.ofdm.frames import FrameBlock
+from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.distortion import image_power, in_next_symbol, outside_prefix
@@ -82,16 +83,19 @@ def without_tones(stream: FrameStream, tones: Sequence[float]) -> FrameStream:
     return stream.then(lambda block, _: subtract_tones(block, tones)) if tones else stream
 
 
-def conditioning_warnings(sample: SampledFrames, tones_hz: Sequence[float]) -> Iterator[str]:
-    """Yield what was subtracted, and what strong paths add to the noise."""
-    waveform = sample.block.timing.waveform
+def tone_warnings(tones_hz: Sequence[float], waveform: Waveform) -> Iterator[str]:
+    """Yield what was subtracted."""
     if tones_hz:
         names = [
             "DC" if abs(hz) < 1 / waveform.frame_duration_s else f"a tone at {hz / 1e6:+.4g} MHz"
             for hz in tones_hz
         ]
         yield f"interference was subtracted: {', '.join(names)}"
-    left = sample.residual
+
+
+def distortion_warnings(sample: SampledFrames) -> Iterator[str]:
+    """Yield what strong paths add to the noise."""
+    left, waveform = sample.residual, sample.block.timing.waveform
     if (share := image_power(left.block, left.rest) / sample.powers.noise) > _NOTABLE_IMAGE:
         yield (
             f"the IQ image of the strongest paths makes about {min(share, 1):.0%} of the noise; "

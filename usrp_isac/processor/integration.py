@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from usrp_isac import kernel
 from usrp_isac.errors import require
 from usrp_isac.processor.filter_bank import FilterBank, MapSums
 from usrp_isac.processor.stream import FrameStream
@@ -59,7 +60,8 @@ def dwell(
 ) -> list[Integral]:
     """Return each filter's one map of back-to-back frames, with zeros for those that were lost."""
     weights, slots = dwell_weights(stream.timing, transform.window), stream.timing.slots
-    profiles = [np.zeros((*weights.shape, len(transform.range_cells)), "c8") for _ in names]
+    spectra = kernel.dwell_room(len(names), weights.size, len(transform.range_cells))
+    profiles = spectra.reshape(len(names), *weights.shape, -1)
     bank, symbols = FilterBank(transform, names, snr), weights.shape[1]
     peaks, floors = np.empty((2, len(names), len(stream)))
 
@@ -68,7 +70,7 @@ def dwell(
         for frames in stream.cut(batch, for_kernel=True):
             at = slice(frames.start - batch.start, frames.stop - batch.start)
             for number, lines in enumerate(bank.profiles(stream.read(frames))):
-                profiles[number][slots[frames]] = lines
+                profiles[number, slots[frames]] = lines
                 shown = lines[..., : transform.shown]
                 parts = shown.view(np.float32)
                 squares = np.einsum("fsr,fsr->fr", parts, parts)
@@ -81,12 +83,18 @@ def dwell(
 
     stream.each_batch("process", work, lambda _: None)
     peaks = np.maximum(peaks - 2 * symbols * floors, floors)
+    waveform = stream.timing.waveform
+    if waveform.is_even and kernel.can_plan(weights.size):
+        window = weights.ravel() / np.linalg.norm(weights)
+        powers = list(kernel.transform_dwell(spectra, window, stream.each))
+    else:
 
-    def transformed(number: int) -> Integral:
-        spectrum = dwell_map(profiles[number], weights, stream.timing.waveform)
-        return Integral(power(spectrum), peaks[number], floors[number] + 1e-300, spectrum)
+        def transformed(lines: ComplexArray) -> RealArray:
+            lines[...] = dwell_map(lines, weights, waveform)
+            return power(lines)
 
-    return stream.each(transformed, range(len(names)))
+        powers = stream.each(transformed, list(spectra))
+    return list(map(Integral, powers, peaks, floors + 1e-300, spectra))
 
 
 def require_dwell_fits(stream: FrameStream, *, columns: int, filters: int) -> None:

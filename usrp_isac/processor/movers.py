@@ -16,7 +16,7 @@ from usrp_isac.estimation.static_channel import StaticChannel
 from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.channels import pooled, prepare_channels
 from usrp_isac.processor.clutter import fit_runs, subtract_runs
-from usrp_isac.processor.conditioning import conditioning_warnings
+from usrp_isac.processor.conditioning import distortion_warnings, tone_warnings
 from usrp_isac.processor.continuity import ContinuityCheck
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.integration import Integral, dwell, require_dwell_fits
@@ -97,7 +97,8 @@ class MoverDetector:
         self._interfered, self._slots = bool(lasting), parts[0].timing.slots
         self._typical = FilterMap(self._name, done, transform, interfered=self._interfered)
         self.warnings = [
-            *conditioning_warnings(self._conditioned[0].sample, done.interference().tones_hz),
+            *tone_warnings(done.interference().tones_hz, timing.waveform),
+            *distortion_warnings(self._conditioned[0].sample),
             # Packets that hit only some frames are left out of each dwell.
             *(lasting if len(self._quiet(typical, integrals)) == len(typical) else ()),
             *[_JUMPS] * jumps,

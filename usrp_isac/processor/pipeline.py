@@ -6,7 +6,7 @@ import numpy as np
 
 from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.cancellation import Background
-from usrp_isac.processor.conditioning import conditioning_warnings
+from usrp_isac.processor.conditioning import tone_warnings
 from usrp_isac.processor.diagnostics import doubts
 from usrp_isac.processor.integration import require_dwell_fits
 from usrp_isac.processor.locating import locate_peaks
@@ -51,7 +51,8 @@ def process_stream(
     warnings = [*prepared.warnings, *doubts(measured, prepared)]
     if settings.snr_db is None and not sample.powers.measurable and not prepared.cancelled:
         warnings.append(f"SNR_in is too low to estimate: it is about {to_db(snr):.0f} dB or less")
-    warnings += [*conditioning_warnings(sample, heard.tones_hz), *done.left_out(), *lasting]
+    warnings += [*tone_warnings(heard.tones_hz, waveform), *done.distortion]
+    warnings += [*done.left_out(), *lasting]
     if len(streams) > 1:
         warnings += array_doubts(stream.timing, shown.map, shown.echo)
 

@@ -6,12 +6,13 @@ A clean capture is thus read only once, and no estimate rests on a frame that is
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from usrp_isac.processor.cancellation import Background, Prepared
 from usrp_isac.processor.channels import mean_of, pooled, prepare_channels
-from usrp_isac.processor.conditioning import Conditioned
+from usrp_isac.processor.conditioning import Conditioned, distortion_warnings
 from usrp_isac.processor.integration import Integral, average, dwell
 from usrp_isac.processor.result import Interference
 from usrp_isac.processor.stream import FrameStream
@@ -38,6 +39,7 @@ class Pass:
         kept: Which of the capture's frames were integrated.
         floors_dbfs: The floor that each of all the frames has shown.
         excess: The share by which uneven floors still raise the mean floor, if notable.
+        distortion: Warnings of what strong paths add to the noise.
     """
 
     conditioned: list[Conditioned]
@@ -47,6 +49,7 @@ class Pass:
     kept: BoolArray
     floors_dbfs: RealArray
     excess: float
+    distortion: tuple[str, ...] = ()
 
     def left_out(self) -> Iterator[str]:
         """Yield a warning if frames were left out."""
@@ -101,11 +104,8 @@ def screened_pass(
         part = stream if kept.all() else stream.only(np.flatnonzero(kept).tolist())
         conditioned, channels = prepare_channels(part, settings, empty)
         prepared = pooled(channels)
-        if settings.coherent:
-            integrals = [dwell(each.stream, transform, names, prepared.snr) for each in channels]
-        else:
-            joined = part.joining([each.stream for each in channels])
-            integrals = average(joined, transform, names, prepared.snr)
+        integrate = partial(_integrate, part, channels, transform, prepared.snr)
+        integrals, distortion = part.beside(integrate, partial(_inspect, channels, prepared))
         screens = [
             _floors(*each, transform, prepared.snr)
             for each in zip(channels, integrals, strict=True)
@@ -120,7 +120,24 @@ def screened_pass(
         integrals.clear()  # A dwell's maps are large.
     by_name = dict(zip(names, zip(*integrals, strict=True), strict=True))
     excess = max(floors.excess for _, floors in screens)
-    return Pass(conditioned, channels, prepared, by_name, kept, floors_dbfs, excess)
+    return Pass(conditioned, channels, prepared, by_name, kept, floors_dbfs, excess, distortion)
+
+
+def _integrate(
+    stream: FrameStream, channels: list[Prepared], transform: RangeDoppler, snr: float
+) -> list[list[Integral]]:
+    """Return each channel's map under each filter."""
+    settings, streams = channels[0].settings, [each.stream for each in channels]
+    if settings.coherent:
+        return [dwell(each, transform, settings.filters, snr) for each in streams]
+    return average(stream.joining(streams), transform, settings.filters, snr)
+
+
+def _inspect(channels: list[Prepared], prepared: Prepared) -> tuple[str, ...]:
+    """Make the checks that need no map, while the pass runs, and return `Pass.distortion`."""
+    for each in channels:
+        _ = each.sample.uneven_excess, each.sample.distribution
+    return tuple(distortion_warnings(prepared.sample))
 
 
 def _floors(

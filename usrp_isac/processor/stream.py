@@ -12,7 +12,7 @@ from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.support.threads import in_order, thread_count
+from usrp_isac.support.threads import beside, in_order, thread_count
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
@@ -142,11 +142,20 @@ class FrameStream:
         """Return what threads make of a few large tasks, such as one for each filter."""
         return list(self._on_threads(work, tasks))
 
+    def beside(
+        self, work: Callable[[], _Outcome], other: Callable[[], _Task]
+    ) -> tuple[_Outcome, _Task]:
+        """Return the outcomes of both, of which the `other` gets a thread if there are several."""
+        return beside(work, other, threaded=self._threads > 1)
+
     def _on_threads(
         self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task]
     ) -> Generator[_Outcome, None, None]:
-        threads = min(thread_count(math.prod(self.timing.waveform.grid_shape)), len(tasks))
-        return in_order(work, tasks, threads=threads)
+        return in_order(work, tasks, threads=min(self._threads, len(tasks)))
+
+    @property
+    def _threads(self) -> int:
+        return thread_count(math.prod(self.timing.waveform.grid_shape))
 
     @property
     def _block(self) -> int:

@@ -18,7 +18,7 @@ from usrp_isac.support.arrays import ComplexArray, RealArray, power
 MAX_DRIFT_CELLS = 3
 _DRIFTS = np.linspace(-MAX_DRIFT_CELLS, MAX_DRIFT_CELLS, 20 * MAX_DRIFT_CELLS + 1)
 _SEED_CELLS = 12
-_ROUNDS = 30
+_ROUNDS, _SETTLED = 30, 1e-7
 # A cell holds an echo if it is this far over the noise.
 CLEAR = 20
 # No two recordings of a site agree better than this, however little noise they have.
@@ -50,20 +50,24 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
     def profile(response: ComplexArray) -> ComplexArray:
         return np.asarray(to_cells(taper * response))
 
-    def shifted(drift: float) -> ComplexArray:
-        return np.asarray(background.response * np.exp(slope * drift))
+    def shifted(drift: float | RealArray) -> ComplexArray:
+        return np.asarray(background.response * np.exp(np.multiply.outer(drift, slope)))
 
-    def echoes(drift: float) -> ComplexArray:
+    def echoes(drift: float | RealArray) -> ComplexArray:
         # The background's empty cells are left out, or the fit would shrink g to spare their noise.
         cells = profile(shifted(drift))
-        return np.asarray(cells * (power(cells) >= min(least, power(cells).max())))
+        levels = power(cells)
+        return np.asarray(cells * (levels >= levels.max(axis=-1, keepdims=True).clip(max=least)))
 
     least = CLEAR * background.variance
     target = profile(present.response)
     floor = 4 * present.variance + _BEST_MATCH * float(power(target).max()) + 1e-300
     # The search is too coarse to cancel more than about 25 dB.
     coarse = floor + 3e-3 * power(target)
-    seeds = [(*_best_gain(echoes(drift), target, coarse), drift) for drift in _DRIFTS]
+    seeds = [
+        (*_best_gain(model, target, coarse), drift)
+        for model, drift in zip(echoes(_DRIFTS), _DRIFTS, strict=True)
+    ]
     # Where two fits are as good, as for a lone path and a new one like it, the nearer is meant.
     _, gain, drift = min(seeds, key=lambda seed: seed[0] + 3 * seed[2] ** 2)
 
@@ -76,6 +80,8 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
         rows = np.vstack([columns.real, columns.imag])
         step = np.linalg.lstsq(rows[:, :3], rows[:, 3], rcond=None)[0]
         gain, drift = gain + complex(*step[:2]), drift + float(np.clip(step[2], -0.1, 0.1))
+        if max(abs(complex(*step[:2])), abs(gain * step[2])) < _SETTLED * abs(gain):
+            break
 
     model = echoes(drift)
     stays = power(target - gain * model) > 0.1 * power(gain * model)
@@ -87,9 +93,13 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
 def _best_gain(
     model: ComplexArray, target: ComplexArray, floor: RealArray
 ) -> tuple[float, complex]:
-    """Try the gains that cancel each of the strongest cells; return the least loss and its gain."""
+    """Try the gains that cancel each of the strongest cells; return the least loss and its gain.
+
+    The loss is counted from that of no gain at all, so that only the model's cells add to it.
+    """
+    model, target, floor = (each[model != 0] for each in (model, target, floor))
     cells = np.argsort(power(model))[-_SEED_CELLS:]
-    cells = cells[model[cells] != 0]
     gains = target[cells] / model[cells]
-    losses = np.log(floor + power(target - gains[:, None] * model)).sum(axis=1)
+    left = (floor + power(target - gains[:, None] * model)) / (floor + power(target))
+    losses = np.log(left).sum(axis=1)
     return float(losses.min()), complex(gains[losses.argmin()])

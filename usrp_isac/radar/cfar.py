@@ -15,7 +15,7 @@ from scipy.special import betaincinv, gammaincc, gammaincinv
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.radar.windows import independent_spacing
-from usrp_isac.support.arrays import IntArray, RealArray, as_numbers
+from usrp_isac.support.arrays import IntArray, RealArray, as_numbers, memory_order
 
 METHODS = ("ca", "os")
 
@@ -64,13 +64,26 @@ def cfar_threshold(
     power_map = np.atleast_2d(
         given if given.dtype == np.float32 else given.astype(float, copy=False)
     )
-    offsets = _ring(power_map.shape, window, guard, train)
-    count, shape = offsets.shape[1], given.shape if cells is None else cells[0].shape
-    if count == 0:
-        return np.full(shape, np.inf)
+    found = thresholds(power_map, cells, pfa, method, (guard, train), looks, window)
+    return found.reshape(given.shape if cells is None else cells[0].shape)
+
+
+def thresholds(
+    power_map: RealArray,
+    cells: tuple[IntArray, IntArray] | None,
+    pfa: float,
+    method: str,
+    ring: tuple[int, int | None],
+    looks: float,
+    window: str,
+) -> RealArray:
+    """Do as `cfar_threshold` does, for a map known to be sound. `ring` is (guard, train)."""
+    offsets = _ring(power_map.shape, window, *ring)
+    if (count := offsets.shape[1]) == 0:
+        return np.full(power_map.shape if cells is None else cells[0].shape, np.inf)
     rank = math.ceil(_OS_RANK * count) if method == "os" else None
     factor = os_factor(count, rank, looks, pfa) if rank else _ca_factor(count, looks, pfa)
-    return factor * training_level(power_map, offsets, cells, rank=rank).reshape(shape)
+    return factor * training_level(power_map, offsets, cells, rank=rank)
 
 
 def check_detector(method: str, pfa: float | None, guard: int, train: int | None) -> None:
@@ -109,11 +122,12 @@ def training_level(
             return np.asarray(ndimage.correlate(power_map, weights, float, mode="wrap"))
         ranked = ndimage.rank_filter(power_map, rank - 1, footprint=footprint, mode="wrap")
         return np.asarray(ranked, float)
-    levels = np.empty(len(cells[0]))
+    order = memory_order(power_map)
+    levels, values = np.empty(len(cells[0])), power_map.ravel(order)
     for start in range(0, len(levels), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
         rows, columns = cells[0][part, None] + offsets[0], cells[1][part, None] + offsets[1]
-        around = power_map.take(np.ravel_multi_index((rows, columns), power_map.shape, mode="wrap"))
+        around = values.take(np.ravel_multi_index((rows, columns), power_map.shape, "wrap", order))
         levels[part] = around.mean(axis=1) if rank is None else np.sort(around)[:, rank - 1]
     return levels
 

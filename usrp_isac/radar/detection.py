@@ -14,13 +14,13 @@ from scipy.special import betaincinv, chndtr, gammainccinv, gammaincinv
 
 from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.radar.cfar import cfar_threshold, os_factor, training_level
+from usrp_isac.radar import cfar
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.radar.place_error import with_floor_errors
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing, noise_correlation
-from usrp_isac.support.arrays import IntArray, RealArray
+from usrp_isac.support.arrays import IntArray, RealArray, memory_order
 
 # Each reach, in steps of the window's spacing, with the least false-alarm probability asked of it.
 # The short one finds a local ridge, but from so few cells a strict threshold would hide targets.
@@ -132,7 +132,9 @@ def _candidates(
     # floor would give, or not even halfway to it, in dB.
     ceiling = noise_ceiling(rd_map.looks, 1, pfa)
     least = max(ceiling / 3, math.sqrt(ceiling)) * rd_map.noise_floor
-    rows, columns = np.divmod(np.flatnonzero(power > least), width)
+    layout = memory_order(power)
+    above = np.flatnonzero(power.ravel(layout) > least)
+    rows, columns = np.unravel_index(above, power.shape, layout)
     kept = rd_map.is_unambiguous(rows, columns)
     rows, columns = rows[kept], columns[kept]
     for down, across in np.ndindex(3, 3):
@@ -140,23 +142,15 @@ def _candidates(
         # One known symbol gives every velocity the same power, but for rounding.
         highest = power[rows, columns] >= (1 - 1e-5 * bool(rd_map.sparse)) * neighbours
         rows, columns = rows[highest], columns[highest]
-    thresholds = cfar_threshold(
-        power,
-        pfa=pfa,
-        method=settings.cfar,
-        guard=settings.guard,
-        train=settings.train,
-        looks=rd_map.looks,
-        window=rd_map.window,
-        cells=(rows, columns),
-    )
+    detector = pfa, settings.cfar, (settings.guard, settings.train)
+    thresholds = cfar.thresholds(power, (rows, columns), *detector, rd_map.looks, rd_map.window)
     if rd_map.interfered:
         thresholds = thresholds.clip(rd_map.noise_floor * noise_ceiling(rd_map.looks, 1, pfa))
     velocity = rd_map.point_spread[0]
     static = rd_map.static_noise * velocity.gain * velocity.amplitude(rows - rd_map.still_row) ** 2
     thresholds = thresholds - math.log(pfa) * (static + rd_map.repeated_floor)
     levels = power[rows, columns]
-    order = np.argsort(-levels, kind="stable")
+    order = np.lexsort((columns, rows, -levels))
     order = order[levels[order] > thresholds[order]]
     return rows[order], columns[order], thresholds[order]
 
@@ -178,11 +172,11 @@ def _ridge(
     offsets = np.zeros((2, count), int)
     offsets[axis] = np.concatenate([steps, -steps])
     rank = math.ceil(_RIDGE_RANK * count)
-    level = training_level(rd_map.wide_power, offsets, cells, rank=rank)
+    level = cfar.training_level(rd_map.wide_power, offsets, cells, rank=rank)
     chance = gammaincinv(rd_map.looks, betaincinv(rank, count - rank + 1, 0.99)) / rd_map.looks
     # A target's own sidelobes are no ridge. They are highest when it lies between two cells.
     spread = rd_map.point_spread[axis]
     own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
     excess = np.sqrt(level) - math.sqrt(chance * rd_map.noise_floor)
     excess -= own * np.sqrt(rd_map.wide_power[cells])
-    return _Ridge(level, excess, level * os_factor(count, rank, rd_map.looks, pfa))
+    return _Ridge(level, excess, level * cfar.os_factor(count, rank, rd_map.looks, pfa))

@@ -67,9 +67,13 @@ def in_next_symbol(block: FrameBlock, rest: ComplexArray) -> tuple[RealArray, Re
 
 def image_power(block: FrameBlock, rest: ComplexArray) -> float:
     """Return the power in an element of `rest` that follows X*[−k], if chance cannot explain it."""
-    band = block.timing.waveform.band
-    own = np.flatnonzero(np.isin(-band, band) & (band != 0))
-    mirrored, rest = block.sent[..., -band[own] - band[0]], rest[..., own]
+    # The subcarriers from −reach to reach have their images in the band.
+    first, last = block.timing.waveform.band[[0, -1]]
+    if (reach := min(-first, last)) < 1:
+        return 0.0
+    own = slice(-reach - first, reach + 1 - first)
+    mirrored, rest = block.sent[..., own][..., ::-1].copy(), rest[..., own]
+    mirrored[..., reach] = 0
     energies = np.maximum(power(mirrored).sum(axis=1), 1e-20)
     products = rest * mirrored
     # The terms with two different symbols, whose mean is zero without an image.

@@ -133,8 +133,8 @@ class RangeDopplerMap:
         if self.sparse:
             rows, columns = np.arange(len(levels))[:, None], np.arange(levels.shape[1])[None]
             levels = levels * self.is_unambiguous(rows, columns)
-        row, column = np.unravel_index(levels.argmax(), levels.shape)
-        return int(row), int(column)
+        row = int(levels.max(axis=1).argmax())
+        return row, int(levels[row].argmax())
 
     def describe(self, peak: MapPeak) -> Detection:
         """Return a peak in SI units."""

@@ -22,8 +22,8 @@ class PointSpread:
     def __init__(self, weights: RealArray) -> None:
         self.size, self._weights = len(weights), weights / weights.sum()
         self.gain = float(weights.sum() ** 2 / np.square(weights).sum())
-        response = to_cells(self._weights, STEPS * self.size)
-        self._response, self._amplitude = response, np.abs(response).astype(np.float32)
+        response = to_cells(self._weights.astype(np.float32), STEPS * self.size)
+        self._response, self._amplitude = response, np.abs(response)
         # Neighbouring cells differ by a phase that is set by the weights' centre in time.
         self._turn = np.exp(
             -2j * np.pi * np.average(np.arange(self.size), weights=weights) / self.size

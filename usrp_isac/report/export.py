@@ -80,7 +80,7 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     keys = [*_DETECTION_COLUMNS, *["rcs_m2"] * sized, *added]
     lines = [",".join(["filter", *keys])]
     for name, measured in result.filters.items():
-        arrays[f"{name}_power"] = measured.power.astype(np.float32)
+        arrays[f"{name}_power"] = measured.power.astype(np.float32, order="C")
         arrays[f"{name}_range_profile_db"] = ranges[f"{name}_db"] = measured.range_profile_db
         arrays[f"{name}_velocity_profile_db"] = velocities[f"{name}_db"] = (
             measured.velocity_profile_db

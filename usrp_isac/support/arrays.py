@@ -1,6 +1,6 @@
 """Array types, decibels and other small numerical tools."""
 
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,6 +29,11 @@ def as_numbers(name: str, values: object, *, kinds: str = "biufc") -> NDArray[An
 def padded(shape: tuple[int, ...]) -> ComplexArray:
     """Return an unfilled array whose rows do not share cache sets, which would slow an FFT."""
     return np.empty((*shape[:-1], shape[-1] // 16 * 16 + 24), np.complex64)[..., : shape[-1]]
+
+
+def memory_order(values: NDArray[Any]) -> Literal["C", "F"]:
+    """Return the order in which an array can be flattened without a copy, if any."""
+    return "F" if values.flags.f_contiguous else "C"
 
 
 def power(values: ComplexArray) -> RealArray:

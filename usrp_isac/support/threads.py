@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
+_Other = TypeVar("_Other")
 
 # More would only queue for the interpreter's lock, as would any on frames smaller than this.
 _MAX_THREADS, _LEAST_ELEMENTS = 8, 2**14
@@ -51,6 +52,17 @@ def in_order(
             ahead.extend(itertools.islice(submitted, 1))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def beside(
+    work: Callable[[], _Outcome], other: Callable[[], _Other], *, threaded: bool
+) -> tuple[_Outcome, _Other]:
+    """Return the outcomes of both, of which the `other` gets a thread of its own."""
+    if not threaded:
+        return work(), other()
+    with ThreadPoolExecutor(1) as pool:
+        meanwhile = pool.submit(other)
+        return work(), meanwhile.result()
 
 
 class cached(Generic[_Outcome]):

@@ -10,9 +10,11 @@ import math
 import numpy as np
 import scipy.fft
 
-from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
+from usrp_isac import kernel
+from usrp_isac.estimation.tones import steering, strongest_tone
 from usrp_isac.ofdm.filters import wiener_weights
-from usrp_isac.support.arrays import BoolArray, ComplexArray, energy, power
+from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.support.arrays import BoolArray, ComplexArray, energy
 
 _MAX_ROUNDS = 12
 # Weights between MF's and RF's, even enough for the rounds to converge on any constellation.
@@ -20,34 +22,34 @@ _WEIGHTS_SNR = 3.0
 _SETTLED_CELLS = 0.01
 
 
-def estimate_channel(sent: ComplexArray, received: ComplexArray) -> ComplexArray:
+def estimate_channel(sent: Symbols, received: ComplexArray) -> ComplexArray:
     """Return H in Y = H ⊙ X + Z, all of shape (symbols, subcarriers).
 
     Each element's own pull on the fit is taken out again, so that Y − H ⊙ X is not flattered.
     """
-    used = np.count_nonzero(sent != 0)
-    if used == 0:
+    gains = sent.apply(lambda x: (x * wiener_weights(x, snr=_WEIGHTS_SNR)).real)
+    if (used := np.count_nonzero(gains > 0)) == 0:
         return np.zeros_like(received)
-    weights = wiener_weights(sent, snr=_WEIGHTS_SNR)
-    weights *= used / float(np.dot(weights.ravel(), sent.ravel()).real)
-    estimate, gains = received * weights, sent * weights
+    scale = used / float(gains.sum())
+    estimate = sent.channel_estimate(received, "wf", _WEIGHTS_SNR)
+    gains = (gains * scale).astype(estimate.dtype)
     in_time, in_band = _strongest_path(estimate)
-    estimate *= in_band
+    estimate *= in_band * np.float32(scale)
     estimate *= in_time[:, None]
 
-    kept = np.zeros(sent.shape, bool)
+    kept = np.zeros(received.shape, bool)
     kept[0, 0] = True
     # Noise alone passes this in one frame of fifty.
-    factor = math.log(50 * sent.size)
+    factor = math.log(50 * received.size)
     channel = estimate.sum() / np.float32(used)
     update = estimate - gains * channel
-    floor = energy(update) / sent.size
+    floor = energy(update) / received.size
     for _ in range(_MAX_ROUNDS):
-        cells = scipy.fft.fft2(np.add(channel, update, out=update), norm="ortho", overwrite_x=True)
+        cells = kernel.dft2(np.add(channel, update, out=update))
         kept |= np.abs(cells) > math.sqrt(factor * floor)
         channel = _from_cells(cells, kept)
-        update = estimate - gains * channel
-        previous, floor = floor, energy(update) / sent.size
+        np.subtract(estimate, np.multiply(gains, channel, out=update), out=update)
+        previous, floor = floor, energy(update) / received.size
         if floor >= 0.995 * previous:
             break
     # The path's two frequencies count as one more complex value.
@@ -68,12 +70,9 @@ def _from_cells(cells: ComplexArray, kept: BoolArray) -> ComplexArray:
 
 def _strongest_path(estimate: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """Return the weights, over the symbols and the band, that turn the strongest path to cell 0."""
-    (symbols, subcarriers), shifts = estimate.shape, to_cells(estimate, axis=0)
-    # No cell of a row has more than N times the row's energy, which rules out most rows.
-    pairs = shifts.view(shifts.real.dtype)
-    bounds = subcarriers * np.einsum("ij,ij->i", pairs, pairs)
-    rows = np.flatnonzero(bounds >= 0.99 * power(to_cells(shifts[bounds.argmax()])).max())
-    row = float(rows[power(to_cells(shifts[rows])).max(axis=1).argmax()])
+    symbols, subcarriers = estimate.shape
+    # Cells count along the inverse DFT.
+    row = float(-(np.abs(kernel.dft2(estimate)).argmax() // subcarriers) % symbols)
     for _ in range(2):
         in_band = steering(strongest_tone(steering(row, symbols) @ estimate)[0], subcarriers)
         guess, row = row, strongest_tone(estimate @ in_band)[0]

@@ -63,6 +63,12 @@ class Plan(ctypes.Structure):
         super().__init__(size=size, kept=len(bins), **addresses)
 
 
+@functools.lru_cache(maxsize=8)
+def plan_for(size: int, bins: range) -> Plan:
+    """Return a plan that is kept for the next caller."""
+    return Plan(size, np.array(bins))
+
+
 @functools.cache
 def _radices(size: int) -> tuple[int, ...]:
     """Return those of a size's factors that the kernel has butterflies for."""

@@ -1,7 +1,6 @@
 """Symbols as the kernel reads them: one row of samples or of subcarriers for each."""
 
 import ctypes
-import functools
 import os
 import weakref
 from collections.abc import Callable
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from usrp_isac.errors import CaptureError
-from usrp_isac.kernel.plan import LANES, Plan
+from usrp_isac.kernel.plan import LANES, plan_for
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 
@@ -54,7 +53,7 @@ class Rows(ctypes.Structure):
         self.count, size, pair = len(pairs), pairs.shape[1], 2 * pairs.itemsize
         if pairs.strides[1:] != (pair, pairs.itemsize) or pairs.strides[0] % pair:
             pairs = np.ascontiguousarray(pairs)
-        plan = _plan(size, band) if band else None
+        plan = plan_for(size, band) if band else None
         self.kept = plan.kept if plan else size
         # They are kept here, since the structure holds only their addresses.
         self._held: list[object] = [pairs, plan, order := np.arange(size, dtype=np.int32)]
@@ -93,8 +92,3 @@ class Rows(ctypes.Structure):
         if self.failed:
             self._frames.read()
             raise CaptureError(f"{self._frames.path}: could not be read; check the disk")
-
-
-@functools.lru_cache(maxsize=8)
-def _plan(size: int, band: range) -> Plan:
-    return Plan(size, np.array(band))

@@ -48,6 +48,8 @@ def condition(stream: FrameStream, settings: Settings) -> Conditioned:
     """Find the tones and choose the margin, in turn, since either can hide the other."""
     plain = stream.with_margin(settings.margin_samples or 0)
     raw = sample = SampledFrames(plain)
+    _ = raw.block.echo  # Both of the next need it.
+    stream.beside(lambda: raw.powers, lambda: raw.residual)
     tones: list[float] = []
     chooses = settings.margin_samples is None and not isinstance(stream.source, FrameBlock)
     for attempt in itertools.count():

@@ -17,6 +17,7 @@ from usrp_isac.comm.alphabet import (
 )
 from usrp_isac.comm.equaliser import estimate_channel
 from usrp_isac.errors import CaptureError
+from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.rate import air_bits
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, evenly_spaced, power, to_db
@@ -107,8 +108,8 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
         tallies = []
         for part in stream.cut(run):
             block = stream.read(part)
-            for index, x, y in zip(part, block.sent, block.echo, strict=True):
-                tallies.append(_measure(x, y, index, jammed, alphabet, steps))
+            for frame, (index, y) in enumerate(zip(part, block.echo, strict=True)):
+                tallies.append(_measure(block.reference[frame], y, index, jammed, alphabet, steps))
         return _total(tallies)
 
     batches: list[_Tally] = []
@@ -157,7 +158,7 @@ def _total(tallies: list[_Tally]) -> _Tally:
 
 
 def _measure(
-    x: ComplexArray,
+    sent: Symbols,
     y: ComplexArray,
     index: int,
     jammed: BoolArray,
@@ -165,8 +166,8 @@ def _measure(
     steps: tuple[int, int],
 ) -> _Tally:
     """Equalise the frame of this index, of which every so many symbols are decided and shown."""
-    channel = estimate_channel(x, y)
-    energy, gain = power(x), power(channel)
+    x, channel = sent.grid(), estimate_channel(sent, y)
+    energy, gain = sent.apply(power), power(channel)
     used = (energy > 0) & (gain > 0)
     if not len(clean := np.flatnonzero(used & ~jammed)):
         return _Tally(np.zeros(10), y[0, :0].copy())

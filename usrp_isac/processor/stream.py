@@ -11,6 +11,7 @@ from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
+from usrp_isac.support.arrays import keep_freed_memory
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import beside, in_order, thread_count
 
@@ -20,7 +21,7 @@ _Outcome = TypeVar("_Outcome")
 # A block stays in the cache, and a batch of them is worth a thread's turn.
 _BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**18, 64, 64
 # The kernel reads a file in small pieces itself, and each call to it costs Python 0.3 ms.
-_KERNEL_BLOCKS = 10
+_KERNEL_BLOCKS = 20
 
 
 Step = Callable[[FrameBlock, Sequence[int]], FrameBlock]
@@ -51,6 +52,7 @@ class FrameStream:
     @classmethod
     def of(cls, source: StoredFrames | FrameBlock, progress: Progress = silent) -> "FrameStream":
         """Return the stream of a capture, or of frames in memory."""
+        keep_freed_memory()
         if not isinstance(source, Capture):
             return cls(source, source.timing, progress=progress)
         if len(source) == 0:
@@ -131,7 +133,8 @@ class FrameStream:
 
         The batches do not depend on the number of threads, so neither does the rounding of sums.
         """
-        size = min(math.ceil(len(self) / 16), _BATCH_BLOCKS * self._block)
+        count = 8 if len(self) < 128 else 16
+        size = min(math.ceil(len(self) / count), _BATCH_BLOCKS * self._block)
         batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
         with closing(self._on_threads(work, batches)) as outcomes:
             for batch, outcome in zip(batches, outcomes, strict=True):

@@ -122,12 +122,14 @@ def training_level(
             return np.asarray(ndimage.correlate(power_map, weights, float, mode="wrap"))
         ranked = ndimage.rank_filter(power_map, rank - 1, footprint=footprint, mode="wrap")
         return np.asarray(ranked, float)
-    order = memory_order(power_map)
+    order, (height, width) = memory_order(power_map), power_map.shape
     levels, values = np.empty(len(cells[0])), power_map.ravel(order)
+    down, across = (1, height) if order == "F" else (width, 1)
+    of_row, of_column = down * np.arange(height), across * np.arange(width)
     for start in range(0, len(levels), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
         rows, columns = cells[0][part, None] + offsets[0], cells[1][part, None] + offsets[1]
-        around = values.take(np.ravel_multi_index((rows, columns), power_map.shape, "wrap", order))
+        around = values.take(of_row.take(rows, mode="wrap") + of_column.take(columns, mode="wrap"))
         levels[part] = around.mean(axis=1) if rank is None else np.sort(around)[:, rank - 1]
     return levels
 

@@ -41,9 +41,7 @@ def main(frames: tuple[int, ...], rounds: int, race_only: bool) -> None:
                 _print_race(count, race(job, frames=count, rounds=rounds))
         if race_only:
             return
-        print(f"\n{'making frames':36}{'frames/s':>9}")
-        for name, rate in waits.rates(rounds).items():
-            print(f"{name:36}{rate:9.0f}")
+        print(f"\nThe transmitter makes {waits.transmitter_rate(rounds):.0f} frames/s.")
         print(f"\n{'command, in seconds':36}" + "".join(f"{key:>18}" for key in INSTALLS))
         captures = {count: job / "capture" for count, job in jobs.items()}
         for name, seconds in waits.commands(captures, min(rounds, 5)).items():

@@ -1,8 +1,10 @@
 """The ways to process a job that race GNU Radio. Maps are in the transforms' own order."""
 
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.worker import Lap, serve
-from usrp_isac import Waveform, measure_link, open_capture, process_capture, track_capture
+from usrp_isac import (
+    Waveform,
+    load_config,
+    measure_link,
+    open_capture,
+    process_capture,
+    record_capture,
+    track_capture,
+)
 from usrp_isac.processor.integration import average
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
@@ -55,6 +65,13 @@ def link(job: Path) -> Lap:
 def track(job: Path) -> Lap:
     """Do what `track --max-range 100` does."""
     return _timed(partial(track_capture, job / "capture", max_range_m=100))
+
+
+def simulate(job: Path) -> Lap:
+    """Record the job's capture again, up to the moment when it is on the disk."""
+    config = replace(load_config("loopback"), observations=len(open_capture(job / "capture")))
+    with tempfile.TemporaryDirectory(dir=job) as folder:
+        return _timed(partial(record_capture, config, folder))
 
 
 def map_alone(job: Path) -> Lap:
@@ -124,7 +141,7 @@ def _process(job: Path, *, filters: tuple[str, ...], max_range_m: float | None) 
 
 CONTESTANTS: dict[str, Callable[[Path], Lap]] = {
     **{run.__name__: run for run in (whole_map, map_alone, gated, textbook, bare_ffts)},
-    **{run.__name__: run for run in (background, imported, link, track)},
+    **{run.__name__: run for run in (background, imported, link, track, simulate)},
     "clutter": partial(field, clutter="static"),
     "dwell": partial(field, clutter="static", coherent=True),
     "leak": partial(field, cancel_leak_m=5),

@@ -30,6 +30,7 @@ _ENTRIES = {
     "field: --clutter static --coherent": ("dwell", "kernel"),
     "track": ("track", "kernel"),
     "link": ("link", "kernel"),
+    "simulated capture to disk": ("simulate", "kernel"),
     "bare FFTs, FFTW": ("bare_ffts", "no kernel"),
 }
 _TOLERANCE = 1e-4

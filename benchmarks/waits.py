@@ -1,4 +1,4 @@
-"""The rest of what users wait for: the transmitter, the simulator and whole commands."""
+"""The rest of what users wait for: the transmitter, and whole commands."""
 
 import statistics
 import subprocess
@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.installs import INSTALLS, python_arguments
-from usrp_isac import load_codebook, load_config, record_capture
+from usrp_isac import load_codebook, load_config
 from usrp_isac.transmitter import Transmitter
 
 _FRAMES = 200
 
 
-def rates(rounds: int) -> dict[str, float]:
-    """Return the frames a second of the transmitter, on one core, and of the simulator, on all."""
+def transmitter_rate(rounds: int) -> float:
+    """Return the frames a second that the transmitter makes, on one core."""
     config, rng = load_config("loopback"), np.random.default_rng(0)
     codebook = load_codebook("64qam-uniform")
     transmitter = Transmitter(config.waveform, codebook, backoff_db=config.backoff_db, rng=rng)
@@ -28,15 +28,7 @@ def rates(rounds: int) -> dict[str, float]:
         for _ in range(_FRAMES):
             transmitter.frame()
 
-    def simulate() -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            record_capture(config, folder)
-
-    seconds = _medians({"transmitter": transmit, "simulator": simulate}, rounds)
-    return {
-        "transmitter": _FRAMES / seconds["transmitter"],
-        "simulated capture to disk": config.observations / seconds["simulator"],
-    }
+    return _FRAMES / _medians({"transmitter": transmit}, rounds)["transmitter"]
 
 
 def commands(captures: dict[int, Path], rounds: int) -> dict[str, dict[str, float]]:

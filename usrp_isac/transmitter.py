@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac import kernel
 from usrp_isac.capture.reference import index_dtype
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.symbols import Symbols
@@ -51,12 +52,12 @@ class Transmitter:
     ) -> None:
         self._waveform, self._codebook, self._rng = waveform, codebook, rng
         scale = math.sqrt(from_db(-backoff_db) * waveform.fft_size / waveform.used.sum())
-        self._points = codebook.points * scale
+        self._points = (codebook.points * scale).astype(np.complex64)
         self._edges = np.cumsum(codebook.probabilities / codebook.probabilities.sum())
         self._edges = self._edges / self._edges[-1] * _BUCKETS
         starts = np.arange(_BUCKETS)
         first = self._edges.searchsorted(starts, side="right")
-        self._guide = np.where(self._edges[first] >= starts + 1, first, -1).astype(np.int16)
+        self._guide = np.where(self._edges[first] >= starts + 1, first, -1).astype(np.int32)
         self._payload, self._numbers = payload, itertools.count()
 
     def frame(self) -> SentFrame:
@@ -67,20 +68,20 @@ class Transmitter:
 
     def frame_of(self, indices: IntArray) -> SentFrame:
         """Modulate given symbols, as indices in the codebook of shape (symbols, subcarriers)."""
-        waveform = self._waveform
+        waveform, indices = self._waveform, indices.astype(index_dtype(self._codebook))
         samples = modulate_grid(Symbols.indexed(self._points, indices, waveform).grid(), waveform)
         pairs = samples.view(np.float32).reshape(-1, 2)
         clipped = 0
         if pairs.max() > 1 or pairs.min() < -1:
             clipped = int((np.abs(pairs) > 1).any(axis=1).sum())
             pairs.clip(-1, 1, out=pairs)
-        return SentFrame(indices.astype(index_dtype(self._codebook)), samples, clipped)
+        return SentFrame(indices, samples, clipped)
 
     def _draw(self) -> IntArray:
         """Return exact draws, with more random bits only for a bucket that an edge divides."""
         count = math.prod(self._waveform.grid_shape)
         buckets = self._rng.bit_generator.random_raw(math.ceil(count / 4)).view(np.uint16)[:count]
-        indices = self._guide.take(buckets, mode="wrap")
+        indices = kernel.take(self._guide, buckets)
         divided = np.flatnonzero(indices < 0)
         draws = buckets[divided] + self._rng.random(len(divided), np.float32).astype(float)
         indices[divided] = self._edges.searchsorted(draws, side="right")

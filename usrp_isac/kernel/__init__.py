@@ -7,8 +7,8 @@ from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, match, propagate
 from usrp_isac.kernel.correlation import correlate, project
 from usrp_isac.kernel.dwell import dwell_room, transform_dwell
-from usrp_isac.kernel.maps import Transform, dft2
-from usrp_isac.kernel.modem import can_demodulate, demodulate, take
+from usrp_isac.kernel.maps import Transform
+from usrp_isac.kernel.modem import can_demodulate, demodulate, dft, dft2, take
 from usrp_isac.kernel.noise import standard_normal
 from usrp_isac.kernel.plan import LANES, can_plan
 from usrp_isac.kernel.rows import InFile, Rows
@@ -27,6 +27,7 @@ __all__ = [
     "correlate",
     "decide",
     "demodulate",
+    "dft",
     "dft2",
     "dwell_room",
     "match",

@@ -129,21 +129,3 @@ void add_maps(const Job *job, Reals *totals, Look *looks)
             *looks++ = add_map(job, job->strips + at, totals + at);
     }
 }
-
-/* Fill cells[symbols][kept bins] with a grid's DFT along both axes. The rest is room. */
-void transform_grid(Rows *rows, const Plan *time, Lanes *spectra, Lanes *strips, Complex *cells)
-{
-    const long symbols = time->size, width = rows->plan->kept;
-    for (long done = 0; done < symbols; done += LANES) {
-        long top = within(done, LANES, symbols);
-        load_symbols(rows, top, (Reals){0} + 1, spectra);
-        for (long bin = 0; bin < width; bin += LANES)
-            to_rows(spectra, rows->places + within(bin, LANES, width),
-                    strips + bin / LANES * symbols + top);
-    }
-    for (long bin = 0; bin < width; bin += LANES, strips += symbols) {
-        transform(time, strips);
-        for (long row = 0; row < symbols; row++)
-            store_row(cells + row * width + within(bin, LANES, width), strips[time->places[row]]);
-    }
-}

@@ -6,12 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from usrp_isac.kernel import library
 from usrp_isac.kernel.block import Block, as_table
-from usrp_isac.kernel.plan import LANES, Plan, aligned, can_plan, plan_for
-from usrp_isac.kernel.rows import Rows
+from usrp_isac.kernel.plan import LANES, Plan, aligned, can_plan
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 _POINTERS = "turns", "over_time", "over_band", "ranges", "spare", "strips"
@@ -96,16 +94,3 @@ class Transform:
         }
         job = _Job(**{key: library.address(value) for key, value in fields.items()})
         block.run(name, job, *outputs)
-
-
-def dft2(grid: ComplexArray) -> ComplexArray:
-    """Return the unitary DFT of a matrix along both axes, by scipy where the kernel has none."""
-    if grid.dtype != np.complex64 or not can_plan(*grid.shape):
-        return np.asarray(scipy.fft.fft2(grid, norm="ortho"))
-    (height, width), cells = grid.shape, np.empty(grid.shape, np.complex64)
-    pairs = np.ascontiguousarray(grid).view(np.float32).reshape(height, width, 2)
-    rows, time = Rows(pairs, grid.size**-0.5, range(width)), plan_for(height, range(height))
-    spectra = aligned((width, LANES), np.complex64)
-    strips = aligned((math.ceil(width / LANES), height, LANES), np.complex64)
-    library.call("transform_grid", rows, time, spectra, strips, cells)
-    return cells

@@ -1,4 +1,4 @@
-/* Demodulating symbols, and looking up those that were sent. modem.py checks the arrays. */
+/* DFTs of rows and of grids, and looking up the sent symbols. modem.py checks the arrays. */
 #include "symbols.h"
 
 /* Fill grid[symbols][kept bins]; neither is less than LANES. `spectra` is room for a transform. */
@@ -10,6 +10,24 @@ void demodulate(Rows *rows, long symbols, Lanes *spectra, Complex *grid)
             load_symbols(rows, top, (Reals){0} + 1, spectra);
             store_symbols(rows->plan, spectra, grid + top * rows->plan->kept);
         }
+}
+
+/* Fill cells[symbols][kept bins] with a grid's DFT along both axes. The rest is room. */
+void transform_grid(Rows *rows, const Plan *time, Lanes *spectra, Lanes *strips, Complex *cells)
+{
+    const long symbols = time->size, width = rows->plan->kept;
+    for (long done = 0; done < symbols; done += LANES) {
+        long top = within(done, LANES, symbols);
+        load_symbols(rows, top, (Reals){0} + 1, spectra);
+        for (long bin = 0; bin < width; bin += LANES)
+            to_rows(spectra, rows->places + within(bin, LANES, width),
+                    strips + bin / LANES * symbols + top);
+    }
+    for (long bin = 0; bin < width; bin += LANES, strips += symbols) {
+        transform(time, strips);
+        for (long row = 0; row < symbols; row++)
+            store_row(cells + row * width + within(bin, LANES, width), strips[time->places[row]]);
+    }
 }
 
 /* Copy a table's entries, of 4 or 8 bytes, in the order of indices of 1 or 2 bytes. */

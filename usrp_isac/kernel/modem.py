@@ -1,13 +1,15 @@
-"""The binding of modem.c, which demodulates samples and looks up the symbols that were sent."""
+"""The binding of modem.c, which transforms rows and grids, and looks up the sent symbols."""
 
+import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from usrp_isac.kernel import library
-from usrp_isac.kernel.plan import LANES, aligned, can_plan
-from usrp_isac.kernel.rows import Rows
+from usrp_isac.kernel.plan import LANES, aligned, can_plan, plan_for
+from usrp_isac.kernel.rows import Rows, as_pairs
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 
@@ -22,6 +24,32 @@ def demodulate(rows: Rows) -> ComplexArray:
     library.call("demodulate", rows, rows.count, aligned((rows.size, LANES), np.complex64), grid)
     rows.require_read()
     return grid
+
+
+def dft(rows: ComplexArray, bins: range, scale: float = 1.0) -> ComplexArray:
+    """Return these bins k of scale·Σ x[n]·exp(−j2πkn/N) for each row, by scipy if need be.
+
+    The bins wrap round, and those of the inverse DFT are negative.
+    """
+    count, size = rows.shape
+    if can_demodulate(count, size, len(bins)):
+        return demodulate(Rows(as_pairs(rows), scale, bins))
+    spectra = scipy.fft.fft(rows.astype(np.complex64, copy=False))
+    kept = spectra.take(np.arange(bins.start, bins.stop, bins.step) % size, axis=1)
+    return np.asarray(kept if scale == 1 else np.multiply(kept, scale, out=kept))
+
+
+def dft2(grid: ComplexArray) -> ComplexArray:
+    """Return the unitary DFT of a matrix along both axes, by scipy if need be."""
+    if not can_plan(*grid.shape):
+        return np.asarray(scipy.fft.fft2(grid, norm="ortho"))
+    (height, width), cells = grid.shape, np.empty(grid.shape, np.complex64)
+    rows = Rows(as_pairs(grid), grid.size**-0.5, range(width))
+    time = plan_for(height, range(height))
+    spectra = aligned((width, LANES), np.complex64)
+    strips = aligned((math.ceil(width / LANES), height, LANES), np.complex64)
+    library.call("transform_grid", rows, time, spectra, strips, cells)
+    return cells
 
 
 def take(table: NDArray[Any], indices: IntArray) -> NDArray[Any]:

@@ -63,7 +63,7 @@ class Plan(ctypes.Structure):
         super().__init__(size=size, kept=len(bins), **addresses)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def plan_for(size: int, bins: range) -> Plan:
     """Return a plan that is kept for the next caller."""
     return Plan(size, np.array(bins))

@@ -67,8 +67,7 @@ class Rows(ctypes.Structure):
     @classmethod
     def of_grid(cls, grid: ComplexArray) -> "Rows":
         """Return the rows of demodulated symbols, shape (..., subcarriers)."""
-        values = np.ascontiguousarray(grid, np.complex64).view(np.float32)
-        return cls(values.reshape(-1, grid.shape[-1], 2))
+        return cls(as_pairs(grid))
 
     @classmethod
     def of_file(
@@ -92,3 +91,9 @@ class Rows(ctypes.Structure):
         if self.failed:
             self._frames.read()
             raise CaptureError(f"{self._frames.path}: could not be read; check the disk")
+
+
+def as_pairs(values: ComplexArray) -> NDArray[Any]:
+    """Return I and Q of complex rows, shape (rows, size, 2)."""
+    pairs = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    return pairs.reshape(-1, values.shape[-1], 2)

@@ -59,15 +59,13 @@ def modulate_grid(grid: ComplexArray, waveform: Waveform) -> ComplexArray:
     if waveform.phase_compensation:
         grid = grid.reshape(-1, *waveform.grid_shape) * waveform.symbol_phases
     prefix, grid = max(waveform.prefix_pattern), grid.reshape(-1, waveform.subcarriers)
-    allocate = np.empty if waveform.subcarriers == waveform.fft_size else np.zeros
-    symbols = allocate((len(grid), prefix + waveform.fft_size), np.complex64)
-    spectrum = symbols[:, prefix:]
+    size = waveform.fft_size
+    allocate = np.empty if waveform.subcarriers == size else np.zeros
+    spectrum = allocate((len(grid), size), np.complex64)
     for in_band, in_fft in _sidebands(waveform):
-        spectrum[:, in_fft] = grid[:, in_band]
-    body = scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
-    if not np.may_share_memory(body, symbols):
-        spectrum[...] = body
-    symbols[:, :prefix] = body[:, waveform.fft_size - prefix :]
+        np.multiply(grid[:, in_band], size**-0.5, out=spectrum[:, in_fft])
+    # The cyclic prefix is the inverse DFT before its sample 0.
+    symbols = kernel.dft(spectrum, range(prefix, -size, -1))
     if waveform.is_even:
         return symbols.ravel()
     sent = np.arange(symbols.shape[1]) >= prefix - waveform.prefixes[:, None]

@@ -9,7 +9,9 @@ band-limited interpolation, held for one hop at a time: at 100 m/s it moves 0.00
 Each hop is one block of an overlap-save convolution.
 """
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -17,6 +19,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.fft
 
+from usrp_isac import kernel
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 # The interpolator is long because the paper's waveform fills the whole sample rate: with this
@@ -24,7 +27,7 @@ from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 HALF_TAPS = 512
 _FFT_SIZE = 8192
 _HOP = _FFT_SIZE - 2 * HALF_TAPS
-# scipy transforms several rows at once, each in a lane of the processor's vectors.
+# Several rows are transformed at once, each in a lane of the processor's vectors.
 _HOPS_AT_ONCE = 8
 # Static paths within this many samples of each other share one filter.
 _MAX_SPREAD = 4096
@@ -86,13 +89,19 @@ def propagate(
     ]
     for start in range(0, length + tail, _HOPS_AT_ONCE * _HOP):
         starts = np.arange(start, length + tail, _HOP)[:_HOPS_AT_ONCE]
-        totals = np.zeros((len(channels), len(starts), _HOP), np.complex64)
-        for total, its_own in zip(totals, echoes, strict=True):
-            for echo in its_own:
-                total += echo.hops(sent, starts)
+        sums = [_sum_of(its_own, sent, starts) for its_own in echoes]
+        totals = np.stack(sums) if len(sums) > 1 else sums[0]
         end = start + len(starts) * _HOP
         sent.advance(keep_from=end - math.ceil(memory) - _FFT_SIZE, read_to=end)
         yield totals.reshape(len(channels), -1)[:, : length + tail - start]
+
+
+def _sum_of(
+    echoes: Sequence["_Still | _Moving"], sent: "_DelayLine", starts: IntArray
+) -> ComplexArray:
+    if not echoes:
+        return np.zeros((len(starts), _HOP), np.complex64)
+    return functools.reduce(operator.iadd, (echo.hops(sent, starts) for echo in echoes))
 
 
 class _DelayLine:
@@ -140,7 +149,7 @@ class _Still:
 
     def hops(self, sent: _DelayLine, starts: IntArray) -> ComplexArray:
         rows = sent.read(starts - self._last - HALF_TAPS, len(self._response))
-        return _convolve(rows, self._response)[:, self._overlap :][:, :_HOP]
+        return _convolve(rows, self._response, self._overlap)
 
 
 class _Wandering(_Still):
@@ -179,8 +188,9 @@ class _Moving:
         gains = path.amplitude * np.exp(-2j * np.pi * self._carrier * delays)
         taps = (gains[:, None] * _interpolator(fractions[:, None])).astype(np.complex64)
         rows = sent.read(starts - wholes.astype(int) - HALF_TAPS, _FFT_SIZE)
-        delayed = _convolve(rows, scipy.fft.fft(taps, _FFT_SIZE) * self._shape)
-        return np.asarray(delayed[:, 2 * HALF_TAPS :] * self._doppler)
+        spectra = kernel.dft(np.pad(taps, ((0, 0), (0, _HOP - 1))), range(_FFT_SIZE))
+        delayed = _convolve(rows, spectra * self._shape, 2 * HALF_TAPS)
+        return np.asarray(delayed * self._doppler)
 
 
 def _static_groups(paths: Sequence[Path]) -> list[list[Path]]:
@@ -194,11 +204,11 @@ def _static_groups(paths: Sequence[Path]) -> list[list[Path]]:
     return groups
 
 
-def _convolve(rows: ComplexArray, response: ComplexArray) -> ComplexArray:
-    """Return each row's circular convolution with a filter, given its spectrum, in their place."""
-    spectra = scipy.fft.fft(rows, overwrite_x=True)
+def _convolve(rows: ComplexArray, response: ComplexArray, first: int) -> ComplexArray:
+    """Return a hop from `first` on of each row's circular convolution, given a filter's DFT."""
+    spectra = kernel.dft(rows, range(rows.shape[1]))
     spectra *= response
-    return np.asarray(scipy.fft.ifft(spectra, overwrite_x=True))
+    return kernel.dft(spectra, range(-first, -first - _HOP, -1), 1 / rows.shape[1])
 
 
 def _interpolator(fraction: float | RealArray) -> RealArray:

@@ -18,7 +18,7 @@ _Other = TypeVar("_Other")
 
 # More would only queue for the interpreter's lock, as would any on frames smaller than this.
 _MAX_THREADS, _LEAST_ELEMENTS = 8, 2**14
-_AHEAD = 3
+_AHEAD = 8
 # Each thread holds about ten copies of a frame.
 _ELEMENTS_IN_ALL = 2**22
 

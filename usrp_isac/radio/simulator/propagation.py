@@ -28,7 +28,9 @@ HALF_TAPS = 512
 _FFT_SIZE = 8192
 _HOP = _FFT_SIZE - 2 * HALF_TAPS
 # Several rows are transformed at once, each in a lane of the processor's vectors.
-_HOPS_AT_ONCE = 8
+_HOPS_AT_ONCE = 24
+# Noise is drawn a piece at a time, so another length would change what a seed gives.
+_PIECE = 8 * _HOP
 # Static paths within this many samples of each other share one filter.
 _MAX_SPREAD = 4096
 # A wandering phase is evaluated this many samples apart, and is straight in between.
@@ -93,7 +95,8 @@ def propagate(
         totals = np.stack(sums) if len(sums) > 1 else sums[0]
         end = start + len(starts) * _HOP
         sent.advance(keep_from=end - math.ceil(memory) - _FFT_SIZE, read_to=end)
-        yield totals.reshape(len(channels), -1)[:, : length + tail - start]
+        series = totals.reshape(len(channels), -1)[:, : length + tail - start]
+        yield from (series[:, at : at + _PIECE] for at in range(0, series.shape[1], _PIECE))
 
 
 def _sum_of(

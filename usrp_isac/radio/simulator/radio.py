@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any, cast
 
 import numpy as np
@@ -166,16 +166,15 @@ class LoopbackRadio:
         """Yield what reaches the converters, shape (channels, samples)."""
         faults, now = self._impairments, self._burst_start
         oscillators = Oscillators(faults, self._sample_rate_hz, self._rng)
-        # The frames, their echoes and the noise are each made on a thread, in their usual order.
+        sent = (faults.amplify(block, self._tx_power) for block in blocks)
+        carrier = self._carrier_hz / self._sample_rate_hz
+        echoes = propagate(
+            sent, length, channels, carrier=carrier, tail=tail, passband=faults.passband
+        )
+        # The frames and their echoes are made on a thread, and the noise on this one.
         threaded = length >= _THREADED_SAMPLES and thread_count(_THREADED_SAMPLES) > 1
-        amplified = (faults.amplify(block, self._tx_power) for block in blocks)
-        with ExitStack() as threads:
-            sent = threads.enter_context(closing(ahead(amplified, threaded=threaded)))
-            carrier = self._carrier_hz / self._sample_rate_hz
-            echoes = propagate(
-                sent, length, channels, carrier=carrier, tail=tail, passband=faults.passband
-            )
-            for echo in threads.enter_context(closing(ahead(echoes, threaded=threaded))):
+        with closing(ahead(echoes, threaded=threaded)) as made:
+            for echo in made:
                 noise = kernel.standard_normal(self._rng, (len(echo), 2 * echo.shape[1]))
                 noise *= self._noise_rms
                 received = faults.drift(oscillators.turn(echo), now, self._sample_rate_hz)

@@ -7,7 +7,7 @@ from usrp_isac import Waveform
 from usrp_isac.kernel import library
 
 # Each butterfly alone, together, and past the first-level cache; then some that numpy must take.
-SIZES = [8, 9, 10, 11, 14, 25, 49, 61, 64, 105, 143, 512, 1200, 1280, 3276, 4, 7, 67, 134]
+SIZES = [8, 9, 10, 11, 14, 24, 25, 49, 61, 64, 105, 143, 512, 1200, 1280, 3276, 4, 7, 67, 134]
 
 
 @pytest.fixture(params=["kernel", "numpy"], scope="module")

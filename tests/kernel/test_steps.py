@@ -1,5 +1,7 @@
 """Each of the kernel's steps against its formula in double precision, and numpy's path likewise."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +13,7 @@ from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.clutter import fit_runs
 from usrp_isac.processor.filter_bank import FilterBank
+from usrp_isac.processor.integration import dwell
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
 
@@ -47,13 +50,14 @@ def blocks(draw):
 
 
 @settings(max_examples=60)
-@given(blocks())
-def test_profiles_and_maps(engine, made):
+@given(blocks(), st.integers(1, 4), st.sampled_from([11, 100, 5000]))
+def test_profiles_and_maps(engine, made, filters, cells):
     block, y, x = made
     waveform = block.timing.waveform
-    transform = RangeDoppler(waveform, "hann", 11 * waveform.range_cell_m)
-    bank = FilterBank(transform, ("wf", "mf"), 10)
-    channels = y * np.array([x.conj() / (abs(x) ** 2 + 0.1), x.conj()]) * transform.over_band
+    transform = RangeDoppler(waveform, "hann", cells * waveform.range_cell_m)
+    bank = FilterBank(transform, ("wf", "mf", "mf", "wf")[:filters], 10)
+    weights = np.array([x.conj() / (abs(x) ** 2 + 0.1), x.conj()])[[0, 1, 1, 0][:filters]]
+    channels = y * weights * transform.over_band
     lines = np.fft.ifft(channels, norm="forward")[..., transform.range_cells]
     np.testing.assert_allclose(list(bank.profiles(block)), lines, atol=3e-6 * abs(lines).max())
     maps = np.fft.ifft(lines * transform.over_time[:, None], axis=2, norm="forward")
@@ -62,6 +66,37 @@ def test_profiles_and_maps(engine, made):
     np.testing.assert_allclose(power, 2 * expected.sum(axis=1), atol=1e-5 * expected.max())
     peaks = expected[..., : transform.shown].max(axis=(2, 3))
     np.testing.assert_allclose(found, np.tile(peaks, 2), rtol=1e-4)
+
+
+@settings(max_examples=40)
+@given(blocks(), st.integers(0, 3))
+def test_each_symbols_projections(engine, made, rank):
+    block, y, x = made
+    rng, weights = np.random.default_rng(3), x.conj() / (abs(x) ** 2 + 0.1)
+    beams = [rng.normal(size=(y.shape[2], 2 * n)).astype("f4").view("c8") for n in (rank, rank**2)]
+    for found, values, beam in zip(block.project("wf", 10, *beams), (y, x), beams, strict=True):
+        expected = values * weights @ beam
+        np.testing.assert_allclose(found, expected, atol=3e-5 * abs(expected).max(initial=0))
+
+
+@settings(max_examples=40)
+@given(blocks(), st.sampled_from([(0, 1, 2), (0, 1, 4), (0, 2, 66)]))
+def test_a_dwell_is_the_dft_of_all_symbols_with_zeros_for_lost_frames(engine, made, slots):
+    block, y, x = made
+    waveform, slots = block.timing.waveform, np.array(slots)
+    block = replace(block, timing=Timing(waveform, slots * waveform.frame_duration_s))
+    transform = RangeDoppler(waveform, "hann", 11 * waveform.range_cell_m)
+    integrals = dwell(FrameStream(Whole(block), block.timing), transform, ("mf", "wf"), 10)
+    count = (slots[-1] + 1) * waveform.symbols
+    window = np.sin(np.pi * (np.arange(count) + 0.5) / count).reshape(-1, waveform.symbols) ** 2
+    window = window[slots, :, None] / np.linalg.norm(window[slots]) * transform.over_band
+    for found, weights in zip(integrals, (x.conj(), x.conj() / (abs(x) ** 2 + 0.1)), strict=True):
+        lines = np.zeros((slots[-1] + 1, waveform.symbols, len(transform.range_cells)), complex)
+        lines[slots] = np.fft.ifft(y * weights * window, norm="forward")[..., transform.range_cells]
+        expected = np.fft.fftshift(np.fft.ifft(lines.reshape(count, -1), axis=0) * count, axes=0)
+        top = abs(expected).max()
+        np.testing.assert_allclose(found.spectrum, expected, atol=3e-6 * top)
+        np.testing.assert_allclose(found.power, abs(expected) ** 2, atol=1e-5 * top**2)
 
 
 class Whole:

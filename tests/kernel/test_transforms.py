@@ -10,8 +10,17 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests import physics
-from tests.kernel.conftest import textbook_grid, waveforms
-from usrp_isac import Codebook, Config, Scene, Target, Waveform, process_capture, record_capture
+from tests.kernel.conftest import SIZES, textbook_grid, waveforms
+from usrp_isac import (
+    Codebook,
+    Config,
+    Scene,
+    Target,
+    Waveform,
+    kernel,
+    process_capture,
+    record_capture,
+)
 from usrp_isac.ofdm.modem import demodulate_pairs
 
 
@@ -23,6 +32,15 @@ def test_demodulation_is_the_dft(engine, waveform):
     pairs[-1] = -32768, 32767
     (grid,) = demodulate_pairs(pairs, waveform, 32768)
     np.testing.assert_allclose(grid, textbook_grid(pairs, waveform), atol=2e-6)
+
+
+@given(st.sampled_from([1, 7, 8, 9, 24, 100]), st.sampled_from(SIZES), st.sampled_from([1, -1]))
+def test_rows_and_grids_are_numpys_dfts(engine, height, width, step):
+    grid = np.random.default_rng(0).normal(size=(height, 2 * width)).view(complex)
+    bins = range(3 * step, (width + 5) * step, step)
+    expected = np.fft.fft(grid, norm="ortho")[:, np.array(bins) % width]
+    np.testing.assert_allclose(kernel.dft(grid, bins, width**-0.5), expected, atol=5e-6)
+    np.testing.assert_allclose(kernel.dft2(grid), np.fft.fft2(grid, norm="ortho"), atol=5e-6)
 
 
 @pytest.mark.parametrize(("dtype", "order"), [("c8", "F"), ("c16", "C")])

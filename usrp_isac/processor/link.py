@@ -171,17 +171,19 @@ def _measure(
     used = (energy > 0) & (gain > 0)
     if not len(clean := np.flatnonzero(used & ~jammed)):
         return _Tally(np.zeros(10), y[0, :0].copy())
-    gain *= used
-    left = power(y - x * channel) * used
+    mask, left = used.astype(np.float32), x * channel
+    gain *= mask
+    left = power(np.subtract(y, left, out=left)) * mask
+    error = left / np.maximum(gain, np.finfo(gain.dtype).tiny)
+    terms = (gain, energy), (left, mask), (energy, mask), (error, mask), (gain, mask)
+    by_subcarrier = np.array([np.einsum("sk,sk->k", *pair) for pair in terms], float)
     # Where no channel was found, the whole symbol is lost.
-    error = np.divide(left, gain, out=energy.copy(), where=used)
-    terms = gain * energy, left, energy * used, error * used, gain, energy, error
-    by_subcarrier = np.array([each.sum(axis=0) for each in terms], float)
-    echo, noise, signal, distortion, total_gain = by_subcarrier[:5] @ ~jammed
+    whole = by_subcarrier[2:4].sum(axis=1) + energy[~used].sum(dtype=float)
+    echo, noise, signal, distortion, total_gain = by_subcarrier @ ~jammed
     noise, tally = max(noise, LEAST_NOISE * total_gain), (0, 0, 0.0)
     decided, shown = clean[index % steps[0] :: steps[0]], clean[index % 7 :: steps[1]]
     if alphabet:
         snr = gain.take(decided) * (len(clean) / noise)
         tally = receive(x.take(decided), y.take(decided) / channel.take(decided), snr, alphabet)
-    sums = 1, echo, noise, signal, distortion, *by_subcarrier[5:].sum(axis=1), *tally
+    sums = 1, echo, noise, signal, distortion, *whole, *tally
     return _Tally(np.array(sums), y.take(shown) / channel.take(shown))

@@ -11,7 +11,7 @@ from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
-from usrp_isac.support.arrays import keep_freed_memory
+from usrp_isac.support.memory import keep_freed_memory
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import beside, in_order, thread_count
 
@@ -20,6 +20,8 @@ _Outcome = TypeVar("_Outcome")
 
 # A block stays in the cache, and a batch of them is worth a thread's turn.
 _BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**18, 64, 64
+# Enough batches to share among threads, unless each would be too short to pay for its turn.
+_BATCHES, _FEW_FRAMES = 16, 8
 # The kernel reads a file in small pieces itself, and each call to it costs Python 0.3 ms.
 _KERNEL_BLOCKS = 20
 
@@ -133,7 +135,7 @@ class FrameStream:
 
         The batches do not depend on the number of threads, so neither does the rounding of sums.
         """
-        count = 8 if len(self) < 128 else 16
+        count = _BATCHES if len(self) >= _BATCHES * _FEW_FRAMES else _BATCHES // 2
         size = min(math.ceil(len(self) / count), _BATCH_BLOCKS * self._block)
         batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
         with closing(self._on_threads(work, batches)) as outcomes:

@@ -31,15 +31,6 @@ def padded(shape: tuple[int, ...]) -> ComplexArray:
     return np.empty((*shape[:-1], shape[-1] // 16 * 16 + 24), np.complex64)[..., : shape[-1]]
 
 
-def keep_freed_memory() -> None:
-    """Have glibc keep the memory of one frame's arrays for the next, up to 60 MB a thread.
-
-    It would hand that back to the system, and faulting it in again takes longer than the sums do.
-    Its limit for this is twice the largest block yet freed, of up to 32 MB; see mallopt(3).
-    """
-    np.empty(30_000_000, np.uint8)
-
-
 def memory_order(values: NDArray[Any]) -> Literal["C", "F"]:
     """Return the order in which an array can be flattened without a copy, if any."""
     return "F" if values.flags.f_contiguous else "C"

@@ -19,7 +19,8 @@ from usrp_isac.radio.simulator.link_budget import path_snrs
 from usrp_isac.radio.simulator.multipath import Leak, Wander, band_power
 from usrp_isac.radio.simulator.propagation import Path, propagate
 from usrp_isac.radio.simulator.scene import Scene
-from usrp_isac.support.arrays import ComplexArray, RealArray, from_db, keep_freed_memory
+from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
+from usrp_isac.support.memory import keep_freed_memory
 from usrp_isac.support.threads import ahead, thread_count
 
 # Where a careful operator would set the gain: clear of clipping, and 78 dB over quantisation.

@@ -51,7 +51,7 @@ class Recorder:
         self._metadata: Metadata = writer.metadata
         self._pending: deque[tuple[IntArray, int]] = deque()
         self._origin: int | None = None
-        self._first_frame = self.frames_noted = 0
+        self._first_frame = self._frames_stored = self.frames_noted = 0
         self.last = StoredBurst()
 
     def noting(self, frames: Iterable[SentFrame]) -> Iterator[SentFrame]:
@@ -71,7 +71,7 @@ class Recorder:
 
         A burst that is sent again names its `first_frame`; any other follows the one before.
         """
-        writer, start = self._writer, 0
+        writer, start, frame_samples = self._writer, 0, self._metadata.waveform.frame_samples
         first_frame = self._first_frame if first_frame is None else first_frame
         self.last = stored = StoredBurst()
         for event in events:
@@ -80,24 +80,27 @@ class Recorder:
                 # The time of day would make two simulations with one seed differ.
                 if self._metadata.radio.get("backend") != "loopback":
                     writer.update(start_time=datetime.now(timezone.utc).strftime(TIME_FORMAT))
-            self._store_symbols()
             index = 0 if self._origin is None else max(event.index - self._origin, start)
             if isinstance(event, Started):
                 start, stored.burst = index, Burst(index, frames, first_frame)
                 writer.add_burst(stored.burst)
             elif isinstance(event, Samples):
-                writer.add_samples(index, event.pairs)
                 end = index + len(event.pairs)
+                # Symbols go first, but not so far ahead that they use up a full disk's last room.
+                self._store_symbols(first_frame + (end - start) // frame_samples + 1)
+                writer.add_samples(index, event.pairs)
                 joins = stored.runs and stored.runs[-1].stop == index
                 stored.runs.append(range(stored.runs.pop().start if joins else index, end))
-                yield min((end - start) // self._metadata.waveform.frame_samples, frames)
+                yield min((end - start) // frame_samples, frames)
             else:
                 stored.faults.append(Fault(event.kind, index))
                 writer.add_fault(stored.faults[-1])
-        self._store_symbols()
+        self._store_symbols(self.frames_noted)
         self._first_frame = self.frames_noted
 
-    def _store_symbols(self) -> None:
-        for _ in range(len(self._pending)):
+    def _store_symbols(self, frames: int) -> None:
+        """Store the symbols of the capture's first so many frames, as far as they are noted."""
+        while self._pending and self._frames_stored < frames:
             indices, clipped = self._pending.popleft()
             self._writer.add_symbols(indices, clipped=clipped)
+            self._frames_stored += 1

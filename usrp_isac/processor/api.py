@@ -81,7 +81,7 @@ def process_capture(
     options = {field.name: given[field.name] for field in fields(Settings)} | {"background": None}
     capture = as_capture(capture)
     settings = (stored_settings(capture) if defaults else Settings()).overridden(options)
-    warnings = [*capture.warnings, *_caveats(capture, settings)]
+    warnings = [*capture.warnings, *caveats(capture, settings)]
     result = _process(FrameStream.of(capture, progress), settings, background)
     warnings += result.warnings
     return replace(result, codebook=capture.codebook, notes=capture.notes, warnings=tuple(warnings))
@@ -166,7 +166,7 @@ def _positions(given: ArrayLike) -> tuple[float, ...]:
     return Array(tuple(positions_m)).positions_m
 
 
-def _caveats(capture: Capture, settings: Settings) -> Iterator[str]:
+def caveats(capture: Capture, settings: Settings) -> Iterator[str]:
     """Yield what an import's history means for these settings."""
     metadata = capture.metadata
     if settings.coherent or settings.clutter == "static":

@@ -171,9 +171,9 @@ def _measure(
     used = (energy > 0) & (gain > 0)
     if not len(clean := np.flatnonzero(used & ~jammed)):
         return _Tally(np.zeros(10), y[0, :0].copy())
-    mask, left = used.astype(np.float32), x * channel
+    mask, rest = used.astype(np.float32), x * channel
     gain *= mask
-    left = power(np.subtract(y, left, out=left)) * mask
+    left = power(np.subtract(y, rest, out=rest)) * mask
     error = left / np.maximum(gain, np.finfo(gain.dtype).tiny)
     terms = (gain, energy), (left, mask), (energy, mask), (error, mask), (gain, mask)
     by_subcarrier = np.array([np.einsum("sk,sk->k", *pair) for pair in terms], float)

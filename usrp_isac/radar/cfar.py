@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincc, gammaincinv
 
 from usrp_isac.errors import require, require_between
@@ -149,8 +148,13 @@ def os_factor(count: int, rank: int, looks: float, pfa: float) -> float:
     # Most of the grid could not add a billionth to that.
     matter = weights > 1e-12 * wanted
     weights, levels = weights[matter], gammaincinv(looks, np.exp(log_u[matter]))
-    root = brentq(lambda x: weights @ gammaincc(looks, math.exp(x) * levels) - wanted, -5, 75)
-    return math.exp(root)
+    # By bisection of log α, since importing scipy's root finders takes a quarter of a short job.
+    low, high = -5.0, 75.0
+    while high - low > 1e-9:
+        middle = (low + high) / 2
+        too_often = weights @ gammaincc(looks, math.exp(middle) * levels) > wanted
+        low, high = (middle, high) if too_often else (low, middle)
+    return math.exp(high)
 
 
 def _ca_factor(count: int, looks: float, pfa: float) -> float:

@@ -66,7 +66,9 @@ class PointSpread:
 
     def response(self, lags: RealArray | IntArray) -> ComplexArray:
         """Return the complex response at distances in cells, relative to its peak."""
-        return np.asarray(self._response.take(np.rint(lags * STEPS).astype(int), mode="wrap"))
+        return np.asarray(
+            self._response.take(np.rint(lags * STEPS).astype(int), mode="wrap"), complex
+        )
 
     def amplitude(self, lags: RealArray | IntArray) -> RealArray:
         """Return the response at distances in cells, relative to its peak."""

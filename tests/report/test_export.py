@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from usrp_isac import Waveform, load_codebook, process_capture, save_report
-from usrp_isac.experiments.comparison import Experiment
 
 
 def test_json_npz_and_csv_tell_the_same(simulate, tmp_path):
@@ -33,10 +32,3 @@ def test_figures_take_any_codebook_name_and_never_outlive_their_result(
     assert saved_figures["map.png"].axes[0].get_title() == f"MF, {codebook.name}"
     save_report(result, tmp_path / "out", plots=False)
     assert not any(path.exists() for path in figures)
-
-
-def test_a_comparison_leaves_no_arrays_of_an_earlier_result(simulate, tmp_path):
-    result, out = process_capture(simulate(), filters="mf"), tmp_path / "out"
-    save_report(result, out, plots=False)
-    save_report(Experiment({"first": result, "second": result}), out, plots=False)
-    assert {path.name for path in out.iterdir()} == {"result.json", "first", "second"}

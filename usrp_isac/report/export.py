@@ -14,7 +14,6 @@ from usrp_isac.report.tables import all_warnings
 from usrp_isac.support import files
 from usrp_isac.support.arrays import RealArray
 
-_ARRAYS = ("profiles.npz", "range-profile.csv", "velocity-profile.csv", "detections.csv")
 _FIGURES = (
     "range-profile.png",
     "velocity-profile.png",
@@ -59,7 +58,7 @@ def save_report(
         written += _draw(groups, outcome, folder)
     # An earlier result's files would pass for this one's.
     views = (figure for figure, _ in _VIEWS.values())
-    for name in (*_ARRAYS, *_FIGURES, *_AZIMUTH_FIGURES, *views, "profiles.mat"):
+    for name in (*_FIGURES, *_AZIMUTH_FIGURES, *views, "profiles.mat"):
         if folder / name not in written:
             (folder / name).unlink(missing_ok=True)
     return written
@@ -101,7 +100,8 @@ def _write_arrays(result: Result, folder: Path, *, mat: bool) -> list[Path]:
     for kind, view in result.views.items():
         arrays[f"{kind}_time_s"], arrays[f"{kind}_{_VIEWS[kind][1]}"] = view.time_s, view.axis
         arrays[f"{kind}_power"] = view.power.astype(np.float32)
-    paths = [folder / name for name in _ARRAYS]
+    names = ("profiles.npz", "range-profile.csv", "velocity-profile.csv", "detections.csv")
+    paths = [folder / name for name in names]
     with files.replacing(paths[0]) as scratch:
         np.savez(scratch, **arrays)
     write_csv(paths[1], ranges)

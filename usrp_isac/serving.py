@@ -8,8 +8,8 @@ from functools import partial
 from usrp_isac.backends import open_radio, open_to_listen, require_transmit
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, require
+from usrp_isac.radio.remote.lease import Permit
 from usrp_isac.radio.remote.limits import EmissionLimits
-from usrp_isac.radio.remote.loan import Permit
 from usrp_isac.radio.remote.requests import Open
 from usrp_isac.radio.remote.server import Server, radio_server
 from usrp_isac.radio.settings import Port

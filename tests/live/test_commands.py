@@ -16,7 +16,7 @@ from PIL import ImageGrab
 
 from tests.processes import ANY_PORT, until
 from usrp_isac import IsacError, open_capture, process_capture
-from usrp_isac.live.channel import subscribing
+from usrp_isac.live.pubsub import subscribing
 from usrp_isac.wire.keys import make_keys
 
 ROOT = Path(__file__).parents[2]

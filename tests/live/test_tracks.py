@@ -9,7 +9,8 @@ import pytest
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from usrp_isac import IsacError, Scene, Target, record_capture
+from tests import physics
+from usrp_isac import IsacError, Scene, Target, modulate, record_capture
 from usrp_isac.capture.array import Array
 from usrp_isac.live.dashboard import Dashboard
 from usrp_isac.live.engine import run_live
@@ -82,6 +83,16 @@ def test_a_clipped_background_is_warned_of_in_every_update(updates, small, simul
         ours = [text for text in update.header.warnings if text.startswith("the background: ")]
         assert any("transmitted samples were clipped" in text for text in ours)
     assert len(seen) == 2
+
+
+def test_a_replayed_import_warns_of_its_removed_offset(updates, small, imported):
+    waveform, rng = small.waveform, np.random.default_rng(0)
+    sent = modulate(physics.random_grids(waveform, 4, rng), waveform)
+    turned = sent * np.exp(2j * np.pi * 1e-4 * np.arange(len(sent)))
+    received = turned + physics.noise(len(sent), 0.01, rng)
+    capture = imported(sent, received, waveform, start=0, remove_offset=True)
+    (update,) = updates(str(capture.path), 1, clutter="static")
+    assert any("a carrier offset was removed on import" in w for w in update.header.warnings)
 
 
 def test_a_background_of_other_antennas_is_refused(updates, small, simulate):

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 
 from tests.processes import ANY_PORT, until
 from usrp_isac import process_capture
-from usrp_isac.live import channel
+from usrp_isac.live import pubsub
 from usrp_isac.live.batch import Counts, Level
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
 from usrp_isac.live.painter import Painter
@@ -31,8 +31,8 @@ def result(simulate):
 @pytest.fixture
 def link():
     with (
-        channel.publishing(ANY_PORT, None, notice_viewers=True) as socket,
-        channel.subscribing(bound_endpoint(socket), None) as subscriber,
+        pubsub.publishing(ANY_PORT, None, notice_viewers=True) as socket,
+        pubsub.subscribing(bound_endpoint(socket), None) as subscriber,
     ):
         until(lambda: subscriber.poll(0.01) or socket.poll(0))
         yield socket.send_multipart, subscriber
@@ -50,7 +50,7 @@ def test_old_or_spoilt_data_is_called_so(link, result, monkeypatch):
         until(lambda: subscriber.poll(0.01))
         assert subscriber.trouble == trouble
 
-    monkeypatch.setattr(channel, "STALE_S", 0.2)
+    monkeypatch.setattr(pubsub, "STALE_S", 0.2)
     send(encode_update(1, Counts(), QUIET, [], result))
     time.sleep(0.3)
     assert subscriber.trouble.startswith("STALE")

@@ -16,6 +16,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING
 
+from usrp_isac.support.threads import core_count
+
 if TYPE_CHECKING:
     from usrp_isac.batch.job import Job, Outcome
 
@@ -35,15 +37,14 @@ def run_locally(
     """Yield each job's index and outcome as it ends; by default, with a worker for each core."""
     from usrp_isac.batch.job import Outcome
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    size = min(workers or cores or 1, len(jobs))
+    size = min(workers or core_count(), len(jobs))
     waiting, deaths = deque(range(len(jobs))), Counter[int]()
     idle: list[_Worker] = []
     busy: dict[_Worker, int] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < size:
-                worker = idle.pop() if idle else _Worker(threads=max(1, (cores or 1) // size))
+                worker = idle.pop() if idle else _Worker(threads=max(1, core_count() // size))
                 busy[worker] = waiting.popleft()
                 # A worker that is already dead shows when its pipe is read.
                 with suppress(OSError):

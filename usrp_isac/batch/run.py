@@ -14,7 +14,7 @@ from usrp_isac.batch import cluster, local, store
 from usrp_isac.batch.fingerprint import Fingerprint
 from usrp_isac.batch.job import Job, Outcome, explain
 from usrp_isac.batch.summary import Campaign, Entry, write_table
-from usrp_isac.capture.metadata import DATA_FILE, META_FILE
+from usrp_isac.capture.metadata import META_FILE, capture_folder
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.processor.api import stored_settings
@@ -133,8 +133,7 @@ def _distinct(captures: Iterable[PathLike], output: Path) -> dict[Path, Path]:
 
 def _home(capture: PathLike) -> Path:
     """Return a capture's folder as a path that holds in any working directory."""
-    path = Path(capture)
-    return Path(os.path.realpath(path.parent if path.name in (META_FILE, DATA_FILE) else path))
+    return Path(os.path.realpath(capture_folder(capture)))
 
 
 def _settle(entry: Entry, job: Job, outcome: Outcome) -> Entry:

@@ -14,6 +14,7 @@ from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support import files, schema
+from usrp_isac.support.files import PathLike
 
 VERSION = 2
 EXTENSION = "usrp_isac"
@@ -198,6 +199,12 @@ def sigmf_segment(metadata: Metadata, segment: Segment) -> dict[str, Any]:
         "core:frequency": metadata.waveform.carrier_hz,
         **_time_of_day(metadata, segment.global_index),
     }
+
+
+def capture_folder(path: PathLike) -> Path:
+    """Return the folder that is meant by itself, or by either of its SigMF files."""
+    path = Path(path)
+    return path.parent if path.name in (META_FILE, DATA_FILE) else path
 
 
 def read_metadata(folder: Path) -> Metadata:

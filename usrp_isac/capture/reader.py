@@ -8,7 +8,7 @@ from typing import overload
 
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.frames import StoredFrames
-from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, read_metadata
+from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, capture_folder, read_metadata
 from usrp_isac.capture.reference import Reference
 from usrp_isac.capture.samples import SampleFile
 from usrp_isac.errors import CaptureError, require
@@ -134,9 +134,7 @@ class Capture(StoredFrames):
 def open_capture(path: PathLike) -> Capture:
     """Open a capture for reading, by its folder or by either of its SigMF files."""
     require(isinstance(path, str | os.PathLike), f"the capture is {path!r:.40}; give its folder")
-    folder = Path(path)
-    if folder.name in (META_FILE, DATA_FILE):
-        folder = folder.parent
+    folder = capture_folder(path)
     if not folder.exists():
         raise CaptureError(f"{folder}: no such capture; check the path")
     if not (folder / META_FILE).is_file():

@@ -48,9 +48,9 @@ def command(
     unless --max-range is given.
     """
     running.suit_small_jobs()
-    from usrp_isac.live.channel import publish, publishing
     from usrp_isac.live.engine import run_live
     from usrp_isac.live.options import prepare_live
+    from usrp_isac.live.pubsub import publish, publishing
     from usrp_isac.live.viewer_process import own_viewer
     from usrp_isac.wire.sockets import bound_endpoint
 

@@ -42,7 +42,7 @@ def command(
     ENDPOINT is where `live` listens; tcp://127.0.0.1:5601 by default.
     """
     running.suit_small_jobs()
-    from usrp_isac.live.channel import subscribing
+    from usrp_isac.live.pubsub import subscribing
     from usrp_isac.live.viewer import require_display, save_snapshots, show_window
 
     with subscribing(endpoint, keys) as subscriber:

@@ -44,7 +44,8 @@ class Block(ctypes.Structure):
         if indices is not None:
             indices = np.ascontiguousarray(indices, "u1" if indices.dtype == "u1" else "u2")
         self._source, self.correction = rows, as_table(correction)
-        tables = np.zeros(((len(columns) + 1) // 2, columns[0].size, 2), np.complex64)
+        tables = np.empty(((len(columns) + 1) // 2, columns[0].size, 2), np.complex64)
+        tables[len(columns) // 2 :, :, 1] = 0
         for number, column in enumerate(columns):
             tables[number // 2, :, number % 2] = column.ravel()
         # They are kept here, since the structure holds only their addresses.

@@ -34,7 +34,7 @@ class Plan:
         rate_hz: The most batches in a second.
         max_velocity_mps: Where the published map ends, on both sides of zero.
         background: The empty site, to subtract from each batch.
-        warnings: What must be known of the background, which goes with every update.
+        warnings: What must be known of a replayed import or the background, in every update.
     """
 
     settings: Settings

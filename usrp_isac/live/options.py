@@ -4,15 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from usrp_isac.capture.metadata import DATA_FILE, MAX_FRAMES, META_FILE
+from usrp_isac.capture.metadata import MAX_FRAMES, META_FILE, capture_folder
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.config import load_config
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.engine import Plan
 from usrp_isac.live.sources import Source, radio_batches, replayed_batches
-from usrp_isac.processor.api import stored_settings
-from usrp_isac.processor.cancellation import read_background
-from usrp_isac.processor.stream import FrameStream
+from usrp_isac.processor.api import caveats, open_background, stored_settings
 from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.simulator.scene import FOREVER_S
 from usrp_isac.shaping.codebook import load_codebook
@@ -35,7 +33,8 @@ def prepare_live(
 ) -> tuple[Source, Plan]:
     """Check the options of `live`, for a configuration or a capture. No radio is touched yet."""
     require_between("--average", average, 1, MAX_FRAMES)
-    if Path(origin, META_FILE).exists() or Path(origin).name in (META_FILE, DATA_FILE):
+    capture, folder = None, capture_folder(origin)
+    if (folder / META_FILE).exists() or folder != Path(origin):
         require(
             record is None and codebook is None,
             f"{origin}: is a capture, which is only replayed; leave out --record and --codebook",
@@ -64,11 +63,11 @@ def prepare_live(
         DEFAULT_RANGE_CELLS * waveform.range_cell_m, 1.5 * farthest_m
     )
     settings = replace(settings, max_range_m=gate_m, range_time=False, spectrogram_range_m=None)
-    if not settings.background:
-        return source, Plan(settings, rate_hz, max_velocity_mps)
-    site = open_capture(settings.background)
-    empty = read_background(FrameStream.of(site), waveform, settings)
-    # This refuses another number of channels, with which no update would have a map.
-    empty.each_channel(channels)
-    warnings = tuple(f"the background: {warning}" for warning in site.warnings)
-    return source, Plan(settings, rate_hz, max_velocity_mps, empty, warnings)
+    empty = None
+    warnings = [] if capture is None else list(caveats(capture.only(slice(average)), settings))
+    if settings.background:
+        empty = open_background(settings.background, waveform, settings)
+        # This refuses another number of channels, with which no update would have a map.
+        empty.each_channel(channels)
+        warnings += empty.warnings
+    return source, Plan(settings, rate_hz, max_velocity_mps, empty, tuple(warnings))

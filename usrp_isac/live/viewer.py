@@ -11,9 +11,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from usrp_isac.errors import ConfigError, require_between
-from usrp_isac.live.channel import Subscriber
 from usrp_isac.live.dashboard import SIZE_INCHES, Dashboard
 from usrp_isac.live.painter import Painter
+from usrp_isac.live.pubsub import Subscriber
 from usrp_isac.plot.style import STYLE
 from usrp_isac.support.files import replacing
 

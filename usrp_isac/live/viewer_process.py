@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from usrp_isac.live.channel import publishing
+from usrp_isac.live.pubsub import publishing
 from usrp_isac.wire.sockets import Socket
 
 

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from usrp_isac.capture.importing.formats import Request, open_recording
 from usrp_isac.capture.importing.levels import check_settings
-from usrp_isac.capture.metadata import DATA_FILE, META_FILE, read_metadata
+from usrp_isac.capture.metadata import META_FILE, capture_folder, read_metadata
 from usrp_isac.capture.reference import CODEBOOK_FILE
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.comm import frame_receiver
@@ -73,7 +73,7 @@ def decode_recording(
         files.require_new(target)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory()))
-        channel = 0 if channel is None and _capture_folder(Path(source)) else channel
+        channel = 0 if channel is None and _own_capture(Path(source)) else channel
         request = Request(path, scratch, datatype, variable, channel=channel, channels=channels)
         recording = open_recording(request)
         warnings = check_settings(recording, codec.waveform)
@@ -157,9 +157,9 @@ class _Decoder:
         )
 
 
-def _capture_folder(path: Path) -> Path | None:
+def _own_capture(path: Path) -> Path | None:
     """Return the capture that a path names, unless it names another recording."""
-    folder = path.parent if path.name in (META_FILE, DATA_FILE) else path
+    folder = capture_folder(path)
     is_ours = (folder / META_FILE).is_file() and (path.is_dir() or any(folder.glob("tx-*")))
     return folder if is_ours else None
 
@@ -168,7 +168,7 @@ def _resolve(
     path: Path, waveform: Waveform | None, codebook: Codebook | PathLike | None
 ) -> tuple[Path, FrameCodec]:
     """Return the file of samples and the frames' format, with a capture's own as the default."""
-    if folder := _capture_folder(path):
+    if folder := _own_capture(path):
         path, waveform = folder / META_FILE, waveform or read_metadata(folder).waveform
         if codebook is None and (folder / CODEBOOK_FILE).is_file():
             codebook = folder / CODEBOOK_FILE

@@ -12,7 +12,7 @@ from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.cancellation import read_background
+from usrp_isac.processor.cancellation import Background, read_background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
@@ -138,6 +138,15 @@ def stored_settings(capture: Capture) -> Settings:
     return replace(settings, background=None) if is_own else settings
 
 
+def open_background(
+    site: Capture | PathLike, waveform: Waveform, settings: Settings, progress: Progress = silent
+) -> Background:
+    """Return what a capture of the empty site shows, with that capture's own warnings."""
+    site = as_capture(site)
+    empty = read_background(FrameStream.of(site, progress), waveform, settings)
+    return empty._replace(warnings=tuple(f"the background: {text}" for text in site.warnings))
+
+
 def offset_caveat(capture: Capture) -> Iterator[str]:
     """Yield a warning if import removed a constant carrier offset, without following its drift."""
     if capture.metadata.carrier_offset_hz and not capture.metadata.clock_tracks:
@@ -153,11 +162,9 @@ def _process(
     background = settings.background if background is None else background
     if background is None:
         return process_stream(stream, settings)
-    site = as_capture(background)
-    empty = read_background(FrameStream.of(site, stream.progress), stream.timing.waveform, settings)
+    empty = open_background(background, stream.timing.waveform, settings, stream.progress)
     result = process_stream(stream, settings, empty)
-    warnings = (f"the background: {warning}" for warning in site.warnings)
-    return replace(result, warnings=(*warnings, *result.warnings))
+    return replace(result, warnings=(*empty.warnings, *result.warnings))
 
 
 def _positions(given: ArrayLike) -> tuple[float, ...]:

@@ -36,10 +36,11 @@ _USUAL_DRIFT_CELLS = 1.5
 
 
 class Background(NamedTuple):
-    """A recording of the empty site: what messages call it, and what each channel shows."""
+    """A recording of the empty site: its name in messages, each channel, and its warnings."""
 
     name: str
     channels: tuple[StaticChannel, ...]
+    warnings: tuple[str, ...] = ()
 
     def each_channel(self, count: int) -> list["Background"]:
         """Return it as the background of each of a capture's receive channels."""

@@ -23,14 +23,18 @@ _AHEAD = 8
 _ELEMENTS_IN_ALL = 2**22
 
 
+def core_count() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(elements: int) -> int:
     """Return how many threads suit frames of this size, within the affinity and OMP_NUM_THREADS."""
     if elements < _LEAST_ELEMENTS:
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     allowed = int(asked) if asked.isdecimal() else 0
-    return max(min(cores or 1, allowed or _MAX_THREADS, _ELEMENTS_IN_ALL // elements), 1)
+    return max(min(core_count(), allowed or _MAX_THREADS, _ELEMENTS_IN_ALL // elements), 1)
 
 
 def in_order(

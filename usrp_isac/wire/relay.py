@@ -1,6 +1,6 @@
 """Relays ZeroMQ connections to a server, and holds back a peer that runs too far ahead of it.
 
-`gate.py` runs this as a script, with only the standard library. Each line of its input names a
+`bounded.py` runs this as a script, with only the standard library. Each line of its input names a
 connection from which the server has received a whole message. A peer that has used up its
 allowance and gets no such receipt is dropped.
 """

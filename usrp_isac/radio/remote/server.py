@@ -12,10 +12,10 @@ from typing import TypeAlias
 import zmq
 
 from usrp_isac.errors import RadioError, require
-from usrp_isac.radio.remote.loan import Loan, Permit, error_message, require_fits
+from usrp_isac.radio.remote.lease import Lease, Permit, error_message, require_fits
 from usrp_isac.radio.remote.requests import HEARTBEATS, KIND, Open
 from usrp_isac.support.files import PathLike
-from usrp_isac.wire.gate import Gate, gated
+from usrp_isac.wire.bounded import BoundedRouter, bounded_router
 from usrp_isac.wire.messages import Message, decode, encode
 
 logger = logging.getLogger(__name__)
@@ -35,13 +35,13 @@ class Server:
         refusals: How many requests were refused or could not be read.
     """
 
-    def __init__(self, gate: Gate, grant: Grant, capacity: int) -> None:
-        self._gate, self._socket = gate, gate.socket
+    def __init__(self, router: BoundedRouter, grant: Grant, capacity: int) -> None:
+        self._router, self._socket = router, router.socket
         self._grant, self._capacity = grant, capacity
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="radio")
-        self._loan: Loan | None = None
+        self._lease: Lease | None = None
         self._owner = b""
-        self.endpoint = gate.endpoint
+        self.endpoint = router.endpoint
         self.clients = self.refusals = 0
 
     def run(self, stop: threading.Event) -> None:
@@ -51,7 +51,7 @@ class Server:
             try:
                 while not stop.is_set():
                     if self._socket.poll(50):
-                        client, *frames = self._gate.receive()
+                        client, *frames = self._router.receive()
                         self._send(client, self._reply(client, frames))
                     if time.monotonic() > probed + _PROBE_S:
                         probed = time.monotonic()
@@ -77,24 +77,24 @@ class Server:
         elif request.type == "close":
             if client == self._owner:
                 self._release("the client has finished")
-        elif self._loan and client == self._owner:
-            return self._loan.answer(request)
+        elif self._lease and client == self._owner:
+            return self._lease.answer(request)
         else:
             raise RadioError("this client does not have the radio; open it first")
         return Message("ok")
 
     def _lend(self, client: bytes, request: Open) -> None:
         self._probe()
-        require(self._loan is None, "the radio is busy with another client; try again when it ends")
+        require(not self._lease, "the radio is busy with another client; try again when it ends")
         permit = self._grant(request)
         require_fits(request.burst_samples * request.channels, self._capacity)
-        self._owner, self._loan = client, Loan(permit, self._thread, self._capacity)
+        self._owner, self._lease = client, Lease(permit, self._thread, self._capacity)
         self.clients += 1
         logger.info("a client has the radio, at a TX gain of %g dB", request.tx.gain_db)
 
     def _probe(self) -> None:
         """Look for the owner. Only by sending does a ROUTER learn that a peer has gone."""
-        if self._loan:
+        if self._lease:
             self._send(self._owner, Message("alive"))
 
     def _send(self, client: bytes, message: Message) -> None:
@@ -105,10 +105,10 @@ class Server:
                 self._release("the client has vanished")
 
     def _release(self, reason: str) -> None:
-        if self._loan:
-            self._loan.end()
+        if self._lease:
+            self._lease.end()
             logger.info("the radio is free: %s", reason)
-        self._owner, self._loan = b"", None
+        self._owner, self._lease = b"", None
 
 
 @contextmanager
@@ -117,5 +117,5 @@ def radio_server(
 ) -> Iterator[Server]:
     """Yield a server that listens, for bursts of up to `capacity` samples."""
     options = HEARTBEATS | {zmq.ROUTER_MANDATORY: 1, zmq.RCVHWM: 2, zmq.SNDHWM: 64}
-    with gated(endpoint, keys, options) as gate:
-        yield Server(gate, grant, capacity)
+    with bounded_router(endpoint, keys, options) as router:
+        yield Server(router, grant, capacity)

@@ -164,7 +164,7 @@ def _unpack_mat(request: Request, data: Path) -> dict[str, Path]:
     if head.startswith(b"MATLAB 7.3") and not importlib.util.find_spec("h5py"):
         raise CaptureError(
             f"{path}: is in MATLAB's v7.3 format, which needs h5py; "
-            "run pip install 'usrp-isac[matlab]', or save it with save(file, '-v7')"
+            "run pip install '.[matlab]' in the checkout, or save it with save(file, '-v7')"
         )
     # scipy's reader can crash the interpreter on a damaged file, so it gets one of its own.
     script = Path(__file__).with_name("unpack_mat.py")

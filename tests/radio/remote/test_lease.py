@@ -13,7 +13,7 @@ from usrp_isac import Config, IsacError
 from usrp_isac.backends import open_radio
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.radio.remote.loan import Permit
+from usrp_isac.radio.remote.lease import Permit
 from usrp_isac.radio.remote.server import radio_server
 from usrp_isac.radio.settings import RadioConfig
 

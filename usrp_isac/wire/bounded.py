@@ -30,7 +30,7 @@ MAX_CONNECTIONS = 16
 
 
 @dataclass(frozen=True)
-class Gate:
+class BoundedRouter:
     """A listening socket behind its relay.
 
     Attributes:
@@ -63,7 +63,9 @@ class Gate:
 
 
 @contextmanager
-def gated(endpoint: str, keys: PathLike | None, options: Mapping[int, int]) -> Iterator[Gate]:
+def bounded_router(
+    endpoint: str, keys: PathLike | None, options: Mapping[int, int]
+) -> Iterator[BoundedRouter]:
     """Yield a ROUTER that peers reach at the endpoint; see `listening` for the keys."""
     address = checked_endpoint(endpoint, bind=True, has_keys=keys is not None)
     with (
@@ -86,7 +88,7 @@ def gated(endpoint: str, keys: PathLike | None, options: Mapping[int, int]) -> I
         ) as relay:
             assert relay.stdin is not None
             public.close()
-            yield Gate(router, bound, relay.stdin)
+            yield BoundedRouter(router, bound, relay.stdin)
 
 
 @contextmanager

@@ -83,7 +83,7 @@ class _Job:
         self._replies.put((reply.type not in ("started", "fault"), next(self._order), reply))
 
 
-class Loan:
+class Lease:
     """Answers the requests of the client that has the radio.
 
     Args:

@@ -12,8 +12,8 @@ from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.clutter import fit_runs
+from usrp_isac.processor.dwell import dwell
 from usrp_isac.processor.filter_bank import FilterBank
-from usrp_isac.processor.integration import dwell
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
 
@@ -95,8 +95,13 @@ def test_a_dwell_is_the_dft_of_all_symbols_with_zeros_for_lost_frames(engine, ma
         lines[slots] = np.fft.ifft(y * weights * window, norm="forward")[..., transform.range_cells]
         expected = np.fft.fftshift(np.fft.ifft(lines.reshape(count, -1), axis=0) * count, axes=0)
         top = abs(expected).max()
-        np.testing.assert_allclose(found.spectrum, expected, atol=3e-6 * top)
+        np.testing.assert_allclose(
+            found.cells(*np.indices(expected.shape)), expected, atol=3e-6 * top
+        )
         np.testing.assert_allclose(found.power, abs(expected) ** 2, atol=1e-5 * top**2)
+        plain = np.fft.ifft(y * weights * transform.over_band, norm="forward")
+        spread = plain[..., transform.range_cells[: transform.shown]].var(axis=1)
+        np.testing.assert_allclose(found.floors, np.median(spread, axis=1), rtol=1e-3)
 
 
 class Whole:

@@ -6,7 +6,7 @@ It takes plain arrays, and holds no filter, window or calibration: those come to
 from usrp_isac.kernel.block import Block
 from usrp_isac.kernel.coding import add_interval, bit_odds, can_code, decide, match, propagate
 from usrp_isac.kernel.correlation import correlate, project
-from usrp_isac.kernel.dwell import dwell_room, transform_dwell
+from usrp_isac.kernel.dwell import Dwell
 from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.modem import can_demodulate, demodulate, dft, dft2, take
 from usrp_isac.kernel.noise import standard_normal
@@ -16,6 +16,7 @@ from usrp_isac.kernel.rows import InFile, Rows
 __all__ = [
     "LANES",
     "Block",
+    "Dwell",
     "InFile",
     "Rows",
     "Transform",
@@ -29,11 +30,9 @@ __all__ = [
     "demodulate",
     "dft",
     "dft2",
-    "dwell_room",
     "match",
     "project",
     "propagate",
     "standard_normal",
     "take",
-    "transform_dwell",
 ]

@@ -1,43 +1,63 @@
-"""The binding of dwell.c, which takes a whole dwell's range profiles to its map."""
+"""The binding of dwell.c, which takes blocks of frames to the maps of one coherent dwell."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from usrp_isac.kernel import library
+from usrp_isac.kernel.block import Block
+from usrp_isac.kernel.maps import Transform
 from usrp_isac.kernel.plan import LANES, Plan, aligned
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 
-def dwell_room(filters: int, symbols: int, ranges: int) -> ComplexArray:
-    """Return zeros of that shape, whose rows lie as `transform_dwell` needs."""
-    shape = filters, symbols, math.ceil(ranges / LANES) * LANES
-    return aligned(shape, np.complex64, np.zeros)[..., :ranges]
-
-
-def transform_dwell(
-    lines: ComplexArray,
-    over_time: RealArray,
-    each: Callable[[Callable[[int], None], Sequence[int]], object],
-) -> RealArray:
-    """Turn range profiles into their complex maps, in place, and return those maps' powers.
+class Dwell:
+    """A dwell's range profiles, in strips of eight ranges that each become a map in their place.
 
     Args:
-        lines: From `dwell_room`, with a number of symbols that `can_plan` allows.
-        over_time: Each symbol's factor.
-        each: Has a function called with each of some tasks, in any order or at once.
+        transform: The filters and the range gate.
+        window: Each symbol's factor, shape (slots, symbols), whose size `can_plan` must allow.
     """
-    filters, symbols, ranges = lines.shape
-    plan = Plan(symbols, symbols // 2 - np.arange(symbols))
-    window, stride = over_time.astype(np.float32), lines.strides[1] // lines.itemsize
-    # A map is far longer than it is wide, so numpy searches it quickest a column at a time.
-    powers = np.empty((filters, stride, symbols), np.float32)
 
-    def transform(task: int) -> None:
-        number, left = divmod(task, stride)
-        arrays = lines[number, :, left:], stride, powers[number, left:]
-        library.call("transform_dwell", plan, window, *arrays, aligned((symbols, LANES), "c8"))
+    def __init__(self, transform: Transform, window: RealArray) -> None:
+        self._transform, self._window, size = transform, window.astype(np.float32), window.size
+        self._time = Plan(size, size // 2 - np.arange(size))
+        shape = transform.filters, transform.strips, size, 2, LANES
+        self._strips = aligned(shape, np.float32, np.zeros)
 
-    each(transform, range(0, filters * stride, LANES))
-    return powers[:, :ranges].swapaxes(1, 2)
+    def add(self, block: Block, slots: IntArray) -> tuple[ComplexArray, RealArray]:
+        """Put frames in their slots, and return their profiles' sums and energies over the symbols.
+
+        Those have the shape (filters, frames, ranges). Threads may call this at once.
+        """
+        transform = self._transform
+        moments = aligned((block.frames, transform.filters, transform.strips, 3, LANES), np.float32)
+        fields = {"time": self._time, "strips": self._strips}
+        fields["over_time"] = np.ones(block.symbols, np.float32)
+        transform.run("add_to_dwell", block, fields, slots.astype(np.int64), self._window, moments)
+        parts = moments.transpose(3, 1, 0, 2, 4).reshape(3, transform.filters, block.frames, -1)
+        real, imaginary, energies = parts[..., : transform.ranges]
+        return real + 1j * imaginary, energies
+
+    def finish(self, each: Callable[[Callable[[int], None], Sequence[int]], object]) -> RealArray:
+        """Return the maps' powers, shape (filters, velocities, ranges).
+
+        Args:
+            each: Has a function called with each of some tasks, in any order or at once.
+        """
+        filters, count, size = self._strips.shape[:3]
+        # A map is far longer than it is wide, so numpy searches it quickest a column at a time.
+        powers = np.empty((filters, count, LANES, size), np.float32)
+
+        def transform(task: int) -> None:
+            at = divmod(task, count)
+            library.call("transform_strip", self._time, self._strips[at], powers[at])
+
+        each(transform, range(filters * count))
+        return powers.reshape(filters, -1, size)[:, : self._transform.ranges].swapaxes(1, 2)
+
+    def cells(self, number: int, rows: IntArray, columns: IntArray) -> ComplexArray:
+        """Return some complex cells of a filter's finished map."""
+        strip, lane = np.divmod(columns, LANES)
+        parts = self._strips[number, strip, self._time.where[rows], :, lane]
+        return np.ascontiguousarray(parts).view(np.complex64)[..., 0]

@@ -140,14 +140,6 @@ INLINE void look_up_two(const Complex *table, const uint32_t at[LANES], Lanes fo
     found[0] = (Lanes){v[0], v[1]}, found[1] = (Lanes){v[2], v[3]};
 }
 
-/* Read eight neighbours into the lanes. */
-INLINE Lanes load_row(const Complex *first)
-{
-    Reals a = _mm256_loadu2_m128(&first[4].re, &first[0].re);
-    Reals b = _mm256_loadu2_m128(&first[6].re, &first[2].re);
-    return (Lanes){_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xDD)};
-}
-
 /* Write the lanes as eight neighbours. */
 INLINE void store_row(Complex *first, Lanes values)
 {

@@ -31,6 +31,11 @@ class Transform:
         over_band: Each subcarrier's factor. `can_plan` must allow their number.
         ranges: The range cells to keep, which are consecutive.
         velocities: The velocity cells, one for each of at least `LANES` symbols.
+
+    Attributes:
+        filters: That number.
+        ranges: How many range cells are kept.
+        strips: How many groups of `LANES` they take.
     """
 
     def __init__(
@@ -40,10 +45,10 @@ class Transform:
         ranges: IntArray,
         velocities: IntArray,
     ) -> None:
-        self._filters, self._over_band = filters, over_band.astype(np.float32)
-        self._ranges, self._symbols = len(ranges), len(velocities)
-        self._strips = math.ceil(self._ranges / LANES)
-        size, bins = len(over_band), -ranges[0] - np.arange(self._strips * LANES)
+        self.filters, self._over_band = filters, over_band.astype(np.float32)
+        self.ranges, self._symbols = len(ranges), len(velocities)
+        self.strips = math.ceil(self.ranges / LANES)
+        size, bins = len(over_band), -ranges[0] - np.arange(self.strips * LANES)
         comb = next((n for n in range(len(bins), size) if size % n == 0), size)
         self._band = Plan(comb, bins)
         self._turns = as_table(np.exp(-2j * np.pi / size * np.outer(range(size // comb), bins)))
@@ -51,9 +56,9 @@ class Transform:
 
     def profiles(self, block: Block) -> ComplexArray:
         """Return the range profiles, shape (filters, frames, symbols, ranges)."""
-        shape = self._filters, block.frames, block.symbols, self._band.kept
-        self._run("range_profiles", block, {}, out := np.empty(shape, np.complex64))
-        return out[..., : self._ranges]
+        shape = self.filters, block.frames, block.symbols, self._band.kept
+        self.run("range_profiles", block, {}, out := np.empty(shape, np.complex64))
+        return out[..., : self.ranges]
 
     def sum_maps(
         self, blocks: Iterable[Sequence[Block]], channels: int, over_time: RealArray, shown: int
@@ -68,7 +73,7 @@ class Transform:
             over_time: Each symbol's factor.
             shown: How many of the range cells count for a frame's peak and floor.
         """
-        shape = self._filters, self._strips, self._symbols, LANES
+        shape = self.filters, self.strips, self._symbols, LANES
         totals, looks = aligned((channels, *shape), np.float32), []
         totals.fill(0)
         fields = {"time": self._time, "shown": shown, "over_time": over_time.astype(np.float32)}
@@ -76,13 +81,14 @@ class Transform:
         for each in blocks:
             looks.append(np.empty((channels, each[0].frames, shape[0], 2)))
             for block, total, look in zip(each, totals, looks[-1], strict=True):
-                self._run("add_maps", block, fields, total, look)
+                self.run("add_maps", block, fields, total, look)
         maps = totals.swapaxes(2, 3).reshape(channels, shape[0], self._symbols, -1)
         peaks, logs = np.concatenate(looks, axis=1).transpose(3, 0, 2, 1)
-        return maps[..., : self._ranges], peaks, np.exp(np.log(2) * logs + np.euler_gamma)
+        return maps[..., : self.ranges], peaks, np.exp(np.log(2) * logs + np.euler_gamma)
 
-    def _run(self, name: str, block: Block, fields: dict[str, Any], *outputs: object) -> None:
-        shape = self._filters // 2 * 2 + 2, self._band.size, LANES
+    def run(self, name: str, block: Block, fields: dict[str, Any], *outputs: object) -> None:
+        """Call a function of the kernel with a block's `Job`, which has these fields too."""
+        shape = self.filters // 2 * 2 + 2, self._band.size, LANES
         fields = fields | {
             "block": block,
             "band": self._band,

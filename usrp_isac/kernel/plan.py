@@ -38,6 +38,9 @@ class Plan(ctypes.Structure):
     Args:
         size: The number of inputs, which `can_plan` must allow.
         bins: The outputs to keep, which wrap round. The inverse DFT's bin k is bin −k.
+
+    Attributes:
+        where: The place of each kept bin after the transform.
     """
 
     _fields_ = (
@@ -54,13 +57,11 @@ class Plan(ctypes.Structure):
         radices = _radices(size)
         digits_reversed = np.arange(size, dtype=np.int32).reshape(radices).T.ravel()
         # They are kept here, since the structure holds only their addresses.
-        self._arrays = {
-            "radices": np.array(radices, np.int32),
-            "roots": np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64),
-            "places": digits_reversed[bins % size],
-        }
-        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
-        super().__init__(size=size, kept=len(bins), **addresses)
+        self._radices = np.array(radices, np.int32)
+        self._roots = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
+        self.where = digits_reversed[bins % size]
+        arrays = self._radices, self._roots, self.where
+        super().__init__(size, len(bins), *map(library.address, arrays))
 
 
 @functools.lru_cache(maxsize=32)

@@ -34,30 +34,33 @@ class FilterBank:
         transform: The window and the range gate.
         names: The filters.
         snr: The linear SNR that they are given.
+
+    Attributes:
+        kernel: The kernel's transform, if it has one of this size.
     """
 
     def __init__(self, transform: RangeDoppler, names: Sequence[str], snr: float) -> None:
         self._transform, self._names, self._snr = transform, names, snr
         symbols, subcarriers = transform.waveform.grid_shape
-        self._kernel = None
+        self.kernel = None
         if symbols >= kernel.LANES and kernel.can_plan(subcarriers):
             cells = transform.range_cells, transform.velocity_cells
-            self._kernel = kernel.Transform(len(names), transform.over_band, *cells)
+            self.kernel = kernel.Transform(len(names), transform.over_band, *cells)
 
     def profiles(self, block: FrameBlock) -> Iterable[ComplexArray]:
         """Return each filter's range profiles, shape (frames, symbols, ranges)."""
-        if self._kernel:
-            return self._kernel.profiles(self._described(block))
+        if self.kernel:
+            return self.kernel.profiles(self.described(block))
         estimates = (block.channel_estimate(name, self._snr) for name in self._names)
         return map(self._transform.range_profiles, estimates)
 
     def sum_maps(self, blocks: Iterable[Sequence[FrameBlock]], channels: int) -> MapSums:
         """Return the sums of the power maps of frames, which come as a block for each channel."""
         transform, waveform = self._transform, self._transform.waveform
-        if self._kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
-            described = (list(map(self._described, each)) for each in blocks)
+        if self.kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
+            for_kernel = (list(map(self.described, each)) for each in blocks)
             options = channels, transform.over_time, transform.shown
-            return MapSums(*self._kernel.sum_maps(described, *options))
+            return MapSums(*self.kernel.sum_maps(for_kernel, *options))
         shape, levels = (channels, len(self._names)), []
         sums = np.zeros((*shape, waveform.symbols, len(transform.range_cells)), np.float32)
         for each in blocks:
@@ -70,5 +73,6 @@ class FilterBank:
                 levels[-1][:, channel, number] = shown.max((1, 2)), geometric_floor(shown, (1, 2))
         return MapSums(sums, *np.concatenate(levels, axis=3))
 
-    def _described(self, block: FrameBlock) -> kernel.Block:
+    def described(self, block: FrameBlock) -> kernel.Block:
+        """Return a block with these filters, as the kernel takes it."""
         return block.for_kernel(self._names, self._snr)

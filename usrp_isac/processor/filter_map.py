@@ -113,11 +113,11 @@ class FilterMap:
         repeats = len(timing) / (timing.repeat_frames or len(timing))
         floors = [floor_of(each.power[:, : transform.shown], averaged) for each in self._integrals]
         first_cell, estimates = int(transform.range_cells[0]), self.estimates
-        spectra = [each.spectrum for each in self._integrals if each.spectrum is not None]
+        dwells = [each.cells for each in self._integrals if each.cells]
 
         def cells(rows: IntArray, columns: IntArray) -> ComplexArray:
-            if spectra:
-                return np.array([spectrum[rows, columns] for spectrum in spectra])
+            if dwells:
+                return np.array([each(rows, columns) for each in dwells])
             return transform.cells(estimates, rows, columns)
 
         return RangeDopplerMap(

@@ -8,7 +8,7 @@ from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.cancellation import Background
 from usrp_isac.processor.conditioning import tone_warnings
 from usrp_isac.processor.diagnostics import doubts
-from usrp_isac.processor.integration import require_dwell_fits
+from usrp_isac.processor.dwell import require_dwell_fits
 from usrp_isac.processor.locating import locate_peaks
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import Result

@@ -13,7 +13,8 @@ import numpy as np
 from usrp_isac.processor.cancellation import Background, Prepared
 from usrp_isac.processor.channels import mean_of, pooled, prepare_channels
 from usrp_isac.processor.conditioning import Conditioned, distortion_warnings
-from usrp_isac.processor.integration import Integral, average, dwell
+from usrp_isac.processor.dwell import dwell
+from usrp_isac.processor.integration import Integral, average
 from usrp_isac.processor.result import Interference
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.interference import RaisedFloors, screen_floors

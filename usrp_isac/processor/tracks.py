@@ -11,7 +11,7 @@ import numpy as np
 from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
 from usrp_isac.processor.api import offset_caveat, stored_settings
-from usrp_isac.processor.dwells import DwellPlan
+from usrp_isac.processor.dwell_plan import DwellPlan
 from usrp_isac.processor.movers import MoverDetector
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.settings import Settings

@@ -14,6 +14,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.source import PayloadFrames
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, IntArray, from_db
+from usrp_isac.support.memory import keep_freed_memory
 
 # Sixteen random bits name a bucket of the cumulative distribution, and most hold one point alone.
 _BUCKETS = 2**16
@@ -50,6 +51,7 @@ class Transmitter:
         rng: np.random.Generator,
         payload: PayloadFrames | None = None,
     ) -> None:
+        keep_freed_memory()
         self._waveform, self._codebook, self._rng = waveform, codebook, rng
         scale = math.sqrt(from_db(-backoff_db) * waveform.fft_size / waveform.used.sum())
         self._points = (codebook.points * scale).astype(np.complex64)

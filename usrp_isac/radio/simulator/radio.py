@@ -20,7 +20,6 @@ from usrp_isac.radio.simulator.multipath import Leak, Wander, band_power
 from usrp_isac.radio.simulator.propagation import Path, propagate
 from usrp_isac.radio.simulator.scene import Scene
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db
-from usrp_isac.support.memory import keep_freed_memory
 from usrp_isac.support.threads import ahead, thread_count
 
 # Where a careful operator would set the gain: clear of clipping, and 78 dB over quantisation.
@@ -57,7 +56,6 @@ class LoopbackRadio:
         rng: np.random.Generator,
         positions_m: Sequence[float] = (0.0,),
     ) -> None:
-        keep_freed_memory()
         self._carrier_hz, self._sample_rate_hz, self._rng = carrier_hz, sample_rate_hz, rng
         self._clock = self._sent = self._burst_start = 0
         self._impairments, self._tx_power = scene.impairments, tx_power

@@ -1,3 +1,7 @@
+import platform
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.stats import chisquare, norm
@@ -44,3 +48,20 @@ def test_points_rarer_than_one_in_65536_keep_their_probability():
         np.bincount(transmitter.frame().indices.ravel(), minlength=2001) for _ in range(30)
     )
     assert chisquare(counts, probabilities * counts.sum()).pvalue > 1e-3
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is tuned")
+def test_a_new_process_reuses_a_frames_memory():
+    """A frame's arrays fill over 600 pages, and faulting those in falls behind the radio."""
+    script = """
+import resource, numpy as np
+from usrp_isac import Waveform, load_codebook
+from usrp_isac.transmitter import Transmitter
+book, rng = load_codebook("64qam-uniform"), np.random.default_rng(0)
+transmitter = Transmitter(Waveform(), book, backoff_db=14, rng=rng)
+before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+for _ in range(100):
+    transmitter.frame()
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) < 100 * 60

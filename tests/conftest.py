@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import itertools
 import json
 import signal
@@ -28,6 +29,11 @@ def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if config.getoption("--no-kernel"):
         library.load = lambda: None
+
+
+def pytest_collection_finish():
+    # All that is imported by now stays, and the collector need not search it again and again.
+    gc.freeze()
 
 
 @pytest.fixture

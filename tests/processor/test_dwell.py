@@ -6,7 +6,15 @@ import pytest
 
 from tests import physics
 from tests.processor.frames import WAVEFORM, frames, places, process
-from usrp_isac import IsacError, Scene, Target, Waveform, open_capture, process_capture
+from usrp_isac import (
+    IsacError,
+    Scene,
+    Target,
+    Waveform,
+    open_capture,
+    process_capture,
+    process_symbols,
+)
 from usrp_isac.capture.metadata import Burst, write_metadata
 
 
@@ -114,3 +122,23 @@ def test_a_dwell_over_the_memory_limit_is_refused():
     last = dataclasses.replace(last, time_s=1e6 * WAVEFORM.frame_duration_s)
     with pytest.raises(IsacError, match="over the limit of 4 GiB; give a shorter --max-range"):
         process([first, last], coherent=True)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("coherent", [False, True])
+def test_a_map_that_overflows_is_refused(coherent):
+    """An FFT leaves 1e-16 where nothing was sent, and (1e4 / 1e-16)² passes single precision."""
+    waveform = Waveform(fft_size=128, subcarriers=128, cyclic_prefix=32, symbols=32)
+    rng = np.random.default_rng(0)
+    sent = np.exp(0.5j * np.pi * rng.integers(0, 4, (2, 32, 128)))
+    sent[..., :20] = 1e-16
+    received = 1e4 * (sent + rng.normal(size=(2, 32, 256)).view(complex))
+    with pytest.raises(IsacError, match="set unused elements to exactly zero"):
+        process_symbols(received, sent, waveform, filters="rf", coherent=coherent)
+
+
+def test_a_noiseless_dwell_with_everything_cancelled_says_that_rounding_is_left():
+    waveform = Waveform(fft_size=128, subcarriers=128, cyclic_prefix=32, symbols=32)
+    sent = np.exp(0.5j * np.pi * np.random.default_rng(0).integers(0, 4, (4, 32, 128)))
+    result = process_symbols(sent, sent, waveform, cancel_leak_m=3, clutter="static", coherent=True)
+    assert any("the frames hold no noise" in warning for warning in result.warnings)

@@ -12,7 +12,6 @@ import scipy.fft
 
 from usrp_isac import kernel
 from usrp_isac.estimation.tones import steering, strongest_tone
-from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import BoolArray, ComplexArray, energy
 
@@ -27,7 +26,7 @@ def estimate_channel(sent: Symbols, received: ComplexArray) -> ComplexArray:
 
     Each element's own pull on the fit is taken out again, so that Y − H ⊙ X is not flattered.
     """
-    gains = sent.apply(lambda x: (x * wiener_weights(x, snr=_WEIGHTS_SNR)).real)
+    gains = sent.gains("wf", _WEIGHTS_SNR)
     if (used := np.count_nonzero(gains > 0)) == 0:
         return np.zeros_like(received)
     scale = used / float(gains.sum())

@@ -32,5 +32,6 @@ def project(
     split = of_echo.shape[1]
     beams = as_table(np.hstack([of_echo * block.correction[:, None], of_sent]))
     sums = np.empty((len(beams.T), block.frames, block.symbols), np.complex64)
-    block.run("project", block, beams, split, len(sums), sums)
+    if len(sums):
+        block.run("project", block, beams, split, len(sums), sums)
     return sums[:split].transpose(1, 2, 0), sums[split:].transpose(1, 2, 0)

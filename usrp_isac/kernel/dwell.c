@@ -1,4 +1,4 @@
-/* From blocks of frames to each filter's one map of a whole dwell. dwell.py makes every array. */
+/* From blocks of frames to each filter's one map of a whole dwell. dwell.py holds the strips. */
 #include "ranges.h"
 
 /* Of a strip's cells over one frame's symbols: their sum, and that of their powers. */

@@ -1,7 +1,7 @@
 /* The steps from a block's symbols to their range profiles.
  *
  * Eight symbols at once, one in each lane, take every step without leaving the cache: demodulate,
- * subtract a channel, filter, and transform to the gated ranges. maps.py makes every array.
+ * subtract a channel, filter, and transform to the gated ranges. maps.py fills in the Job.
  */
 #pragma once
 

@@ -150,7 +150,7 @@ class FrameBlock:
         """Return (Y ⊙ G) @ `of_echo` and (X ⊙ G) @ `of_sent`, each (frames, symbols, columns)."""
         if self.suits_kernel:
             return kernel.project(self.for_kernel([name], snr), of_echo, of_sent)
-        passed = self.reference.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real.astype("f4"))
+        passed = np.ascontiguousarray(self.reference.gains(name, snr), np.float32)
         return self.channel_estimate(name, snr) @ of_echo, (passed @ of_sent.view("f4")).view("c8")
 
     @property

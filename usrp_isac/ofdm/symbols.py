@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from usrp_isac import kernel
 from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, IntArray
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Symbols:
     def grid(self) -> ComplexArray:
         """Return X."""
         return self.apply(np.asarray)
+
+    def gains(self, name: str, snr: float) -> RealArray:
+        """Return X ⊙ G(X), which is what a filter leaves of a unit path."""
+        return self.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real)
 
     def channel_estimate(self, received: ComplexArray, name: str, snr: float) -> ComplexArray:
         """Return Y ⊙ G(X) for a filter of `FILTERS`, at a linear SNR_in."""

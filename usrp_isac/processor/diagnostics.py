@@ -19,6 +19,8 @@ from usrp_isac.support.arrays import from_db, power, to_db
 _LEAK_M = 5.0
 # Beyond this, the floor is single precision's rounding.
 _NOISELESS_DB = 125
+# No converter gives so little noise beside an echo.
+_ROUNDING = 1e-11
 _NOTABLE_DB = 0.4
 
 
@@ -115,6 +117,11 @@ def _of_leak(measured: Measurement, prepared: Prepared) -> Iterator[str]:
 
 
 def _of_floor(measured: Mapping[str, Measurement], prepared: Prepared) -> Iterator[str]:
+    if prepared.before and prepared.sample.powers.noise < _ROUNDING * prepared.before.echo:
+        yield (
+            "the frames hold no noise, so the floor is the rounding of what was cancelled, and "
+            "weak detections are false; add noise to a simulation"
+        )
     name, worst = max(
         measured.items(), key=lambda m: m[1].result.pedestal / m[1].result.theory_pedestal
     )

@@ -28,21 +28,16 @@ def dwell(
     """Return each filter's one map of back-to-back frames, with zeros for those that were lost."""
     weights, slots = dwell_weights(stream.timing, transform.window), stream.timing.slots
     bank, symbols = FilterBank(transform, names, snr), weights.shape[1]
-    maps: kernel.Dwell | _InNumpy
+    maps: _InKernel | _InNumpy
     if bank.kernel and transform.waveform.is_even and kernel.can_plan(weights.size):
-        maps = kernel.Dwell(bank.kernel, weights / np.linalg.norm(weights))
+        maps = _InKernel(bank, kernel.Dwell(bank.kernel, weights / np.linalg.norm(weights)))
     else:
         maps = _InNumpy(bank, transform, len(names), weights)
     peaks, floors = np.empty((2, len(names), len(stream)))
 
-    def add(block: FrameBlock, slots: IntArray) -> tuple[ComplexArray, RealArray]:
-        if isinstance(maps, kernel.Dwell):
-            return maps.add(bank.described(block), slots)
-        return maps.add(block, slots)
-
     def work(batch: range) -> None:
         for frames in stream.cut(batch, for_kernel=True):
-            sums, energies = add(stream.read(frames), slots[frames])
+            sums, energies = maps.add(stream.read(frames), slots[frames])
             totals = energies[..., : transform.shown].astype(float)
             stills = power(sums[..., : transform.shown]) / symbols
             # One symbol cannot tell what is still, nor a peak from the floor.
@@ -56,8 +51,18 @@ def dwell(
     return list(map(Integral, maps.finish(stream.each), peaks, floors + 1e-300, cells))
 
 
+class _InKernel:
+    """Gives a `kernel.Dwell` its frames."""
+
+    def __init__(self, bank: FilterBank, maps: kernel.Dwell) -> None:
+        self._bank, self._add, self.finish, self.cells = bank, maps.add, maps.finish, maps.cells
+
+    def add(self, block: FrameBlock, slots: IntArray) -> tuple[ComplexArray, RealArray]:
+        return self._add(self._bank.described(block), slots)
+
+
 class _InNumpy:
-    """Does as `kernel.Dwell` does, for any length of dwell and any prefixes."""
+    """Does the same for any length of dwell and any prefixes."""
 
     def __init__(
         self, bank: FilterBank, transform: RangeDoppler, filters: int, weights: RealArray

@@ -6,7 +6,7 @@ no phases with which to place a peak between cells.
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -113,8 +113,7 @@ class SampledFrames:
     def gains(self, name: str, snr: float) -> RealArray:
         """Return Σ X·G over the frames, shape (symbols, subcarriers): a target's response."""
         frames = (self.block.reference[index] for index in range(len(self.block)))
-        gains: Any = sum(x.apply(lambda x: (x * FILTERS[name](x, snr=snr)).real) for x in frames)
-        return np.asarray(gains)
+        return np.asarray(sum(sent.gains(name, snr) for sent in frames))
 
     def marginals(self, gains: RealArray, moments: FilterMoments) -> tuple[RealArray, RealArray]:
         """Return the gains' sums for each symbol and for each subcarrier.

@@ -1,10 +1,12 @@
 """The range-Doppler map, with all that is needed to read targets from it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.angle import Arrival
@@ -201,13 +203,14 @@ class RangeDopplerMap:
         full /= (
             max(float(self.point_spread[1].amplitude(np.array(peak.column - column))), 0.35) ** 2
         )
-        level = min(peak.power, full)
+        if not (level := min(peak.power, full)):
+            return peak
         return replace(peak, row=self.still_row + position, power=level, weakening=full / level)
 
     def _peak(self, cell: tuple[int, int], row: float, column: float, level: float) -> MapPeak:
         """Place a target that migrates in range at the middle of the trail that it leaves."""
         migration = abs(row - self.still_row) * float(self.geometry.migration(self.duration_s))
-        if migration < _LEAST_MIGRATION or self.wide_power[cell] < 4 * self.noise_floor * (
+        if migration < _LEAST_MIGRATION or self.wide_power[cell] <= 4 * self.noise_floor * (
             1 + 4 / self.looks
         ):
             return MapPeak(cell, row, column, level, smear=0.0)
@@ -226,4 +229,9 @@ class RangeDopplerMap:
 
 def floor_of(power_map: RealArray, looks: float) -> float:
     """Return a map's noise floor, which for a noiseless one is single precision's rounding."""
-    return max(noise_floor(power_map, looks=looks), 1e-18 * float(power_map.max()), 1e-300)
+    require(
+        math.isfinite(strongest := float(power_map.max())),
+        "the map's power holds NaN or infinity, as when the reciprocal filter divides by sent "
+        "symbols that are nearly zero; set unused elements to exactly zero",
+    )
+    return max(noise_floor(power_map, looks=looks), 1e-18 * strongest, 1e-300)

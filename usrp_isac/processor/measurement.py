@@ -37,7 +37,8 @@ class Measurement(FilterMap):
         rd_map, settings = self.map, self.prepared.settings
         self._looks = looks = len(done.channels) if rd_map.coherent else len(self.estimates)
         peak = self._strongest()
-        found = [peak if at.cell == peak.cell else at for at in detect_peaks(rd_map, settings)]
+        found = detect_peaks(rd_map, settings.detector)
+        found = [peak if at.cell == peak.cell else at for at in found]
         found.sort(key=lambda at: -at.power)
         floors = self._floors(found)
         errors = place_error.interpolation_errors(rd_map, found, floors, looks)

@@ -130,7 +130,7 @@ class MoverDetector:
         responses = np.array([channel.response for channel in statics], np.complex64)
         profile = power(self._transform.range_profiles(responses)).mean(axis=0)
         static = profile * each.moments.mean**2 * rd_map.point_spread[0].gain
-        peaks = without_residue(rd_map, detect_peaks(rd_map, self._settings), static)
+        peaks = without_residue(rd_map, detect_peaks(rd_map, self._settings.detector), static)
         peaks = with_floor_errors(rd_map, peaks, len(parts))
         return DwellDetections(
             float(timing.starts_s[0]) + timing.duration_s / 2,

@@ -7,6 +7,7 @@ The distribution of their mean (CA) or order statistic (OS) is then known under 
 
 import functools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,25 @@ _TRAIN = 4
 # The median, so that targets and their sidelobes may fill half of the ring.
 _OS_RANK = 0.5
 _CELLS_AT_ONCE = 4096
+# Unless told otherwise, a detector gives one false alarm in a thousand maps.
+_FALSE_ALARMS_A_MAP = 1e-3
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The choices that make a CFAR detector; `cfar_threshold` explains each of them."""
+
+    method: str = "os"
+    pfa: float | None = None
+    guard: int = 2
+    train: int | None = None
+
+    def __post_init__(self) -> None:
+        check_detector(self.method, self.pfa, self.guard, self.train)
+
+    def pfa_for(self, cells: int) -> float:
+        """Return the probability of a false alarm in one cell of a map with so many cells."""
+        return _FALSE_ALARMS_A_MAP / cells if self.pfa is None else self.pfa
 
 
 def cfar_threshold(

@@ -14,8 +14,7 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.geometry import Geometry
 from usrp_isac.radar.map import RangeDopplerMap, floor_of
 from usrp_isac.radar.point_spread import PointSpread
-from usrp_isac.radar.range_doppler import RangeDoppler, dwell_map
-from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.range_doppler import RangeDoppler, check_max_range, dwell_map
 from usrp_isac.radar.sparse import SparseSpread, is_sparse
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, IntArray, as_numbers, from_db, power, rms
@@ -81,7 +80,8 @@ def range_doppler(
     """
     frames = as_frames("channel", channel, waveform) * waveform.used
     require(bool(frames.any()), "channel holds only zeros; give a channel estimate")
-    window = Settings(window=window, max_range_m=max_range_m).window
+    check_max_range(max_range_m)
+    window = str(window).lower()
     frames = frames if 1e-6 < (level := rms(frames)) < 1e6 else frames / level
     frames, transform = frames.astype(np.complex64), RangeDoppler(waveform, window, max_range_m)
     over_time, used = transform.over_time, frames != 0

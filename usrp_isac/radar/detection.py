@@ -18,7 +18,6 @@ from usrp_isac.radar import cfar
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.radar.place_error import with_floor_errors
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing, noise_correlation
 from usrp_isac.support.arrays import IntArray, RealArray, memory_order
 
@@ -73,15 +72,15 @@ def detect(
     14.99
     """
     require(isinstance(rd_map, RangeDopplerMap), "rd_map is no map; make one with range_doppler")
-    peaks = detect_peaks(rd_map, Settings(cfar=method, pfa=pfa, guard=guard, train=train))
+    peaks = detect_peaks(rd_map, cfar.Detector(str(method).lower(), pfa, guard, train))
     peaks = with_floor_errors(rd_map, peaks, round(rd_map.looks))
     return sorted(map(rd_map.describe, peaks), key=lambda found: -found.snr_db)
 
 
-def detect_peaks(rd_map: RangeDopplerMap, settings: Settings) -> list[MapPeak]:
+def detect_peaks(rd_map: RangeDopplerMap, detector: cfar.Detector) -> list[MapPeak]:
     """Return the targets within the maximum range, from the strongest cell down."""
-    pfa = settings.pfa_for(rd_map.power.size)
-    rows, columns, thresholds = _candidates(rd_map, settings, _cell_pfa(rd_map, pfa))
+    pfa = detector.pfa_for(rd_map.power.size)
+    rows, columns, thresholds = _candidates(rd_map, detector, _cell_pfa(rd_map, pfa))
     levels, peaks = rd_map.wide_power[rows, columns], rd_map.peaks(rows, columns)
     # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
     beat = 2 * math.sqrt(-math.log(pfa) * rd_map.noise_floor / rd_map.looks)
@@ -124,7 +123,7 @@ def _cell_pfa(rd_map: RangeDopplerMap, pfa: float) -> float:
 
 
 def _candidates(
-    rd_map: RangeDopplerMap, settings: Settings, pfa: float
+    rd_map: RangeDopplerMap, detector: cfar.Detector, pfa: float
 ) -> tuple[IntArray, IntArray, RealArray]:
     """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
     power, (height, width) = rd_map.wide_power, rd_map.wide_power.shape
@@ -142,8 +141,10 @@ def _candidates(
         # One known symbol gives every velocity the same power, but for rounding.
         highest = power[rows, columns] >= (1 - 1e-5 * bool(rd_map.sparse)) * neighbours
         rows, columns = rows[highest], columns[highest]
-    detector = pfa, settings.cfar, (settings.guard, settings.train)
-    thresholds = cfar.thresholds(power, (rows, columns), *detector, rd_map.looks, rd_map.window)
+    ring = detector.guard, detector.train
+    thresholds = cfar.thresholds(
+        power, (rows, columns), pfa, detector.method, ring, rd_map.looks, rd_map.window
+    )
     if rd_map.interfered:
         thresholds = thresholds.clip(rd_map.noise_floor * noise_ceiling(rd_map.looks, 1, pfa))
     velocity = rd_map.point_spread[0]

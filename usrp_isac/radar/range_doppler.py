@@ -1,8 +1,11 @@
 """The range-Doppler transform: the windowed inverse DFT of a channel estimate along both axes."""
 
+import math
+
 import numpy as np
 import scipy.fft
 
+from usrp_isac.errors import require
 from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.ofdm.waveform import Waveform
@@ -13,6 +16,13 @@ _CELLS_BELOW_ZERO = 8
 _CELLS_BEYOND_GATE = 16
 _FEW_ROWS = 24
 _COLUMNS_AT_ONCE = 64
+
+
+def check_max_range(max_range_m: float | None) -> None:
+    """Refuse a range at which no map can end."""
+    if max_range_m is not None:
+        is_positive = hasattr(max_range_m, "__float__") and 0 < max_range_m < math.inf
+        require(is_positive, f"the maximum range is {max_range_m}; use more than 0 m")
 
 
 class RangeDoppler:

@@ -9,7 +9,8 @@ from typing import Any
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.filters import FILTERS, filter_names
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radar.cfar import check_detector
+from usrp_isac.radar.cfar import Detector, check_detector
+from usrp_isac.radar.range_doppler import check_max_range
 from usrp_isac.radar.windows import window_weights
 
 _MOST_LEAK_CELLS = 128
@@ -55,9 +56,7 @@ class Settings:
         if isinstance(self.background, os.PathLike):
             object.__setattr__(self, "background", os.fspath(self.background))
         window_weights(self.window, 1)
-        if (far_m := self.max_range_m) is not None:
-            positive = hasattr(far_m, "__float__") and 0 < far_m < math.inf
-            require(positive, f"the maximum range is {far_m}; use more than 0 m")
+        check_max_range(self.max_range_m)
         for name, (words, low, high) in _LIMITS.items():
             if (value := getattr(self, name)) is not None:
                 require_between(words, value, low, high)
@@ -110,6 +109,11 @@ class Settings:
         ):
             require_between(words, value or 0, 0, most)
 
+    @property
+    def detector(self) -> Detector:
+        """The CFAR detector that these options choose."""
+        return Detector(self.cfar, self.pfa, self.guard, self.train)
+
     def pfa_for(self, cells: int) -> float:
         """Return the false-alarm probability of a cell: by default, one in a thousand maps."""
-        return 1e-3 / cells if self.pfa is None else self.pfa
+        return self.detector.pfa_for(cells)

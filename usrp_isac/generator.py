@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from usrp_isac import __version__
-from usrp_isac.capture.importing.formats.sigmf_recording import DATA, META
 from usrp_isac.capture.samples import quantise
 from usrp_isac.config import Config
+from usrp_isac.importing.formats.sigmf_recording import DATA, META
 from usrp_isac.payload.source import Payload, PayloadFrames
 from usrp_isac.receiver import new_transmitter
 from usrp_isac.shaping.codebook import Codebook, as_codebook

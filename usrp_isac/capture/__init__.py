@@ -1,1 +1,1 @@
-"""Captures on disk: the SigMF writer and reader, and the import of other tools' recordings."""
+"""Captures on disk: our SigMF format, with its writer and its reader."""

@@ -46,7 +46,7 @@ def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
     more.
     """
     from usrp_isac import load_config
-    from usrp_isac.experiments.calibrate import calibrate_radio
+    from usrp_isac.calibration.calibrate import calibrate_radio
     from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 
     with console.progress_bars() as progress:

@@ -12,13 +12,13 @@ import numpy as np
 
 from usrp_isac import __version__
 from usrp_isac.backends import require_transmit
+from usrp_isac.calibration.calibrate import calibrate_radio
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.config import Config
 from usrp_isac.doctor.diagnosis import Diagnosis, diagnose
 from usrp_isac.doctor.findings import Finding, from_message
 from usrp_isac.errors import IsacError
-from usrp_isac.experiments.calibrate import calibrate_radio
 from usrp_isac.experiments.experiment import run_experiment
 from usrp_isac.processor.result import Result
 from usrp_isac.radar.settings import Settings

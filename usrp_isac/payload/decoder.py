@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from usrp_isac.capture.importing.formats import Request, open_recording
-from usrp_isac.capture.importing.levels import check_settings
 from usrp_isac.capture.metadata import META_FILE, capture_folder, read_metadata
 from usrp_isac.capture.reference import CODEBOOK_FILE
 from usrp_isac.capture.writer import CaptureWriter, check_destination
@@ -15,6 +13,8 @@ from usrp_isac.comm import frame_receiver
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.mapping import fingerprint
 from usrp_isac.errors import CaptureError, require
+from usrp_isac.importing.formats import Request, open_recording
+from usrp_isac.importing.levels import check_settings
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.assembly import Assembly
 from usrp_isac.payload.delivery import Delivery, LinkTally

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from usrp_isac.capture.importing.formats.recording import Recording
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import MAX_DRIFT_PPM, Reception, synchronise
 from usrp_isac.estimation.offsets import MAX_PPM, Offsets, without_dc
 from usrp_isac.estimation.preamble import find_preambles
+from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.support.arrays import ComplexArray
 

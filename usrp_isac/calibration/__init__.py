@@ -1,0 +1,1 @@
+"""Measuring a radio's own delay, its band response, and the phases between its channels."""

@@ -1,0 +1,210 @@
+"""Making a capture from another tool's recording."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from usrp_isac.capture.array import Array
+from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
+from usrp_isac.capture.notes import Notes, as_notes
+from usrp_isac.capture.reader import Capture
+from usrp_isac.capture.samples import DATATYPES
+from usrp_isac.capture.writer import CaptureWriter, check_destination
+from usrp_isac.errors import CaptureError, require
+from usrp_isac.importing.advance import advance_samples
+from usrp_isac.importing.correlation import Correlator, Slot
+from usrp_isac.importing.diagnosis import Diagnosis
+from usrp_isac.importing.formats import Request
+from usrp_isac.importing.formats.recording import ReadingError, Recording
+from usrp_isac.importing.inputs import advise, open_either
+from usrp_isac.importing.levels import (
+    check_channels,
+    check_levels,
+    check_settings,
+    measure_levels,
+    pieces,
+)
+from usrp_isac.importing.matching import Matching
+from usrp_isac.importing.search import Search
+from usrp_isac.importing.sent import SentFrames, samples_of_grid
+from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.tones import LEAST_SYMBOLS
+from usrp_isac.support.files import PathLike
+from usrp_isac.support.progress import Progress, silent
+from usrp_isac.support.wording import counted
+
+# Integers read with the wrong sign lie near full scale, and still correlate.
+_LOUD, _BETTER = 0.6, 1.1
+
+
+def import_recording(
+    output: PathLike,
+    *,
+    tx: PathLike | None = None,
+    rx: PathLike,
+    waveform: Waveform,
+    datatype: str | None = None,
+    tx_datatype: str | None = None,
+    variable: str | None = None,
+    tx_variable: str | None = None,
+    start: int | None = None,
+    repeat: bool = False,
+    remove_offset: bool = False,
+    swap_iq: bool = False,
+    notes: Notes = (),
+    processing: Settings | Mapping[str, Any] | None = None,
+    tx_grid: PathLike | None = None,
+    tx_start: int | None = None,
+    period: int | None = None,
+    channel: int | None = None,
+    channels: int | None = None,
+    tx_channel: int | None = None,
+    tx_channels: int | None = None,
+    array: Array | None = None,
+    progress: Progress = silent,
+) -> Capture:
+    """Make a capture from files of sent and received samples; `docs/import.md` lists their kinds.
+
+    The received samples are copied whole; the start and the clocks' offsets are stored beside them
+    and applied on reading.
+
+    Args:
+        output: The capture's folder, which must be new or empty.
+        tx: The time samples that were sent, as whole frames.
+        rx: The recording.
+        waveform: The numerology of both.
+        datatype: A SigMF name such as `ci16_le`, where `rx` does not tell or tells wrong.
+        tx_datatype: The same for `tx`.
+        variable: Which array or archived recording, where `rx` holds several.
+        tx_variable: The same for `tx`.
+        start: The index in `rx` at which a path of zero range begins. None puts the strongest
+            path at zero range.
+        repeat: Whether `tx` was sent in a loop.
+        remove_offset: Take the strongest path for static, and its frequency shift and drift for
+            the offsets between two radios' carriers and sample clocks.
+        swap_iq: Whether `rx` holds Q before I.
+        notes: Free text for the capture to keep: one note, a list, or a mapping of names to text.
+        processing: `process_capture`'s keywords, which the capture keeps as its defaults.
+        tx_grid: In place of `tx`, the sent symbols, shape ([frames,] symbols, subcarriers); zero
+            where unknown or unused.
+        tx_start: The sample of `tx` at which its first frame begins, if it holds padding.
+        period: The samples in a loop that holds padding. It implies `repeat`.
+        channel: Which channel, where `rx` holds several.
+        channels: How many take turns in a raw `rx`.
+        tx_channel: The same as `channel`, for `tx`.
+        tx_channels: The same as `channels`, for `tx`.
+        array: The antennas of all the channels in `rx`, which are then imported together, unless
+            `channel` picks one. The frames are looked for in the first.
+        progress: Told of the search, the checks and the copy.
+    """
+    require(start is None or start >= 0, f"the start is {start}; use a sample index of 0 or more")
+    settings = Settings.of(processing or {})
+    settings.require_suits(waveform)
+    require((tx is None) != (tx_grid is None), "give what was sent, as either --tx or --tx-grid")
+    require(tx_grid is None or tx_start is None, "a grid holds no padding; leave out --tx-start")
+    repeat = repeat or period is not None
+    folder, notes = Path(output), as_notes(notes)
+    require(isinstance(array, Array | None), f"array is {array!r:.60}; give Array(positions_m)")
+    array = array if array and len(array) > 1 and channel is None else None
+    antennas = len(array) if array else 1
+    with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
+        rx_options = datatype, variable, "--", channel, channels, antennas
+        rx_request = Request(Path(rx), Path(for_rx), *rx_options)
+        tx_options = tx_datatype, tx_variable, "--tx-", tx_channel, tx_channels
+        tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
+        received = open_either(rx_request, swapped=swap_iq)
+        tx_file = samples_of_grid(tx_request, waveform) if tx_grid else open_either(tx_request)
+        if isinstance(received, ReadingError) or isinstance(tx_file, ReadingError):
+            raise advise(tx_file, received, waveform, tx_start, period, repeat, remove_offset)
+        warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
+        sample_bytes = 2 * antennas * DATATYPES[received.datatype].itemsize
+        check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
+
+        sent = SentFrames(tx_file, waveform, tx_start, period, progress)
+        levels = measure_levels(received, progress)
+        search = Search(sent, received, repeat, remove_offset, progress)
+        is_odd = levels.is_real or (received.step and levels.mean_power > _LOUD)
+        if is_odd and (cause := Diagnosis(search, levels.loudest).reading(_BETTER)):
+            raise CaptureError(f"{received.path}: {cause}")
+        # `process` tells DC from the echo by its course over the symbols.
+        keeps_dc = not remove_offset and (sent.is_sparse or waveform.symbols < LEAST_SYMBOLS)
+        dc_harms = keeps_dc and 0 in waveform.band[waveform.used]
+        warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
+        if array:
+            warnings += check_channels(received, antennas, levels, progress)
+        matching = Matching(search, start, loudest=levels.loudest)
+
+        warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
+        advance = 0
+        if start is None:
+            advance = advance_samples(Correlator(sent, received, matching.shift), matching.slots)
+            warnings.append(
+                f"{RELATIVE}, which begins at sample "
+                f"{matching.slots[0].position} of the recording; "
+                "import with --start for true ranges"
+            )
+        metadata = Metadata(
+            waveform=waveform,
+            datatype=received.datatype,
+            reference="grid",
+            bursts=_bursts(matching.slots, sent),
+            repeat_frames=sent.distinct if repeat or sent.distinct < len(sent) else 0,
+            advance_samples=advance,
+            carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
+            clock_offset_ppm=matching.clock_offset_ppm,
+            clock_tracks=tuple(matching.tracks),
+            warnings=tuple(dict.fromkeys(warnings)),
+            notes=notes,
+            config={} if settings == Settings() else {"processing": asdict(settings)},
+            array=array,
+        )
+        _write(folder, metadata, sent, received, progress)
+    return Capture(folder)
+
+
+def _gap_warnings(received: Recording) -> Iterator[str]:
+    name, after_gaps = received.path.name, received.spans[1:]
+    if after_gaps:
+        yield (
+            f"{name} has {counted(len(after_gaps), 'gap')}, the first at sample "
+            f"{after_gaps[0].samples.start}; frames that a gap cuts are left out"
+        )
+    if not all(span.exact for span in after_gaps):
+        yield (
+            f"{name} does not say to the sample how long its gaps are, so after each the strongest "
+            "path is taken to be at the range it had before; do not process it coherently"
+        )
+
+
+def _bursts(slots: Sequence[Slot], sent: SentFrames) -> tuple[Burst, ...]:
+    """Group frames that follow one another directly."""
+    length = sent.waveform.frame_samples
+    firsts = [
+        number
+        for number, slot in enumerate(slots)
+        if number == 0
+        or slots[number - 1].frame != slot.frame - 1
+        or slots[number - 1].global_index != slot.global_index - length
+    ]
+    return tuple(
+        Burst(slots[first].global_index, stop - first, slots[first].frame % sent.distinct)
+        for first, stop in zip(firsts, [*firsts[1:], len(slots)], strict=True)
+    )
+
+
+def _write(
+    folder: Path, metadata: Metadata, sent: SentFrames, received: Recording, progress: Progress
+) -> None:
+    copies = [(span.lost, *piece) for span in received.spans for piece in pieces(span.samples)]
+    with CaptureWriter(folder, metadata) as writer:
+        for frame in range(sent.distinct):
+            writer.add_symbols(sent.grid(frame))
+        for done, (lost, start, count) in enumerate(copies, 1):
+            parts = [received.sibling(n).pairs(start, count) for n in range(metadata.channels)]
+            writer.add_samples(start + lost, np.hstack(parts) if len(parts) > 1 else parts[0])
+            progress(f"copy {received.path.name}", done, len(copies))

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.installs import INSTALLS, python_arguments
 from usrp_isac import load_codebook, load_config
-from usrp_isac.transmitter import Transmitter
+from usrp_isac.acquisition.transmitter import Transmitter
 
 _FRAMES = 200
 

@@ -1,4 +1,7 @@
 from . import plot as plot
+from .acquisition.generate import Generated as Generated
+from .acquisition.generate import generate_samples as generate_samples
+from .acquisition.receiver import record_capture as record_capture
 from .calibration.calibrate import calibrate_radio as calibrate_radio
 from .capture.array import Array as Array
 from .capture.calibration import Calibration as Calibration
@@ -11,8 +14,6 @@ from .errors import IsacError as IsacError
 from .experiments.comparison import Experiment as Experiment
 from .experiments.comparison import compare_captures as compare_captures
 from .experiments.experiment import run_experiment as run_experiment
-from .generator import Generated as Generated
-from .generator import generate_samples as generate_samples
 from .importing.importer import import_recording as import_recording
 from .ofdm.modem import demodulate as demodulate
 from .ofdm.modem import modulate as modulate
@@ -41,7 +42,6 @@ from .radio.simulator.impairments import Impairments as Impairments
 from .radio.simulator.scene import Hardware as Hardware
 from .radio.simulator.scene import Scene as Scene
 from .radio.simulator.scene import Target as Target
-from .receiver import record_capture as record_capture
 from .report.export import save_report as save_report
 from .report.tracks import save_tracks as save_tracks
 from .shaping.codebook import Codebook as Codebook

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac import Array, Config, IsacError, Waveform, calibrate_radio, receiver, record_capture
+from usrp_isac import Array, Config, IsacError, Waveform, calibrate_radio, record_capture
+from usrp_isac.acquisition import receiver
 from usrp_isac.calibration import calibrate
 from usrp_isac.capture.calibration import load_calibration
 from usrp_isac.radio.protocol import Samples, Started

@@ -9,7 +9,7 @@ import pytest
 
 from tests import physics
 from usrp_isac import Config, Scene, Target
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.radio.protocol import Samples, Started
 
 DELAY = 37

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
+from usrp_isac.acquisition.receiver import capture_bytes, record
 from usrp_isac.calibration.alignment import TEMPLATE_SYMBOLS, find
 from usrp_isac.calibration.calibrate_array import Measured, join_channels
 from usrp_isac.calibration.reference_path import (
@@ -30,7 +31,6 @@ from usrp_isac.estimation.static_channel import fit_wandering_channel
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.receiver import capture_bytes, record
 from usrp_isac.shaping.codebook import load_codebook
 from usrp_isac.support import files
 from usrp_isac.support.arrays import ComplexArray, from_db, power, to_db

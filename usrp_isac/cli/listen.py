@@ -41,8 +41,8 @@ def command(
     CONFIG is a YAML file or a preset's name. Nothing is transmitted.
     """
     from usrp_isac import load_config
+    from usrp_isac.acquisition.listen import listen
     from usrp_isac.errors import require
-    from usrp_isac.listening import listen
     from usrp_isac.report.survey import save_spectrum, survey_text
 
     require(

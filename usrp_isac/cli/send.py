@@ -36,7 +36,7 @@ def command(
     CONFIG is a YAML file or a preset's name. Ctrl-C stops the radio.
     """
     from usrp_isac import load_codebook, load_config
-    from usrp_isac.sending import send_frames
+    from usrp_isac.acquisition.send import send_frames
 
     with running.interrupt_on_sigterm():
         sent = send_frames(

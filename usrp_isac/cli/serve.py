@@ -20,7 +20,7 @@ def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: 
     CONFIG is a YAML file or a preset's name. No client may exceed its band, TX gain or power.
     """
     from usrp_isac import load_config
-    from usrp_isac.serving import lend_radio
+    from usrp_isac.acquisition.serve import lend_radio
 
     own = load_config(config)
     with (

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from usrp_isac.backends import describe_emission, open_radio, open_to_listen
+from usrp_isac.acquisition.backends import describe_emission, open_radio, open_to_listen
 from usrp_isac.capture.calibration import calibration_warnings, load_calibration
 from usrp_isac.capture.channel_phases import standing_doubt
 from usrp_isac.capture.metadata import Fault

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac.acquisition.receiver import capture_bytes
+from usrp_isac.acquisition.transmitter import Transmitter
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.doctor.findings import Finding, Setup, advise, from_message
 from usrp_isac.errors import IsacError
 from usrp_isac.kernel import build, library
-from usrp_isac.receiver import capture_bytes
 from usrp_isac.shaping.codebook import load_codebook
-from usrp_isac.transmitter import Transmitter
 
 SYSTEM = Path("/")
 # 32 MiB at 100 MS/s: the stream of 84 ms.

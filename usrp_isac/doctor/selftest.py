@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from usrp_isac import __version__
-from usrp_isac.backends import require_transmit
+from usrp_isac.acquisition.backends import require_transmit
 from usrp_isac.calibration.calibrate import calibrate_radio
 from usrp_isac.capture.calibration import Calibration
 from usrp_isac.capture.reader import open_capture

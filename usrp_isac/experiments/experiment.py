@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
+from usrp_isac.acquisition.receiver import Acquisition, capture_bytes
 from usrp_isac.capture.reader import open_capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
@@ -19,7 +20,6 @@ from usrp_isac.ofdm.constellations import unit_power
 from usrp_isac.payload.source import Payload, fit_payload
 from usrp_isac.processor.api import process_capture
 from usrp_isac.radar.settings import Settings
-from usrp_isac.receiver import Acquisition, capture_bytes
 from usrp_isac.shaping.codebook import Codebook, as_codebook, load_codebook
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent

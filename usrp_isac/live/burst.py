@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from usrp_isac.acquisition.transmitter import SentFrame
 from usrp_isac.capture.calibration import calibration_warnings
 from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.metadata import Burst, Fault, Metadata, Segment
@@ -13,7 +14,6 @@ from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import IntArray
-from usrp_isac.transmitter import SentFrame
 
 
 class HeldBurst:

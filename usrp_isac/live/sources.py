@@ -6,7 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from usrp_isac.backends import open_radio, require_transmit
+from usrp_isac.acquisition.backends import open_radio, require_transmit
+from usrp_isac.acquisition.receiver import (
+    burst_blocks,
+    capture_bytes,
+    new_metadata,
+    new_transmitter,
+)
+from usrp_isac.acquisition.recorder import Recorder
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
@@ -15,8 +22,6 @@ from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, obstacle
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.receiver import burst_blocks, capture_bytes, new_metadata, new_transmitter
-from usrp_isac.recorder import Recorder
 from usrp_isac.shaping.codebook import Codebook
 
 Source: TypeAlias = Generator[Batch, None, None]

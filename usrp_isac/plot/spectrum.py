@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from usrp_isac.listening import Survey
+from usrp_isac.acquisition.listen import Survey
 from usrp_isac.plot.style import DETECTED
 from usrp_isac.support.arrays import to_db
 

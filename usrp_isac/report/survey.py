@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from usrp_isac.listening import Survey
+from usrp_isac.acquisition.listen import Survey
 from usrp_isac.support.arrays import to_db
 
 _COLUMNS, _ROWS = 64, 8

@@ -10,7 +10,7 @@ import pytest
 
 from tests.processes import ANY_PORT, until
 from usrp_isac import Config, IsacError
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
 from usrp_isac.radio.remote.lease import Permit

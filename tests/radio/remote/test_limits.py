@@ -12,7 +12,7 @@ import zmq
 from tests import physics
 from tests.processes import until
 from usrp_isac import Config, IsacError, Waveform, record_capture
-from usrp_isac.backends import open_radio, open_to_listen
+from usrp_isac.acquisition.backends import open_radio, open_to_listen
 from usrp_isac.wire.keys import client_keys, make_keys
 
 OWN = Waveform(

@@ -12,7 +12,7 @@ import zmq
 
 from tests.processes import until
 from usrp_isac import Config, IsacError, open_capture, process_capture, record_capture
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.radio.remote.requests import Open
 from usrp_isac.radio.settings import Port
 from usrp_isac.wire.keys import make_keys

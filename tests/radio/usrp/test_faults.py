@@ -9,10 +9,10 @@ import pytest
 
 from tests.radio.usrp.checks import FRAME, assert_sound
 from usrp_isac import Config, IsacError, Waveform, load_codebook, open_capture, process_capture
-from usrp_isac.backends import open_radio, open_to_listen
+from usrp_isac.acquisition.backends import open_radio, open_to_listen
+from usrp_isac.acquisition.receiver import record
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.usrp import receiving, schedule, tuning
-from usrp_isac.receiver import record
 
 pytestmark = pytest.mark.uhd
 

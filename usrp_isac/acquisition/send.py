@@ -6,11 +6,11 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
+from usrp_isac.acquisition.receiver import new_transmitter
 from usrp_isac.config import Config
 from usrp_isac.errors import require, require_between
 from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
-from usrp_isac.receiver import new_transmitter
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from usrp_isac import IsacError, load_codebook, open_capture, process_capture
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
+from usrp_isac.acquisition.receiver import Acquisition, record
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.radio.protocol import Samples, Started
-from usrp_isac.receiver import Acquisition, record
 
 FRAME = 32 * 160
 

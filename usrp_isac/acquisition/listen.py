@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.backends import open_to_listen
+from usrp_isac.acquisition.backends import open_to_listen
 from usrp_isac.capture.raw_recording import RawRecording, recording_paths
 from usrp_isac.capture.samples import count_clipped, one_channel, to_complex
 from usrp_isac.config import Config

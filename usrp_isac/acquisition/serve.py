@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from usrp_isac.backends import open_radio, open_to_listen, require_transmit
+from usrp_isac.acquisition.backends import open_radio, open_to_listen, require_transmit
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, require
 from usrp_isac.radio.remote.lease import Permit

@@ -7,8 +7,8 @@ import pytest
 
 from tests.processes import until
 from usrp_isac import load_codebook
+from usrp_isac.acquisition.send import send_frames
 from usrp_isac.radio.simulator.radio import LoopbackRadio
-from usrp_isac.sending import send_frames
 
 
 def test_the_frames_are_a_captures_and_repeat_for_the_duration(small, simulate, monkeypatch):

@@ -8,7 +8,7 @@ from scipy.stats import chisquare, norm
 
 from tests import physics
 from usrp_isac import Codebook, Waveform, load_codebook
-from usrp_isac.transmitter import Transmitter
+from usrp_isac.acquisition.transmitter import Transmitter
 
 
 def frame(codebook="64qam-uniform", backoff_db=14, **numerology):
@@ -56,7 +56,7 @@ def test_a_new_process_reuses_a_frames_memory():
     script = """
 import resource, numpy as np
 from usrp_isac import Waveform, load_codebook
-from usrp_isac.transmitter import Transmitter
+from usrp_isac.acquisition.transmitter import Transmitter
 book, rng = load_codebook("64qam-uniform"), np.random.default_rng(0)
 transmitter = Transmitter(Waveform(), book, backoff_db=14, rng=rng)
 before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt

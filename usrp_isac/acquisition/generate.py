@@ -9,11 +9,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from usrp_isac import __version__
+from usrp_isac.acquisition.receiver import new_transmitter
 from usrp_isac.capture.samples import quantise
 from usrp_isac.config import Config
 from usrp_isac.importing.formats.sigmf_recording import DATA, META
 from usrp_isac.payload.source import Payload, PayloadFrames
-from usrp_isac.receiver import new_transmitter
 from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import files
 from usrp_isac.support.files import PathLike

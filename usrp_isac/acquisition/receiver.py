@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from usrp_isac.backends import open_radio
+from usrp_isac.acquisition.backends import open_radio
+from usrp_isac.acquisition.recorder import Recorder, StoredBurst
+from usrp_isac.acquisition.transmitter import SentFrame, Transmitter
 from usrp_isac.capture.calibration import MAX_DELAY_SAMPLES, load_calibration
 from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.notes import as_notes
@@ -20,13 +22,11 @@ from usrp_isac.config import Config
 from usrp_isac.errors import require
 from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
 from usrp_isac.radio.protocol import Radio
-from usrp_isac.recorder import Recorder, StoredBurst
 from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.transmitter import SentFrame, Transmitter
 
 # With their segments, so many take three quarters of the largest metadata file that is read.
 MAX_BURSTS = 30_000

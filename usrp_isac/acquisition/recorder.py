@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 
+from usrp_isac.acquisition.transmitter import SentFrame
 from usrp_isac.capture.metadata import TIME_FORMAT, Burst, Fault, Metadata
 from usrp_isac.capture.writer import CaptureWriter
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.support.arrays import IntArray
-from usrp_isac.transmitter import SentFrame
 
 
 @dataclass

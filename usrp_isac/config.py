@@ -10,9 +10,9 @@ from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.simulator.scene import Scene
+from usrp_isac.settings import Settings
 from usrp_isac.support import files, schema
 
 logger = logging.getLogger(__name__)

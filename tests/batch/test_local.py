@@ -12,7 +12,7 @@ from usrp_isac.batch.fingerprint import Fingerprint
 from usrp_isac.batch.job import Job
 from usrp_isac.batch.local import run_locally
 from usrp_isac.batch.run import process_campaign
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 
 class InWorker:

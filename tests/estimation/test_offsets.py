@@ -4,8 +4,8 @@ import pytest
 from tests import physics
 from tests.payload import links
 from usrp_isac import Waveform
-from usrp_isac.estimation.offsets import Offsets, demodulate_corrected, estimate_offsets
-from usrp_isac.estimation.preamble import find_preambles
+from usrp_isac.estimation.sync.offsets import Offsets, demodulate_corrected, estimate_offsets
+from usrp_isac.estimation.sync.preamble import find_preambles
 
 FULL = Waveform(fft_size=512, subcarriers=512, cyclic_prefix=128, symbols=150)
 ASIDE = Waveform(fft_size=512, subcarriers=150, first_subcarrier=60, cyclic_prefix=128, symbols=150)

@@ -9,7 +9,7 @@ from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.engine import Plan, run_live
 from usrp_isac.live.sources import replayed_batches
 from usrp_isac.live.update import decode_update
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 
 @pytest.fixture

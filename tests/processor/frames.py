@@ -10,7 +10,7 @@ from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 # The paper's cells on a small grid: a high carrier makes up for the short frame.
 WAVEFORM = Waveform(carrier_hz=75e9, fft_size=128, subcarriers=128, cyclic_prefix=32, symbols=32)

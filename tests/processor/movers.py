@@ -11,7 +11,7 @@ from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.tracks import track_stream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 # The paper's range cell. A high carrier makes up for the short dwell: 4 frames resolve 4.07 m/s.
 WAVEFORM = Waveform(carrier_hz=300e9, fft_size=64, subcarriers=64, cyclic_prefix=32, symbols=32)

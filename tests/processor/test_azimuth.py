@@ -13,7 +13,7 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor import sampled_frames
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 GRID = replace(WAVEFORM, symbols=16)
 WAVELENGTH_M = physics.C / GRID.carrier_hz

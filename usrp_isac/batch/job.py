@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass, field
 import usrp_isac
 from usrp_isac.batch.fingerprint import Fingerprint
 from usrp_isac.errors import CaptureError, IsacError, require
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 
 # Matplotlib's settings are global, and a Dask worker runs several jobs in threads.
 _DRAWING = threading.Lock()

@@ -19,7 +19,7 @@ from usrp_isac.capture.reader import open_capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.processor.api import stored_settings
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 

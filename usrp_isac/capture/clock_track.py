@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from usrp_isac.errors import require
-from usrp_isac.estimation.offsets import Offsets, demodulate_corrected, without_dc
+from usrp_isac.estimation.sync.offsets import Offsets, demodulate_corrected, without_dc
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors
 

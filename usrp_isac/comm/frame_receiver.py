@@ -10,7 +10,7 @@ from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import Header
 from usrp_isac.comm.pilot_channel import PilotChannel, estimate_from_pilots
 from usrp_isac.estimation.fft_window import intersymbol_interference
-from usrp_isac.estimation.offsets import (
+from usrp_isac.estimation.sync.offsets import (
     MAX_PPM,
     Offsets,
     demodulate_corrected,

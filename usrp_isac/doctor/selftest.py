@@ -21,8 +21,8 @@ from usrp_isac.doctor.findings import Finding, from_message
 from usrp_isac.errors import IsacError
 from usrp_isac.experiments.experiment import run_experiment
 from usrp_isac.processor.result import Result
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.usrp.bindings import uhd_version
+from usrp_isac.settings import Settings
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import evenly_spaced
 from usrp_isac.support.progress import Progress, silent

@@ -19,7 +19,7 @@ from usrp_isac.experiments.comparison import GROUPS, Experiment, group_name
 from usrp_isac.ofdm.constellations import unit_power
 from usrp_isac.payload.source import Payload, fit_payload
 from usrp_isac.processor.api import process_capture
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.shaping.codebook import Codebook, as_codebook, load_codebook
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent

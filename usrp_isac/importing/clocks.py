@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from usrp_isac.capture.clock_track import ClockTrack
-from usrp_isac.estimation.offsets import MAX_PPM
-from usrp_isac.estimation.smoothing import Curve, smooth
-from usrp_isac.estimation.wander import Sighting, unbroken_runs
+from usrp_isac.estimation.sync.offsets import MAX_PPM
+from usrp_isac.estimation.sync.smoothing import Curve, smooth
+from usrp_isac.estimation.sync.wander import Sighting, unbroken_runs
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import RealArray
 

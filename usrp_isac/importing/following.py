@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from usrp_isac.estimation.offsets import (
+from usrp_isac.estimation.sync.offsets import (
     MAX_PPM,
     Offsets,
     demodulate_corrected,
     estimate_offsets,
     without_dc,
 )
-from usrp_isac.estimation.wander import Sighting, sight_path
+from usrp_isac.estimation.sync.wander import Sighting, sight_path
 from usrp_isac.importing.placement import MOST_DRIFT, Stretch
 from usrp_isac.support.arrays import ComplexArray
 

@@ -32,8 +32,8 @@ from usrp_isac.importing.matching import Matching
 from usrp_isac.importing.search import Search
 from usrp_isac.importing.sent import SentFrames, samples_of_grid
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radar.settings import Settings
-from usrp_isac.radar.tones import LEAST_SYMBOLS
+from usrp_isac.radar.cancel.tones import LEAST_SYMBOLS
+from usrp_isac.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.wording import counted

@@ -17,8 +17,8 @@ from usrp_isac.processor.cancellation import Background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
-from usrp_isac.radar.tracking import Tracker
+from usrp_isac.radar.track.tracking import Tracker
+from usrp_isac.settings import Settings
 
 logger = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.live.engine import Plan
 from usrp_isac.live.sources import Source, radio_batches, replayed_batches
 from usrp_isac.processor.api import caveats, open_background, stored_settings
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radio.simulator.scene import FOREVER_S
+from usrp_isac.settings import Settings
 from usrp_isac.shaping.codebook import load_codebook
 
 DEFAULT_RANGE_CELLS = 100

@@ -9,8 +9,8 @@ import numpy as np
 
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import MAX_DRIFT_PPM, Reception, synchronise
-from usrp_isac.estimation.offsets import MAX_PPM, Offsets, without_dc
-from usrp_isac.estimation.preamble import find_preambles
+from usrp_isac.estimation.sync.offsets import MAX_PPM, Offsets, without_dc
+from usrp_isac.estimation.sync.preamble import find_preambles
 from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.support.arrays import ComplexArray

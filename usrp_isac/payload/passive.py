@@ -7,7 +7,7 @@ from usrp_isac.capture.reference import index_dtype
 from usrp_isac.capture.writer import CaptureWriter
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import Blocks
-from usrp_isac.estimation.offsets import demodulate_corrected, estimate_offsets
+from usrp_isac.estimation.sync.offsets import demodulate_corrected, estimate_offsets
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform

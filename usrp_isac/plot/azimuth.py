@@ -11,8 +11,8 @@ from usrp_isac.errors import ConfigError, require
 from usrp_isac.ofdm.filters import filter_names
 from usrp_isac.plot import style
 from usrp_isac.processor.result import Result
+from usrp_isac.radar.array.range_azimuth import RangeAzimuth
 from usrp_isac.radar.geometry import Detection
-from usrp_isac.radar.range_azimuth import RangeAzimuth
 from usrp_isac.support.arrays import RealArray, to_db
 
 _LEAST_REACH_M, _LEAST_CELLS, _MOST_LABELS = 5.0, 20, 8

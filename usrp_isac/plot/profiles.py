@@ -16,8 +16,8 @@ from usrp_isac.processor.result import FilterResult, Result, Slice
 from usrp_isac.radar.detection import detect
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import MAIN_LOBE_CELLS
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import RealArray, power, to_db
 
 Source = Result | RangeDopplerMap

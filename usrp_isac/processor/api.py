@@ -16,7 +16,7 @@ from usrp_isac.processor.cancellation import Background, read_background
 from usrp_isac.processor.pipeline import process_stream
 from usrp_isac.processor.result import Result
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import as_numbers
 from usrp_isac.support.files import PathLike

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from usrp_isac.ofdm.timing import Timing
-from usrp_isac.radar.antennas import LineArray
+from usrp_isac.radar.array.antennas import LineArray
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 
 # Within 0.5 dB of the main lobe, small errors of calibration decide between the two.

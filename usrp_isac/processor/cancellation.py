@@ -25,10 +25,10 @@ from usrp_isac.processor.continuity import (
 )
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.background import CLEAR, Alignment, align
-from usrp_isac.radar.leak import LeakCanceller
+from usrp_isac.radar.cancel.background import CLEAR, Alignment, align
+from usrp_isac.radar.cancel.leak import LeakCanceller
 from usrp_isac.radar.range_doppler import dwell_weights
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import from_db, power
 
 _LEAST_COHERENCE = 0.3

@@ -14,7 +14,7 @@ from usrp_isac.processor.cancellation import Background, Prepared, prepare
 from usrp_isac.processor.conditioning import Conditioned, condition
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import RealArray
 
 

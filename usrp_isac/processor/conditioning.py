@@ -15,9 +15,9 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stream import FrameStream
+from usrp_isac.radar.cancel.tones import find_tone, subtract_tones
 from usrp_isac.radar.distortion import image_power, in_next_symbol, outside_prefix
-from usrp_isac.radar.settings import Settings
-from usrp_isac.radar.tones import find_tone, subtract_tones
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import RealArray, to_db
 
 _MOST_TONES = 8

@@ -9,9 +9,9 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.result import FilterResult
-from usrp_isac.radar.leak import LeakCanceller
+from usrp_isac.radar.cancel.leak import LeakCanceller
 from usrp_isac.radar.map import RangeDopplerMap
-from usrp_isac.radar.target import SEARCH_CELLS
+from usrp_isac.radar.refine.target import SEARCH_CELLS
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import from_db, power, to_db
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.timing import Timing
-from usrp_isac.radar.tracking import HITS_TO_CONFIRM
+from usrp_isac.radar.track.tracking import HITS_TO_CONFIRM
 from usrp_isac.support.arrays import IntArray
 from usrp_isac.support.wording import counted
 

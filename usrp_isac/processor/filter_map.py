@@ -10,13 +10,13 @@ from usrp_isac.processor.cancellation import Prepared
 from usrp_isac.processor.channels import combined
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.screening import Pass
-from usrp_isac.radar.combining import equivalent_looks, floor_covariance
-from usrp_isac.radar.data_floor import floor_weights
+from usrp_isac.radar.array.combining import equivalent_looks, floor_covariance
+from usrp_isac.radar.array.projection import Axis
 from usrp_isac.radar.geometry import Geometry
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap, floor_of
 from usrp_isac.radar.point_spread import PointSpread
-from usrp_isac.radar.projection import Axis
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
+from usrp_isac.radar.refine.data_floor import floor_weights
 from usrp_isac.radar.sparse import SparseSpread, is_sparse
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 

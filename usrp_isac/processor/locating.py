@@ -1,7 +1,7 @@
 """With several channels, one more pass gives the detections their azimuths and better places.
 
 Only the first pass tells where the detections are, and it keeps no phases. So the frames are read
-again, and projected on the detections alone (`radar/projection.py`).
+again, and projected on the detections alone (`radar/array/projection.py`).
 """
 
 import math
@@ -19,14 +19,14 @@ from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.measurement import Measurement
 from usrp_isac.processor.screening import Pass
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.angle import Arrival, covariance_of, find_arrivals
-from usrp_isac.radar.antennas import LineArray
-from usrp_isac.radar.combining import snapshots
-from usrp_isac.radar.data_floor import MOST_SOURCES
-from usrp_isac.radar.location import ArrayFloor, Location, locate
+from usrp_isac.radar.array.angle import Arrival, covariance_of, find_arrivals
+from usrp_isac.radar.array.antennas import LineArray
+from usrp_isac.radar.array.combining import snapshots
+from usrp_isac.radar.array.location import ArrayFloor, Location, locate
+from usrp_isac.radar.array.projection import Equations, Moments, Projection
 from usrp_isac.radar.map import MapPeak
 from usrp_isac.radar.point_spread import PointSpread
-from usrp_isac.radar.projection import Equations, Moments, Projection
+from usrp_isac.radar.refine.data_floor import MOST_SOURCES
 from usrp_isac.support.arrays import ComplexArray
 
 _MOST_PASSES = 3

@@ -10,15 +10,15 @@ from usrp_isac.ofdm.filters import FILTERS
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.result import FilterResult, Slice
 from usrp_isac.processor.screening import Pass
-from usrp_isac.radar import place_error, target
-from usrp_isac.radar.data_floor import MOST_SOURCES, other_floor
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak
-from usrp_isac.radar.peak import place_peak
-from usrp_isac.radar.place_error import Floor, with_errors
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.radar.snr_error import snr_error_db
+from usrp_isac.radar.refine import place_error, target
+from usrp_isac.radar.refine.data_floor import MOST_SOURCES, other_floor
+from usrp_isac.radar.refine.peak import place_peak
+from usrp_isac.radar.refine.place_error import Floor, with_errors
+from usrp_isac.radar.refine.snr_error import snr_error_db
 from usrp_isac.support.arrays import power, to_db
 
 

@@ -24,14 +24,14 @@ from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.locating import from_cells
 from usrp_isac.processor.screening import Pass
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.clutter_residue import without_residue
+from usrp_isac.radar.cancel.clutter_residue import without_residue
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.interference import screen_floors
-from usrp_isac.radar.place_error import with_floor_errors
 from usrp_isac.radar.range_doppler import RangeDoppler, dwell_weights
-from usrp_isac.radar.settings import Settings
+from usrp_isac.radar.refine.place_error import with_floor_errors
 from usrp_isac.radar.windows import independent_spacing
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import power
 from usrp_isac.support.threads import in_order, thread_count
 

@@ -16,9 +16,9 @@ from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.screening import screened_pass
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.time_views import mean_view, range_time, spectrogram
-from usrp_isac.radar.range_azimuth import range_azimuth
+from usrp_isac.radar.array.range_azimuth import range_azimuth
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
 from usrp_isac.support.threads import serial_blas
 

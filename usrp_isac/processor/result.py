@@ -8,10 +8,10 @@ import numpy as np
 
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.processor.time_views import TimeView
+from usrp_isac.radar.array.range_azimuth import RangeAzimuth
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
-from usrp_isac.radar.range_azimuth import RangeAzimuth
-from usrp_isac.radar.settings import Settings
+from usrp_isac.settings import Settings
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray, RealArray, to_db
 

@@ -19,8 +19,8 @@ from usrp_isac.processor.result import Interference
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.interference import RaisedFloors, screen_floors
 from usrp_isac.radar.range_doppler import RangeDoppler
-from usrp_isac.radar.settings import Settings
 from usrp_isac.radar.windows import independent_spacing
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import BoolArray, RealArray, power, to_db
 
 _MOST_PASSES = 3

@@ -14,8 +14,8 @@ from usrp_isac.processor.api import offset_caveat, stored_settings
 from usrp_isac.processor.dwell_plan import DwellPlan
 from usrp_isac.processor.movers import MoverDetector
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.settings import Settings
-from usrp_isac.radar.tracking import Tracker, TrackPoint
+from usrp_isac.radar.track.tracking import Tracker, TrackPoint
+from usrp_isac.settings import Settings
 from usrp_isac.support.arrays import RealArray
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent

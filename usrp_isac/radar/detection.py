@@ -17,7 +17,7 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.radar import cfar
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
-from usrp_isac.radar.place_error import with_floor_errors
+from usrp_isac.radar.refine.place_error import with_floor_errors
 from usrp_isac.radar.windows import independent_spacing, noise_correlation
 from usrp_isac.support.arrays import IntArray, RealArray, memory_order
 

@@ -9,10 +9,10 @@ import numpy as np
 from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radar.angle import Arrival
+from usrp_isac.radar.array.angle import Arrival
 from usrp_isac.radar.geometry import Detection, Geometry
-from usrp_isac.radar.notch import behind_notch
 from usrp_isac.radar.point_spread import PointSpread
+from usrp_isac.radar.refine.notch import behind_notch
 from usrp_isac.radar.sparse import SparseSpread
 from usrp_isac.radar.windows import independent_spacing
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, to_db

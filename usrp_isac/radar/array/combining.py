@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammainccinv, ndtri
 
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.radar.angle import covariance_of, whitening
+from usrp_isac.radar.array.angle import covariance_of, whitening
 from usrp_isac.radar.map import RangeDopplerMap
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usrp_isac.radar.angle import Arrival, find_arrivals, signal_power, whitening
-from usrp_isac.radar.antennas import LineArray
-from usrp_isac.radar.data_floor import other_floor
-from usrp_isac.radar.place_error import WHOLE_CELL
-from usrp_isac.radar.projection import Moments
+from usrp_isac.radar.array.angle import Arrival, find_arrivals, signal_power, whitening
+from usrp_isac.radar.array.antennas import LineArray
+from usrp_isac.radar.array.projection import Moments
+from usrp_isac.radar.refine.data_floor import other_floor
+from usrp_isac.radar.refine.place_error import WHOLE_CELL
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
 

@@ -15,7 +15,7 @@ from usrp_isac.estimation.snr import Powers
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
-from usrp_isac.radar.near_paths import STEPS, NearFarSplit
+from usrp_isac.radar.cancel.near_paths import STEPS, NearFarSplit
 from usrp_isac.radar.windows import unit_window
 from usrp_isac.support.arrays import ComplexArray, power, quotient, solve_each
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.radar.antennas import LineArray
-from usrp_isac.radar.combining import snapshots
+from usrp_isac.radar.array.antennas import LineArray
+from usrp_isac.radar.array.combining import snapshots
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.support.arrays import RealArray
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.estimation.paths import fit_paths, held_by_pairs
-from usrp_isac.radar.antennas import LineArray
+from usrp_isac.radar.array.antennas import LineArray
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 # No direction of the floor is trusted to be weaker than this share of its mean.

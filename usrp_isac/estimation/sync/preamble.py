@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from usrp_isac.estimation.offsets import Offsets
+from usrp_isac.estimation.sync.offsets import Offsets
 from usrp_isac.support.arrays import ComplexArray, power, running_energy
 
 # Over the correlation's mean. Noise passes it about once in ten million trials.

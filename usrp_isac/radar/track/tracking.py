@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from usrp_isac.radar import kalman
 from usrp_isac.radar.geometry import Detection
+from usrp_isac.radar.track import kalman
 
 HITS_TO_CONFIRM, _DWELLS_TO_CONFIRM = 3, 5
 # A track ends when it has been missed for both of these, or has not been seen for the third.

@@ -1,0 +1,1 @@
+"""Several receive antennas: combining their maps, and the azimuth of each path."""

@@ -1,0 +1,1 @@
+"""Measuring a detected path: its position between cells, its level, and their standard errors."""

@@ -1,0 +1,1 @@
+"""Following movers from dwell to dwell."""

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from tests.test_receiver import FRAME, Meddler
 
+from tests.acquisition.test_receiver import FRAME, Meddler
 from usrp_isac import load_codebook, open_capture
 from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.capture.calibration import Calibration

@@ -12,7 +12,6 @@ import numpy as np
 
 from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.acquisition.receiver import capture_bytes, record
-from usrp_isac.calibration.alignment import TEMPLATE_SYMBOLS, find
 from usrp_isac.calibration.calibrate_array import Measured, join_channels
 from usrp_isac.calibration.reference_path import (
     GATE_CELLS,
@@ -28,6 +27,7 @@ from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, IsacError, RadioError, require, require_between
 from usrp_isac.estimation.band_response import phase_ripple_rad, separate
 from usrp_isac.estimation.static_channel import fit_wandering_channel
+from usrp_isac.importing.alignment import TEMPLATE_SYMBOLS, find
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream

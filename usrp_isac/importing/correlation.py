@@ -1,6 +1,6 @@
 """Correlating each received frame with the sent one.
 
-`calibration/alignment.py` finds the frames among the samples; this checks them once demodulated.
+`importing/alignment.py` finds the frames among the samples; this checks them once demodulated.
 Levels are powers in the matched filter's map, scaled so that an unrelated signal has a mean of 1.
 """
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from usrp_isac.calibration.alignment import Match
+from usrp_isac.importing.alignment import Match
 from usrp_isac.importing.formats.recording import Recording, Span
 from usrp_isac.importing.prefixes import likeness
 from usrp_isac.importing.readings import best_reading, loudest_part, readings_of

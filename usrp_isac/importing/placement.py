@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.calibration.alignment import frequency_offset
 from usrp_isac.capture.clock_track import ClockTrack, arrivals
 from usrp_isac.errors import CaptureError
+from usrp_isac.importing.alignment import frequency_offset
 from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.formats.recording import Span
 from usrp_isac.importing.search import Found, Search

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from usrp_isac.calibration.alignment import TEMPLATE_SYMBOLS, Match, scan, sounding_rows
 from usrp_isac.estimation.sync.offsets import MAX_PPM
+from usrp_isac.importing.alignment import TEMPLATE_SYMBOLS, Match, scan, sounding_rows
 from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.importing.sent import SentFrames

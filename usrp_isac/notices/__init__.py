@@ -1,0 +1,21 @@
+"""The catalogue of warnings. Each has a code, a level and its wording, and nothing else words one.
+
+A module for each subject declares its warnings as functions from the values to the sentence. The
+rest of the package calls those functions, and tells warnings apart by their codes alone.
+"""
+
+from usrp_isac.notices import captures, experiments, importing, processing, radios
+from usrp_isac.notices.notice import CATALOGUE, Notice, as_notice, doubts, warning_fields
+
+__all__ = [
+    "CATALOGUE",
+    "Notice",
+    "as_notice",
+    "captures",
+    "doubts",
+    "experiments",
+    "importing",
+    "processing",
+    "radios",
+    "warning_fields",
+]

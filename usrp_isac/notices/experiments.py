@@ -1,0 +1,1 @@
+"""Warnings of a comparison between captures, and of a payload's delivery."""

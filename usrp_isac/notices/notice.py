@@ -1,0 +1,106 @@
+"""A warning that a program can tell from the others, and the way to declare one."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, NamedTuple, ParamSpec
+
+Level = Literal["handled", "doubt"]
+_Values = ParamSpec("_Values")
+
+UNCODED = "uncoded"
+
+
+class Notice(str):
+    """A warning's sentence, with what a program needs to act on it.
+
+    It is a string, so it prints, compares and goes into JSON as its sentence does.
+
+    Attributes:
+        code: Its kind, such as `echo.missing`. A code keeps its meaning in every later release,
+            but the sentence may be reworded.
+        level: `handled` if something was found and dealt with, so that the result stands, or
+            `doubt` if the result may be wrong.
+        values: The figures and names in the sentence, by name.
+    """
+
+    code: str
+    level: Level
+    values: Mapping[str, Any]
+
+    def __new__(
+        cls,
+        sentence: str,
+        code: str = UNCODED,
+        level: Level = "doubt",
+        values: Mapping[str, Any] | None = None,
+    ) -> "Notice":
+        """Return a notice. One without a code, as in an older file, counts as a doubt."""
+        notice = super().__new__(cls, sentence)
+        notice.code = code
+        notice.level = level
+        notice.values = dict(values or {})
+        return notice
+
+    def about(self, subject: str) -> "Notice":
+        """Return the same notice, saying first what it is about, such as `channel 1`."""
+        return Notice(f"{subject}: {self}", self.code, self.level, self.values)
+
+
+class Entry(NamedTuple):
+    """What the catalogue holds for a code: its level, and in one sentence what it means."""
+
+    level: Level
+    meaning: str
+
+
+CATALOGUE: dict[str, Entry] = {
+    UNCODED: Entry("doubt", "The warning comes from a file or a server that gave it no code."),
+}
+
+
+def declare(
+    code: str, level: Level
+) -> Callable[[Callable[_Values, str]], Callable[_Values, Notice]]:
+    """Enter a code in the catalogue, and make the function that words it return a `Notice`.
+
+    The function's arguments become the notice's `values`, and the first line of its docstring is
+    the code's meaning.
+    """
+
+    def enter(wording: Callable[_Values, str]) -> Callable[_Values, Notice]:
+        if code in CATALOGUE:
+            raise ValueError(f"the warning code {code} is declared twice")
+        meaning = (wording.__doc__ or "").partition("\n")[0]
+        CATALOGUE[code] = Entry(level, meaning)
+        signature = inspect.signature(wording)
+
+        @functools.wraps(wording)
+        def make(*args: _Values.args, **kwargs: _Values.kwargs) -> Notice:
+            values = signature.bind(*args, **kwargs).arguments
+            return Notice(wording(*args, **kwargs), code, level, values)
+
+        return make
+
+    return enter
+
+
+def as_notice(warning: str, code: str = UNCODED) -> Notice:
+    """Return a warning as a notice, given the code that was stored or sent beside its sentence."""
+    if isinstance(warning, Notice):
+        return warning
+    # A later release may have written a code that this one does not know.
+    level = CATALOGUE.get(code, CATALOGUE[UNCODED]).level
+    return Notice(warning, code, level)
+
+
+def doubts(warnings: Iterable[str]) -> list[Notice]:
+    """Return those warnings after which a result may be wrong."""
+    notices = map(as_notice, warnings)
+    return [notice for notice in notices if notice.level == "doubt"]
+
+
+def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:
+    """Return the `warnings` and the `warning_codes` of a JSON document, in the same order."""
+    notices = [as_notice(warning) for warning in warnings]
+    return {"warnings": list(notices), "warning_codes": [notice.code for notice in notices]}

@@ -7,6 +7,7 @@ becomes inter-symbol interference (ISI). IQ imbalance adds the image X*[−k] to
 import numpy as np
 import scipy.fft
 
+from usrp_isac.estimation.fft_window import interference_share, samples_outside_prefix
 from usrp_isac.estimation.noise import noise_ceiling, noise_floor
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
@@ -36,7 +37,8 @@ def outside_prefix(
     cells = _centres(profile)
     cells[cells * cell + early > (waveform.fft_size + waveform.shortest_prefix) / 2] -= size
     delays = cells * cell + early
-    outside = (np.maximum(-delays, delays - waveform.shortest_prefix) - _DOUBT_CELLS * cell).clip(0)
+    outside = samples_outside_prefix(delays, waveform.shortest_prefix)
+    outside = (outside - _DOUBT_CELLS * cell).clip(min=0)
     if not used.all():
         # Where subcarriers are left out, the paths within the prefix have images beyond it.
         taper = used * unit_window("blackmanharris", size)
@@ -44,8 +46,8 @@ def outside_prefix(
         inside = scipy.fft.rfft(profile * (outside == 0))
         images = scipy.fft.irfft(inside * scipy.fft.rfft(spread), size)
         clear &= profile > 4 * images * size / used.sum()
-    kept = (1 - outside / waveform.fft_size) ** 2
-    return cells, profile / size * clear * (1 / kept - 1)
+    lost = interference_share(outside, waveform.fft_size)
+    return cells, profile / size * clear * lost / (1 - lost)
 
 
 def in_next_symbol(block: FrameBlock, rest: ComplexArray) -> tuple[RealArray, RealArray]:

@@ -69,7 +69,7 @@ class RangeDoppler:
         """Return each frame's complex map, from range profiles whose memory it takes over."""
         profiles = at_even_times(profiles, self.waveform)
         profiles *= self._in_time
-        return to_cells(profiles, axis=-2, spoil=True)
+        return to_cells(profiles, axis=-2, overwrite=True)
 
     def cells(self, channels: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
         """Return `self(channels)[:, rows, columns]`, sparing the rest if it can."""
@@ -89,7 +89,7 @@ class RangeDoppler:
     def range_profiles(self, channel: ComplexArray) -> ComplexArray:
         """Return each symbol's complex range profile, shape (..., symbols, ranges)."""
         tapered = np.multiply(channel, self._in_band, out=padded(channel.shape))
-        return to_cells(tapered, spoil=True)[..., : len(self.range_cells)]
+        return to_cells(tapered, overwrite=True)[..., : len(self.range_cells)]
 
 
 def dwell_weights(timing: Timing, window: str) -> RealArray:
@@ -107,7 +107,7 @@ def dwell_map(profiles: ComplexArray, weights: RealArray, waveform: Waveform) ->
         some = lines[:, first : first + _COLUMNS_AT_ONCE]
         some[...] = at_even_times(some, waveform)
     lines *= _centring(weights.ravel() / np.linalg.norm(weights))
-    return to_cells(lines, axis=0, spoil=True)
+    return to_cells(lines, axis=0, overwrite=True)
 
 
 def at_even_times(series: ComplexArray, waveform: Waveform) -> ComplexArray:

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from usrp_isac.estimation.tones import peak_position, steering, to_cells
+from usrp_isac.estimation.peaks import peak_position
+from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, phasors, power
 
 # An image with this share of the peak's power cannot safely be told from the path.

@@ -8,7 +8,7 @@ would in turn pass for a single slower one. So both are fitted, and the pair mus
 import numpy as np
 
 from usrp_isac.estimation.paths import held_by_pairs
-from usrp_isac.estimation.tones import peak_position
+from usrp_isac.estimation.peaks import peak_position
 from usrp_isac.radar.point_spread import STEPS, PointSpread
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 

@@ -1,18 +1,18 @@
-"""Placing a peak between the map's cells.
+"""Placing a map's strongest peak between cells, from the channel estimates of a few frames.
 
-The powers of neighbouring cells will not do: near a cell's middle they are in the pedestal, and
-cannot tell on which side the target lies. So the transform is evaluated again between the cells,
-from the complex channel estimates of a few frames.
+The powers of neighbouring cells will not do: when the target is near the middle of a cell they lie
+in the noise floor, and cannot tell on which side it is.
 """
 
 import numpy as np
 
-from usrp_isac.estimation.tones import steering, strongest_tone
+from usrp_isac.estimation.peaks import strongest_path
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
+# A peak lies within half a cell of its strongest cell, unless noise has picked the neighbour.
 _REACH_CELLS = 0.75
-_MIGRATION_CELLS = 0.2
-_SETTLED_CELLS = 0.005
+# Less range migration than this, in cells over the capture, lowers a peak by under 0.05 dB.
+_NEGLIGIBLE_MIGRATION = 0.2
 
 
 def place_peak(
@@ -21,41 +21,29 @@ def place_peak(
     windows: tuple[RealArray, RealArray],
     cell: tuple[int, int],
 ) -> tuple[float, float]:
-    """Return the velocity and the range, in cells, of the greatest mean power near a cell.
+    """Return the velocity and the range, in cells, of the periodogram's maximum near a cell.
+
+    A moving target migrates in range, but a carrier frequency offset (CFO) gives the same Doppler
+    shift without migration. So both are tried, and the greater maximum is taken.
 
     Args:
         channels: Channel estimates, shape (frames, symbols, subcarriers).
-        migration: The range cells crossed from mid-capture to each frame, for one velocity cell.
+        migration: The range cells that a target of one velocity cell crosses from mid-capture to
+            each frame, shape (frames,).
         windows: The weights of the symbols, and of the subcarriers.
         cell: The velocity and the range to start from, in cells.
     """
-    best = _climb(channels, windows, np.zeros(1), cell, velocity=cell[0])
-    if abs(best[1]) * np.ptp(migration) > _MIGRATION_CELLS:
-        # A carrier frequency offset causes no range migration, so the stronger fit decides.
-        best = max(best, _climb(channels, windows, migration, cell, velocity=best[1]))
-    return best[1:]
-
-
-def _climb(
-    channels: ComplexArray,
-    windows: tuple[RealArray, RealArray],
-    migration: RealArray,
-    cell: tuple[int, int],
-    *,
-    velocity: float,
-) -> tuple[float, float, float]:
-    """Search range and velocity in turn; return the power reached, the velocity and the range."""
-    _, symbols, subcarriers = channels.shape
-    in_time, in_band = (window.astype(np.float32) for window in windows)
-    for _ in range(3):
-        over_band = (in_time * steering(velocity, symbols)) @ channels * in_band
-        over_band *= steering(velocity * migration, subcarriers)
-        reach = _REACH_CELLS + abs(velocity) * float(np.abs(migration).max())
-        distance, _ = strongest_tone(over_band, near=cell[1], reach=reach)
-        focus = in_band * steering(distance + velocity * migration, subcarriers)
-        over_time = (channels @ focus[..., None])[..., 0] * in_time
-        before = velocity
-        velocity, strength = strongest_tone(over_time, near=cell[0], reach=_REACH_CELLS)
-        if abs(velocity - before) * max(float(np.abs(migration).max()), 1) < _SETTLED_CELLS:
-            break
-    return strength, velocity, distance
+    best = strongest_path(
+        channels, velocity=cell[0], near=cell, reach=_REACH_CELLS, windows=windows
+    )
+    if abs(best.velocity) * np.ptp(migration) > _NEGLIGIBLE_MIGRATION:
+        migrating = strongest_path(
+            channels,
+            velocity=best.velocity,
+            near=cell,
+            reach=_REACH_CELLS,
+            windows=windows,
+            migration=migration,
+        )
+        best = max(best, migrating, key=lambda peak: peak.power)
+    return best.velocity, best.range

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.capture.array import Array
-from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
+from usrp_isac.capture.metadata import Burst, Metadata
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.capture.reader import Capture
 from usrp_isac.capture.samples import DATATYPES
@@ -36,7 +37,6 @@ from usrp_isac.radar.cancel.tones import LEAST_SYMBOLS
 from usrp_isac.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.support.wording import counted
 
 # Integers read with the wrong sign lie near full scale, and still correlate.
 _LOUD, _BETTER = 0.6, 1.1
@@ -143,11 +143,7 @@ def import_recording(
         advance = 0
         if start is None:
             advance = advance_samples(Correlator(sent, received, matching.shift), matching.slots)
-            warnings.append(
-                f"{RELATIVE}, which begins at sample "
-                f"{matching.slots[0].position} of the recording; "
-                "import with --start for true ranges"
-            )
+            warnings.append(notices.importing.relative_ranges(sample=matching.slots[0].position))
         metadata = Metadata(
             waveform=waveform,
             datatype=received.datatype,
@@ -170,15 +166,11 @@ def import_recording(
 def _gap_warnings(received: Recording) -> Iterator[str]:
     name, after_gaps = received.path.name, received.spans[1:]
     if after_gaps:
-        yield (
-            f"{name} has {counted(len(after_gaps), 'gap')}, the first at sample "
-            f"{after_gaps[0].samples.start}; frames that a gap cuts are left out"
+        yield notices.importing.gaps(
+            file=name, count=len(after_gaps), first_sample=after_gaps[0].samples.start
         )
     if not all(span.exact for span in after_gaps):
-        yield (
-            f"{name} does not say to the sample how long its gaps are, so after each the strongest "
-            "path is taken to be at the range it had before; do not process it coherently"
-        )
+        yield notices.importing.inexact_gaps(file=name)
 
 
 def _bursts(slots: Sequence[Slot], sent: SentFrames) -> tuple[Burst, ...]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.errors import CaptureError
 from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.ofdm.waveform import Waveform
@@ -87,14 +88,12 @@ def check_channels(
         except CaptureError as error:
             raise CaptureError(f"channel {number} of {error}") from None
     if max(powers) > _UNEVEN * min(powers):
-        yield (
-            f"channel {np.argmin(powers)} is {to_db(max(powers) / min(powers)):.0f} dB weaker than "
-            f"channel {np.argmax(powers)}; check its antenna, and trust no azimuth"
+        yield notices.importing.weak_channel(
+            channel=int(np.argmin(powers)),
+            strongest_channel=int(np.argmax(powers)),
+            difference_db=float(to_db(max(powers) / min(powers))),
         )
-    yield (
-        "an import's channels are taken to be matched in delay and phase; if the radio's are not, "
-        "correct the samples first, or every azimuth is off"
-    )
+    yield notices.importing.uncalibrated_channels()
 
 
 def check_levels(sent: Levels, received: Levels, *, dc_harms: bool) -> list[str]:
@@ -105,21 +104,15 @@ def check_levels(sent: Levels, received: Levels, *, dc_harms: bool) -> list[str]
                 f"{file.path}: holds real-only samples, since I or Q never changes; "
                 "give complex ones"
             )
-    name, doubts = received.path.name, []
+    doubts: list[str] = []
     if received.is_real:
-        doubts.append("both files hold real-only samples; check that they have not lost Q")
+        doubts.append(notices.importing.real_only())
     if received.dc_share > _NOTABLE_DC and dc_harms:
-        doubts.append(
-            f"{received.dc_share:.0%} of the power in {name} is a DC offset, and too few symbols "
-            "are known for `process` to subtract it; subtract the mean, or null subcarrier 0"
-        )
+        doubts.append(notices.importing.dc_offset(file=received.path.name, share=received.dc_share))
     # A signal of pulses has such samples in both files.
     for file, other in ((received, sent), (sent, received)):
         if file.spike is not None and other.spike is None:
-            doubts.append(
-                f"sample {file.spike} of {file.path.name} is far above all near it, which spoils "
-                "its frame; if the file is damaged, set that sample to zero"
-            )
+            doubts.append(notices.importing.spike(file=file.path.name, sample=file.spike))
     return doubts
 
 
@@ -135,7 +128,8 @@ def check_settings(recording: Recording, waveform: Waveform) -> list[str]:
     if carrier_hz and not math.isclose(carrier_hz, waveform.carrier_hz, rel_tol=1e-3):
         return [
             *recording.warnings,
-            f"{recording.path.name} states a carrier of {carrier_hz / 1e6:.8g} MHz, but velocities "
-            f"follow the configuration's {waveform.carrier_hz / 1e6:.8g} MHz; check carrier_hz",
+            notices.importing.other_carrier(
+                file=recording.path.name, stated_hz=carrier_hz, configured_hz=waveform.carrier_hz
+            ),
         ]
     return list(recording.warnings)

@@ -2,6 +2,7 @@
 
 from typing import NoReturn
 
+from usrp_isac import notices
 from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError
 from usrp_isac.importing.clocks import fit_clocks
@@ -51,10 +52,7 @@ class Matching:
                 "that they belong together and their datatypes, or give --start for a weak echo"
             )
         if missed:
-            self.warnings.append(
-                f"the sent signal was not found in {missed} of the parts between the gaps of "
-                f"{self._rx.name}, which are left out"
-            )
+            self.warnings.append(notices.importing.parts_left_out(file=self._rx.name, parts=missed))
 
     def _place_at(self, part: Stretch, start: int) -> None:
         origin = part.global_index(start)
@@ -111,10 +109,7 @@ class Matching:
         frames = part.frames(origin, repeat=self._loop)
         frames = {frame: index for frame, index in frames.items() if frame >= 0 or not is_placed}
         if not (sightings := PathFollower(part, frames).follow(anchor.frame, self._delay, shift)):
-            self.warnings.append(
-                "the strongest path is too weak to follow from frame to frame, so only a constant "
-                "carrier offset is removed; do not trust --coherent or --clutter static"
-            )
+            self.warnings.append(notices.importing.clocks_not_followed())
             return []
         clocks, moved = fit_clocks(sightings, sent.waveform), 0
         if is_placed:

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.errors import CaptureError
 from usrp_isac.importing.correlation import PADDING, Correlator, Slot
 from usrp_isac.importing.diagnosis import Diagnosis, offset_remedy
@@ -69,25 +70,22 @@ class Scrutiny:
 
     def name_offset(self, shift: float) -> None:
         """Warn if the strongest path's shift or drift is plainly that of another radio's clock."""
-        waveform, found = self._search.sent.waveform, ""
+        waveform = self._search.sent.waveform
         offset_hz, fastest = shift * waveform.sample_rate_hz, 2 * _FASTEST_MPS / SPEED_OF_LIGHT_MPS
         # A frame measures a frequency to about 0.4 / √SNR of its Doppler cell.
         known_s = waveform.frame_duration_s * self._search.sent.active.mean()
         error_hz = 3 / (known_s * max(self._snr, 1) ** 0.5)
         if abs(offset_hz) > max(fastest * waveform.carrier_hz, error_hz):
             ppm = offset_hz / waveform.carrier_hz * 1e6
-            found = f"has a carrier offset of {offset_hz / 1e3:+.3g} kHz ({ppm:+.2g} ppm)"
+            self.warnings.append(
+                notices.importing.carrier_offset(offset_hz=offset_hz, offset_ppm=ppm)
+            )
         elif len(self._delays) > 2:
             times = np.array([slot.global_index for slot in self._delays])
             slope = np.polyfit(times - times[0], list(self._delays.values()), 1)[0]
             cells = abs(slope) * np.ptp(times) * waveform.subcarriers / waveform.fft_size
             if abs(slope) > fastest and cells > 2:
-                found = f"drifts by {-slope * 1e6:+.3g} ppm"
-        if found:
-            self.warnings.append(
-                f"the strongest path {found}, which is taken for its velocity; if the sender and "
-                "the receiver have separate clocks, import with --remove-offset"
-            )
+                self.warnings.append(notices.importing.clock_offset(offset_ppm=float(-slope * 1e6)))
 
     def _check_whole_match(self, correlator: Correlator, slot: Slot) -> None:
         """Doubt a strong OFDM signal of which only a little is what was sent."""
@@ -102,8 +100,9 @@ class Scrutiny:
         if cause := diagnosis.swapped() or diagnosis.offset() or diagnosis.reading():
             self._refuse(cause)
         self.warnings.append(
-            f"{self._rx.name} does not match {self._tx.name} but for about {share:.0%} of its "
-            "signal, such as pilots or a preamble; check that they belong together, and --start"
+            notices.importing.partial_match(
+                rx=self._rx.name, tx=self._tx.name, share=share, start=self._start
+            )
         )
 
     def _explain_absence(self, correlator: Correlator, slot: Slot) -> None:
@@ -115,10 +114,7 @@ class Scrutiny:
                 f"holds an OFDM signal that does not match {self._tx} from sample {self._start} "
                 "on; check that they belong together, and --start"
             )
-        self.warnings.append(
-            f"no echo of {self._tx.name} was found in {self._rx.name}: it is very weak, or the "
-            "files do not match; check them and --start"
-        )
+        self.warnings.append(notices.importing.no_echo(rx=self._rx.name, tx=self._tx.name))
 
     def mistake_at_start(self) -> str | None:
         """Return why no path shows at the user's start, if a cause can be found."""
@@ -140,10 +136,13 @@ class Scrutiny:
         lost |= {slot for slot in dropouts.empty - left_out if not correlator.samples(slot).any()}
         if lost:
             self.warnings.append(
-                f"the strongest path is missing from {len(lost)} of {len(slots)} frames, first at "
-                f"sample {min(slot.position for slot in lost)} of {self._rx.name}"
-                f"{f', and {len(lost & left_out)} are left out' if lost & left_out else ''}; if "
-                "samples were lost in an overflow, import the parts on either side separately"
+                notices.importing.path_lost(
+                    file=self._rx.name,
+                    lost=len(lost),
+                    frames=len(slots),
+                    first_sample=min(slot.position for slot in lost),
+                    left_out=len(lost & left_out),
+                )
             )
         return [slot for slot in slots if slot not in left_out]
 
@@ -156,7 +155,7 @@ class Scrutiny:
             slot.frame in beside and correlator.levels(slot).max() > least
             for slot in part.slots(origin, repeat=True)
         ):
-            self.warnings.append(f"{self._tx.name} was sent more than once; --repeat uses them all")
+            self.warnings.append(notices.importing.unused_repeats(file=self._tx.name))
 
     def _refuse(self, cause: str) -> NoReturn:
         raise CaptureError(f"{self._rx}: {cause}")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.importing.formats import Request, arrays
 from usrp_isac.importing.formats.recording import Recording, Span
@@ -193,14 +194,8 @@ class SentFrames:
     def _doubts(self, frame: int) -> Iterator[str]:
         waveform, name, samples = self.waveform, self.file.path.name, self.samples(frame)
         if prefix_misfit(samples, waveform) > 0.4:
-            yield (
-                f"in {name} the prefix is not a copy of the symbol's end; "
-                "check fft_size and cyclic_prefix"
-            )
+            yield notices.importing.prefix_mismatch(file=name)
         total = power(samples.astype(complex)).sum() - power(samples[prefix_places(waveform)]).sum()
         outside = total - power(self._raw_grid(frame)).sum()
         if outside > 0.05 * total:
-            yield (
-                f"{outside / total:.0%} of the power in {name} lies outside the configured "
-                "subcarriers; check subcarriers and first_subcarrier"
-            )
+            yield notices.importing.out_of_band(file=name, share=float(outside / total))

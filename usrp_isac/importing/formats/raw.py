@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.capture.samples import LARGEST_VALUE, file_size
 from usrp_isac.errors import CaptureError
 from usrp_isac.importing.formats.recording import ReadingError, Recording, Span
@@ -52,7 +53,7 @@ def open_raw(request: Request, data: Path) -> Recording:
     count, spare = divmod(file_size(data), 2 * channels * dtype.itemsize)
     recording = Recording(
         *(path, data, dtype, (Span(range(count)),)),
-        warnings=(f"{path.name} ends within a sample, as if cut short",) if spare else (),
+        warnings=(notices.importing.partial_sample(file=path.name),) if spare else (),
         channels=channels,
         channel=request.channel_of(channels),
     )

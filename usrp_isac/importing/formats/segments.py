@@ -8,6 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
+from usrp_isac import notices
 from usrp_isac.errors import CaptureError, require_between
 from usrp_isac.importing.formats.recording import Chunk, Span
 
@@ -67,7 +68,7 @@ def lay_out(
     if len(present) < len(segments):
         count = min(count, segments[len(present)].sample_start - base)
     short = spare or len(present) < len(segments)
-    warnings = (f"{source.name} ends early, as if cut short",) if short else ()
+    warnings = (notices.importing.cut_short(file=source.name),) if short else ()
 
     spans = [Span(range(count))]
     for start, gap, exact in _gaps(present, sample_rate_hz):

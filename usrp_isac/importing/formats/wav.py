@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.capture.samples import file_size, read_values
 from usrp_isac.errors import CaptureError
 from usrp_isac.importing.formats.recording import Chunk, Recording, Span
@@ -46,7 +47,7 @@ def open_wav(request: Request, data: Path) -> Recording:
     return Recording(
         *(path, data, np.dtype(_DTYPES[tag, bits]), (Span(range(count)),), (Chunk(0, offset),)),
         sample_rate_hz=rate_hz,
-        warnings=(f"{path.name} ends early, as if cut short",) if size > held else (),
+        warnings=(notices.importing.cut_short(file=path.name),) if size > held else (),
         channels=tracks // 2,
         channel=request.channel_of(tracks // 2),
         is_typed=True,

@@ -123,7 +123,7 @@ def test_integers_are_known_by_name_or_by_datatype(tmp_path, rng, suffix, dataty
 
 
 @pytest.mark.parametrize(
-    ("spoil", "options", "message"),
+    ("mistake", "options", "message"),
     [
         (lambda tx, rx: (tx[:-1], rx), {}, "not whole frames"),
         (lambda tx, rx: (0 * tx, rx), {}, "no signal"),
@@ -148,9 +148,11 @@ def test_integers_are_known_by_name_or_by_datatype(tmp_path, rng, suffix, dataty
         (lambda tx, rx: (tx, rx), {"datatype": "u8"}, "u8 is not known"),
     ],
 )
-def test_bad_files_are_named_and_leave_no_capture(imported, rng, tmp_path, spoil, options, message):
+def test_bad_files_are_named_and_leave_no_capture(
+    imported, rng, tmp_path, mistake, options, message
+):
     with pytest.raises(IsacError, match=message):
-        imported(*spoil(*recording(PLAIN, rng)), PLAIN, **options)
+        imported(*mistake(*recording(PLAIN, rng)), PLAIN, **options)
     assert not any(path.is_dir() for path in tmp_path.iterdir())
 
 

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from usrp_isac.importing.alignment import Match
+from usrp_isac.importing.datatypes import best_reading, loudest_part, readings_of
 from usrp_isac.importing.formats.recording import Recording, Span
 from usrp_isac.importing.prefixes import likeness
-from usrp_isac.importing.readings import best_reading, loudest_part, readings_of
 from usrp_isac.importing.search import Found, Search
 from usrp_isac.support.progress import silent
 

@@ -20,7 +20,7 @@ from usrp_isac.importing.advance import advance_samples
 from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.diagnosis import Diagnosis
 from usrp_isac.importing.formats import Request
-from usrp_isac.importing.formats.recording import ReadingError, Recording
+from usrp_isac.importing.formats.recording import DatatypeError, Recording
 from usrp_isac.importing.inputs import advise, open_either
 from usrp_isac.importing.levels import (
     check_channels,
@@ -119,7 +119,7 @@ def import_recording(
         tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
         received = open_either(rx_request, swapped=swap_iq)
         tx_file = samples_of_grid(tx_request, waveform) if tx_grid else open_either(tx_request)
-        if isinstance(received, ReadingError) or isinstance(tx_file, ReadingError):
+        if isinstance(received, DatatypeError) or isinstance(tx_file, DatatypeError):
             raise advise(tx_file, received, waveform, tx_start, period, repeat, remove_offset)
         warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
         sample_bytes = 2 * antennas * DATATYPES[received.datatype].itemsize

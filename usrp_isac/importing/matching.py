@@ -5,13 +5,13 @@ from typing import NoReturn
 from usrp_isac import notices
 from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError
-from usrp_isac.importing.clocks import fit_clocks
+from usrp_isac.importing.clock_fit import fit_clocks
 from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.diagnosis import Diagnosis
-from usrp_isac.importing.following import PathFollower
-from usrp_isac.importing.placement import Stretch, carrier_offset, stretches
-from usrp_isac.importing.scrutiny import Scrutiny
+from usrp_isac.importing.path_tracking import PathTracker
+from usrp_isac.importing.placement import RecordingPart, carrier_offset, split_recording
 from usrp_isac.importing.search import Found, Search
+from usrp_isac.importing.validation import FrameValidation
 
 
 class Matching:
@@ -30,15 +30,15 @@ class Matching:
         self._rx, self._tx = search.received.path, search.sent.file.path
         # A file of identical parts cannot be told from a loop of one.
         self._loop = search.repeat or (start is None and search.sent.distinct < len(search.sent))
-        self._scrutiny = Scrutiny(search, start, loudest, is_loop=self._loop)
+        self._validation = FrameValidation(search, start, loudest, is_loop=self._loop)
         self.slots: list[Slot] = []
         self.tracks: list[ClockTrack] = []
-        self.warnings = self._scrutiny.warnings
+        self.warnings = self._validation.warnings
         self.shift = self.clock_offset_ppm = 0.0
         # The strongest path's delay in samples, from a path of zero range.
         self._delay = 0.0
 
-        parts = stretches(search)
+        parts = split_recording(search)
         if start is not None:
             parts = [part for part in parts if part.spans[-1].samples.stop > start]
             if not parts or start < parts[0].spans[0].samples.start:
@@ -54,7 +54,7 @@ class Matching:
         if missed:
             self.warnings.append(notices.importing.parts_left_out(file=self._rx.name, parts=missed))
 
-    def _place_at(self, part: Stretch, start: int) -> None:
+    def _place_at(self, part: RecordingPart, start: int) -> None:
         origin = part.global_index(start)
         slots = [slot for slot in part.slots(origin, repeat=self._loop) if slot.frame >= 0]
         if not slots:
@@ -65,13 +65,13 @@ class Matching:
                 break
         if self._search.has_offset and not found.match.significant:
             self._refuse(
-                self._scrutiny.mistake_at_start()
+                self._validation.mistake_at_start()
                 or f"shows no path near sample {start} from which to measure a carrier offset of "
                 f"up to {self._search.offset_subcarriers} subcarriers; check --start"
             )
         self._accept(part, slots, found, is_placed=True)
 
-    def _place_by_search(self, part: Stretch) -> bool:
+    def _place_by_search(self, part: RecordingPart) -> bool:
         """Place a stretch so that its strongest path has the same delay as in those before."""
         found = self._search.anywhere(part.runs)
         if not found.match.significant:
@@ -83,11 +83,13 @@ class Matching:
             self._refuse_no_frame(found.origin)
         return bool(slots)
 
-    def _accept(self, part: Stretch, slots: list[Slot], found: Found, *, is_placed: bool) -> None:
+    def _accept(
+        self, part: RecordingPart, slots: list[Slot], found: Found, *, is_placed: bool
+    ) -> None:
         """Check a stretch's frames, of which the one at the match holds the signal if any does."""
         search, shift, index = self._search, 0.0, found.match.index
         anchor = min(slots, key=lambda s: abs(s.position + search.sent.silence(s.frame) - index))
-        self._scrutiny.require_no_image(part, found)
+        self._validation.require_no_image(part, found)
         if found.match.significant:
             onwards = slots[slots.index(anchor) :]
             shift = carrier_offset(search, onwards, round(self._delay), found.match.shift)
@@ -96,19 +98,19 @@ class Matching:
             slots = self._follow_clocks(part, anchor, shift, is_placed=is_placed) or slots
             anchor = min(slots, key=lambda slot: abs(slot.frame - anchor.frame))
         correlator = Correlator(search.sent, search.received, self.shift)
-        self.slots += self._scrutiny.sift(part, correlator, slots, anchor, is_placed=is_placed)
+        self.slots += self._validation.sift(part, correlator, slots, anchor, is_placed=is_placed)
         if not search.has_offset:
-            self._scrutiny.name_offset(shift)
+            self._validation.name_offset(shift)
 
     def _follow_clocks(
-        self, part: Stretch, anchor: Slot, shift: float, *, is_placed: bool
+        self, part: RecordingPart, anchor: Slot, shift: float, *, is_placed: bool
     ) -> list[Slot]:
         """Return the frames where the sender's clock has carried them; none if it is not known."""
         sent = self._search.sent
         origin = anchor.global_index - sent.start(anchor.frame)
         frames = part.frames(origin, repeat=self._loop)
         frames = {frame: index for frame, index in frames.items() if frame >= 0 or not is_placed}
-        if not (sightings := PathFollower(part, frames).follow(anchor.frame, self._delay, shift)):
+        if not (sightings := PathTracker(part, frames).follow(anchor.frame, self._delay, shift)):
             self.warnings.append(notices.importing.clocks_not_followed())
             return []
         clocks, moved = fit_clocks(sightings, sent.waveform), 0

@@ -20,7 +20,7 @@ _OFFSET_SAMPLES, _OFFSET_FRAMES = 2**18, 8
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RecordingPart:
     """Spans whose gaps are known to the sample, so that one origin places all their frames.
 
     The origin is the global index at which the first sent frame begins. It is negative if the
@@ -103,7 +103,7 @@ class Stretch:
         )
 
 
-def stretches(search: Search) -> list[Stretch]:
+def split_recording(search: Search) -> list[RecordingPart]:
     """Split a recording at each gap of unknown length, leaving out what cannot hold a frame."""
     received, length = search.received, search.sent.waveform.frame_samples
     groups: list[list[Span]] = [[]]
@@ -111,7 +111,7 @@ def stretches(search: Search) -> list[Stretch]:
         if not span.exact:
             groups.append([])
         groups[-1].append(span)
-    parts = [part for group in groups if (part := Stretch(search, group)).runs]
+    parts = [part for group in groups if (part := RecordingPart(search, group)).runs]
     if not parts:
         longest = max(len(span.samples) for span in received.spans)
         raise CaptureError(

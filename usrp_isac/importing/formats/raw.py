@@ -9,7 +9,7 @@ import numpy as np
 from usrp_isac import notices
 from usrp_isac.capture.samples import LARGEST_VALUE, file_size
 from usrp_isac.errors import CaptureError
-from usrp_isac.importing.formats.recording import ReadingError, Recording, Span
+from usrp_isac.importing.formats.recording import DatatypeError, Recording, Span
 from usrp_isac.importing.formats.request import Request
 
 _SIGMF_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
@@ -43,7 +43,7 @@ def open_raw(request: Request, data: Path) -> Recording:
     """Open a raw file of the given datatype, or of the one that its name tells."""
     path, suffix = request.path, data.suffix.lower().lstrip(".")
     if not (request.datatype or suffix in _ALIASES or _SIGMF_NAME.fullmatch(suffix)):
-        raise ReadingError(
+        raise DatatypeError(
             f"{path}: its name does not tell how its samples are stored",
             request.flag("datatype"),
             Recording(path, data, np.dtype("u1"), (Span(range(file_size(data) // 2)),)),
@@ -65,7 +65,7 @@ def check_datatype(recording: Recording, request: Request) -> Recording:
     if len(recording) == 0:
         raise CaptureError(f"{recording.path}: holds no sample; check how it was recorded")
     if found := looks_like(recording):
-        raise ReadingError(
+        raise DatatypeError(
             f"{recording.path}: read as {datatype_name(recording.dtype)} its values make no sense, "
             f"and they look like {found}",
             request.flag("datatype"),

@@ -13,7 +13,7 @@ from usrp_isac.errors import CaptureError
 from usrp_isac.support.arrays import ComplexArray
 
 
-class ReadingError(CaptureError):
+class DatatypeError(CaptureError):
     """A file's datatype is not known, or is wrong.
 
     Attributes:

@@ -19,7 +19,7 @@ _MANY = 12
 
 
 @dataclass(frozen=True)
-class Clocks:
+class ClockFit:
     """The sender's clocks against the receiver's, fitted to sightings of one path.
 
     Attributes:
@@ -52,7 +52,7 @@ class Clocks:
         return tracks
 
 
-def fit_clocks(sightings: Sequence[Sighting], waveform: Waveform) -> Clocks:
+def fit_clocks(sightings: Sequence[Sighting], waveform: Waveform) -> ClockFit:
     """Smooth the delay over all sightings, and the phase over each unbroken run of them."""
     runs = unbroken_runs(sightings)
     rate = np.average([each.cycles for each in sightings], weights=[each.snr for each in sightings])
@@ -77,7 +77,7 @@ def fit_clocks(sightings: Sequence[Sighting], waveform: Waveform) -> Clocks:
         )
         for run in runs
     ]
-    return Clocks(float(rate) * ratio, (ratio - 1) * 1e6, delay, phases)
+    return ClockFit(float(rate) * ratio, (ratio - 1) * 1e6, delay, phases)
 
 
 def _phases(run: Sequence[Sighting], delay: Curve | None) -> tuple[RealArray, RealArray, RealArray]:

@@ -16,7 +16,7 @@ from usrp_isac.estimation.sync.offsets import (
     without_dc,
 )
 from usrp_isac.estimation.sync.wander import Sighting, sight_path
-from usrp_isac.importing.placement import MOST_DRIFT, Stretch
+from usrp_isac.importing.placement import MOST_DRIFT, RecordingPart
 from usrp_isac.support.arrays import ComplexArray
 
 _LEAST_CELLS, _MOST_CELLS = 2, 32
@@ -26,10 +26,10 @@ _SETTLING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class PathFollower:
+class PathTracker:
     """Follows a path through a stretch's frames, which are given by number with their indices."""
 
-    part: Stretch
+    part: RecordingPart
     frames: Mapping[int, int]
 
     def follow(self, anchor: int, delay: float, shift: float) -> list[Sighting]:

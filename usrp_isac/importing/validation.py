@@ -11,7 +11,7 @@ from usrp_isac.errors import CaptureError
 from usrp_isac.importing.correlation import PADDING, Correlator, Slot
 from usrp_isac.importing.diagnosis import Diagnosis, offset_remedy
 from usrp_isac.importing.dropouts import find_dropouts
-from usrp_isac.importing.placement import Stretch
+from usrp_isac.importing.placement import RecordingPart
 from usrp_isac.importing.search import Found, Search
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 
@@ -20,7 +20,7 @@ _PROBES = 16
 _FASTEST_MPS = 75
 
 
-class Scrutiny:
+class FrameValidation:
     """Checks frames against what was sent; it refuses a mistake, and lists doubts in `warnings`."""
 
     def __init__(self, search: Search, start: int | None, loudest: int, *, is_loop: bool) -> None:
@@ -32,7 +32,7 @@ class Scrutiny:
 
     def sift(
         self,
-        part: Stretch,
+        part: RecordingPart,
         correlator: Correlator,
         slots: list[Slot],
         anchor: Slot,
@@ -57,7 +57,7 @@ class Scrutiny:
             self._check_for_repeats(part, correlator, clearest)
         return present
 
-    def require_no_image(self, part: Stretch, found: Found) -> None:
+    def require_no_image(self, part: RecordingPart, found: Found) -> None:
         """Refuse a faint match that is only what a carrier offset leaves of a clear one."""
         search, match = self._search, found.match
         if search.has_offset or not match.significant or match.similarity > 0.5:
@@ -146,7 +146,9 @@ class Scrutiny:
             )
         return [slot for slot in slots if slot not in left_out]
 
-    def _check_for_repeats(self, part: Stretch, correlator: Correlator, clearest: Slot) -> None:
+    def _check_for_repeats(
+        self, part: RecordingPart, correlator: Correlator, clearest: Slot
+    ) -> None:
         sent = correlator.sent
         origin = clearest.global_index - sent.start(clearest.frame)
         least = max(correlator.levels(clearest).max() / 2, 2 * correlator.chance())

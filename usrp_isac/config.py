@@ -4,6 +4,7 @@ import logging
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from usrp_isac.capture.array import Array
 from usrp_isac.capture.metadata import MAX_FRAMES
@@ -12,7 +13,7 @@ from usrp_isac.errors import require, require_between
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.simulator.scene import Scene
-from usrp_isac.settings import Settings
+from usrp_isac.settings import OPTIONS, Settings
 from usrp_isac.support import files, schema
 
 logger = logging.getLogger(__name__)
@@ -109,7 +110,12 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)
     radio = replace(config.radio, keys=_beside(path, config.radio.keys))
-    processing = replace(config.processing, background=_beside(path, config.processing.background))
+    paths: dict[str, Any] = {
+        name: _beside(path, getattr(config.processing, name))
+        for name, declared in OPTIONS.items()
+        if declared.option.is_path
+    }
+    processing = replace(config.processing, **paths)
     calibration = _beside(path, config.calibration)
     return replace(config, radio=radio, calibration=calibration, processing=processing)
 

@@ -1,6 +1,9 @@
-"""The processor's options. Each is None unless given, so a `processing` section can fill it."""
+"""The flags of the processing options, which `settings.py` declares.
 
-from collections.abc import Callable
+Each is None unless given, so that a `processing` section can fill it.
+"""
+
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,100 +11,77 @@ import click
 
 from usrp_isac.cli import console, options
 from usrp_isac.errors import require
+from usrp_isac.settings import OPTIONS, TOPICS
 
 if TYPE_CHECKING:
     from usrp_isac import Experiment, Result
 
 _Command = Callable[..., None]
+_Flag = Callable[[_Command], _Command]
 
+_BY_TOPIC = sorted(OPTIONS, key=lambda name: TOPICS.index(OPTIONS[name].option.topic))
+_VIEWS = [name for name in _BY_TOPIC if OPTIONS[name].option.topic == "view"]
 
-def _flag(*names: str, help: str) -> Any:
-    return click.option(*names, is_flag=True, default=None, help=help)
-
-
-def _number(flag: str, name: str, metavar: str, help: str, kind: type = float) -> Any:
-    return click.option(flag, name, type=kind, metavar=metavar, help=help)
-
-
-_MAP = (
-    _number("--target-range", "target_range_m", "M", "The target is the strongest path near M m."),
-    _number(
-        "--cancel-leak", "cancel_leak_m", "M", "Cancel every static path nearer than M metres."
-    ),
-    click.option(
-        "--filter",
-        "filters",
-        multiple=True,
-        callback=lambda context, option, names: names or None,
-        metavar="mf|rf|wf",
-        help="May be repeated; all three by default.",
-    ),
-    click.option(
-        "--window",
-        metavar="NAME",
-        help="none (the default), hann, hamming, blackman or blackmanharris.",
-    ),
-    _number("--max-range", "max_range_m", "M", "End the map at M metres."),
-    _number("--snr-db", "snr_db", "X", "SNR_in, in place of the estimate."),
-    _number("--pfa", "pfa", "P", "False detections in a cell; by default, one in a thousand maps."),
-    click.option("--cfar", metavar="ca|os", help="The detector; os by default."),
-    _number("--guard", "guard", "N", "Its guard cells on each side; 2.", int),
-    _number("--train", "train", "N", "Its training cells on each side; 4.", int),
-    _flag("--coherent/--no-coherent", help="Process the frames as one dwell, for slow targets."),
-    click.option("--clutter", metavar="static", help="Cancel all that does not move."),
-    click.option(
-        "--background",
-        type=click.Path(),
-        metavar="CAPTURE",
-        help="Subtract this recording of the empty site.",
-    ),
-    _number("--margin", "margin_samples", "N", "Read symbols N samples early, not as found.", int),
-    _flag("--keep-interference", help="Subtract no tone, and leave out no frame."),
-    _number(
-        "--reference-rcs", "reference_rcs_m2", "M2", "A reflector's RCS, which gives the others."
-    ),
-    _number("--reference-range", "reference_range_m", "M", "Its range, if it is not the target."),
-    click.option(
-        "--no-defaults",
-        "defaults",
-        is_flag=True,
-        callback=lambda context, option, given: not given,
-        help="Ignore the processing section of the capture or the configuration.",
-    ),
-)
 folder = click.option(
     "-o", "--output", type=options.PATH, metavar="DIR", help="Save the result, arrays and figures."
 )
-_FILES = (
-    _flag("--range-time", help="Also save range against time."),
-    _number(
-        "--spectrogram", "spectrogram_range_m", "M", "Also save the micro-Doppler at M metres."
-    ),
-    click.option("--mat", is_flag=True, help="Also save the arrays as profiles.mat, for MATLAB."),
-    options.no_plots,
+no_defaults = click.option(
+    "--no-defaults",
+    "defaults",
+    is_flag=True,
+    callback=lambda context, option, given: not given,
+    help="Ignore the processing section of the capture or the configuration.",
 )
+_mat = click.option("--mat", is_flag=True, help="Also save the arrays as profiles.mat, for MATLAB.")
+
+
+def flag(name: str, **changes: Any) -> _Flag:
+    """Return the flag of one option.
+
+    Args:
+        name: The option's field in `Settings`, and the keyword that the command receives.
+        changes: Arguments of `click.option` in which one command differs, such as its default.
+    """
+    kind = OPTIONS[name].kind
+    option = OPTIONS[name].option
+    arguments: dict[str, Any] = {"metavar": option.metavar, "help": option.help}
+    if kind is bool:
+        arguments |= {"is_flag": True, "default": None}
+    elif kind is tuple:
+        arguments |= {
+            "multiple": True,
+            "callback": lambda context, parameter, words: words or None,
+            "help": f"{option.help} May be repeated.",
+        }
+    else:
+        arguments["type"] = click.Path() if option.is_path else kind
+    return click.option(option.flag, name, **arguments | changes)
 
 
 def map_options(function: _Command) -> _Command:
     """Add the options that decide a map."""
-    for option in reversed(_MAP):
-        function = option(function)
-    return function
+    flags = [flag(name) for name in _BY_TOPIC if name not in _VIEWS]
+    return _with_flags(function, [*flags, no_defaults])
 
 
 def all_options(function: _Command) -> _Command:
-    """Add those, and the options that decide which files are saved."""
-    for option in reversed(_FILES):
-        function = option(function)
-    return map_options(function)
+    """Add the options that decide a map, and those that decide which files are saved."""
+    return map_options(_with_flags(function, [*map(flag, _VIEWS), _mat, options.no_plots]))
+
+
+def _with_flags(function: _Command, flags: Iterable[_Flag]) -> _Command:
+    # Click lists first the option that was added last.
+    for add in reversed(list(flags)):
+        function = add(function)
+    return function
 
 
 def require_output(output: Path | None, mat: bool, settings: dict[str, Any]) -> None:
     """Refuse options that write files, if there is no folder for them."""
-    writes = mat or settings["range_time"] or settings["spectrogram_range_m"] is not None
+    writes = mat or any(settings[name] is not None for name in _VIEWS)
+    *others, last = ["--mat", *(OPTIONS[name].option.flag for name in _VIEWS)]
     require(
-        output is not None or not writes,
-        "--mat, --range-time and --spectrogram write files; add -o DIR",
+        output is not None or not writes, f"{', '.join(others)} and {last} write files; add -o DIR"
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from usrp_isac.cli import console, options
+from usrp_isac.cli import console, options, processing
 
 
 @click.command("track")
@@ -14,31 +14,27 @@ from usrp_isac.cli import console, options
     "-o", "--output", type=options.PATH, metavar="DIR", help="Save JSON, CSV and a figure."
 )
 @click.option("--dwell", type=int, metavar="N", help="Frames in a dwell; by default, for 0.5 m/s.")
-@click.option("--max-range", "max_range_m", type=float, metavar="M", help="Search up to M metres.")
-@click.option("--filter", default="wf", show_default=True, metavar="mf|rf|wf", help="The filter.")
-@click.option("--window", default="hann", show_default=True, metavar="NAME", help="As in process.")
-@click.option(
-    "--pfa", type=float, metavar="P", help="False detections in a cell; one in twenty dwells."
+@processing.flag("max_range_m", help="Search up to this range in metres.")
+@processing.flag("filters", multiple=False, default="wf", help="The one filter; wf by default.")
+@processing.flag("window", default="hann", help="The taper, as in process; hann by default.")
+@processing.flag(
+    "pfa", help="The probability of a false alarm in a cell; by default, one in twenty dwells."
 )
-@click.option(
-    "--cancel-leak",
-    "cancel_leak_m",
-    type=float,
-    metavar="M",
-    help="Also cancel the wander of static paths nearer than M metres.",
+@processing.flag(
+    "cancel_leak_m", help="Also cancel the wander of static paths nearer than this range in metres."
 )
-@click.option("--no-defaults", is_flag=True, help="Ignore the capture's processing section.")
+@processing.no_defaults
 @options.no_plots
 @options.as_json
 def command(
-    capture: Path, output: Path | None, no_defaults: bool, no_plots: bool, as_json: bool, **how: Any
+    capture: Path, output: Path | None, filters: str, no_plots: bool, as_json: bool, **how: Any
 ) -> None:
     """Cancel the static scene, and follow all that moves."""
     from usrp_isac import save_tracks, track_capture
     from usrp_isac.report.tracks import track_table
 
     with console.progress_bars() as progress:
-        tracking = track_capture(capture, defaults=not no_defaults, progress=progress, **how)
+        tracking = track_capture(capture, filter=filters, progress=progress, **how)
     if output is None:
         footer = "Add -o DIR to save the tracks and a figure."
     else:

@@ -15,6 +15,7 @@ from .experiments.comparison import Experiment as Experiment
 from .experiments.comparison import compare_captures as compare_captures
 from .experiments.experiment import run_experiment as run_experiment
 from .importing.importer import import_recording as import_recording
+from .notices.notice import Notice as Notice
 from .ofdm.modem import demodulate as demodulate
 from .ofdm.modem import modulate as modulate
 from .ofdm.waveform import Waveform as Waveform

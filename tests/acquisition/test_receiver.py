@@ -155,13 +155,13 @@ def test_the_seed_decides_the_capture(simulate):
     assert first["tx-indices.bin"] != other["tx-indices.bin"]
 
 
-def test_short_bursts_are_recorded_as_not_contiguous(simulate):
+def test_short_bursts_are_recorded_as_asked_without_a_warning(simulate):
     capture = simulate(frames_per_burst=3)
     bursts = capture.metadata.bursts
     assert [(burst.first_frame, burst.frames) for burst in bursts] == [(0, 3), (3, 3), (6, 2)]
     assert np.diff(capture.times_s)[[2, 5]].min() > 0.1
     result = process_capture(capture)
-    assert result.warnings == ("the frames lie in 3 bursts, which are not contiguous",)
+    assert result.warnings == ()
     assert (result.observations, result.snr_in_db) == (8, pytest.approx(10, abs=0.3))
 
 

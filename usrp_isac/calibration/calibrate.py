@@ -28,6 +28,7 @@ from usrp_isac.errors import ConfigError, IsacError, RadioError, require, requir
 from usrp_isac.estimation.band_response import phase_ripple_rad, separate
 from usrp_isac.estimation.static_channel import fit_wandering_channel
 from usrp_isac.importing.alignment import TEMPLATE_SYMBOLS, find
+from usrp_isac.notices import Notice, calibrating
 from usrp_isac.ofdm.modem import modulate
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream
@@ -43,6 +44,7 @@ _NEAR_CELLS, _NEAR_DB = 5.5, -27
 _RIPPLE_RAD = math.sqrt(from_db(_NEAR_DB) / 2)
 _RESPONSE_POINTS = 257
 _OTHER_TUNING = 2**32
+_NOT_SETTINGS = ("warnings", "warning_codes")
 _NO_PATH = "check the cable or the reflector and the ports, or raise the gains"
 
 
@@ -160,7 +162,7 @@ def _measure_channel(capture: Capture, shift: int, range_m: float, nearer_m: flo
         f"the range is given as {range_m:g} m, but the strongest path lies at only "
         f"{total_m:.2f} m with the radio's delay; check the range, and the reflector's aim",
     )
-    bends = _bends(phase_ripple_rad(response, parts.middle), echoes, choice, cell_m)
+    scatterers = _near_scatterers(phase_ripple_rad(response, parts.middle), echoes, choice, cell_m)
 
     first, last = np.flatnonzero(waveform.used)[[0, -1]]
     kept = np.unique(np.linspace(first, last, _RESPONSE_POINTS).round().astype(int))
@@ -175,10 +177,10 @@ def _measure_channel(capture: Capture, shift: int, range_m: float, nearer_m: flo
         offsets_hz=tuple((waveform.band[kept] * waveform.subcarrier_spacing_hz).tolist()),
         gain_db=tuple(to_db(power(response)).round(4).tolist()),
         phase_rad=tuple(np.angle(response * response.sum().conj()).round(5).tolist()),
-        settings={key: value for key, value in metadata.radio.items() if key != "warnings"},
+        settings={k: v for k, v in metadata.radio.items() if k not in _NOT_SETTINGS},
         range_m=range_m,
         snr_db=round(snr_db, 1),
-        warnings=(*metadata.warnings, *choice.doubts, *bends),
+        warnings=(*metadata.warnings, *choice.doubts, *scatterers),
     )
     leak_m = choice.leak.range_m - delay * sample_m if choice.leak else None
     return Measured(calibration, cmath.rect(level, turn_rad), channel, leak_m)
@@ -209,24 +211,27 @@ def _mean_channel(capture: Capture) -> tuple[ComplexArray, float]:
     return fit.response, fit.variance
 
 
-def _bends(
+def _near_scatterers(
     ripple_rad: float, echoes: Iterable[Echo], choice: Choice, cell_m: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """Yield a warning if something near the path may have been taken for part of the radio."""
-    path, leak = choice.path, choice.leak
-    signs = [
-        f"another echo, at {echo.level_db - path.level_db:+.0f} dB, lies "
-        f"{echo.range_m - path.range_m:+.1f} m from it"
+    path = choice.path
+    leak = choice.leak
+    near = [
+        echo
         for echo in echoes
         if GATE_CELLS < abs(echo.range_m - path.range_m) / cell_m <= _NEAR_CELLS
         and echo.level_db > path.level_db + _NEAR_DB
         and (leak is None or echo.range_m > leak.range_m + LEAK_REACH_M)
     ]
-    if ripple_rad > _RIPPLE_RAD:
-        signs.append(f"its phase ripples by {math.degrees(ripple_rad):.0f}° rms over the band")
-    if signs:
-        yield (
-            f"a scatterer near the measured path may bend the response ({signs[0]}), which would "
-            "shift ranges and plant false echoes; clear "
-            f"{_NEAR_CELLS * cell_m:.0f} m around the reflector, or calibrate on a matched cable"
+    clear_m = _NEAR_CELLS * cell_m
+    ripple_deg = math.degrees(ripple_rad)
+    if near:
+        yield calibrating.near_scatterer(
+            clear_m=clear_m,
+            ripple_deg=ripple_deg,
+            offset_m=near[0].range_m - path.range_m,
+            level_db=near[0].level_db - path.level_db,
         )
+    elif ripple_rad > _RIPPLE_RAD:
+        yield calibrating.near_scatterer(clear_m=clear_m, ripple_deg=ripple_deg)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +13,7 @@ from usrp_isac.capture.channel_phases import retake_phases, sampled_profiles, st
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import require
 from usrp_isac.estimation.fixed_path import PROFILE_CELLS, common_profile
+from usrp_isac.notices import as_notice, calibrating
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, power, to_db
@@ -74,14 +74,16 @@ def join_channels(
     )
     leaks_m = [part.leak_m for part in parts if part.leak_m is not None]
     _require_alike(channels, capture, one_path=len(leaks_m) in (0, len(parts)))
-    # The channels share their doubts, each with figures of its own.
-    doubts = (warning for part in parts for warning in part.calibration.warnings)
-    warnings = list({re.sub(r"[-+\d.]+", "", warning): warning for warning in doubts}.values())
+    # The channels saw one scene, so one doubt of each kind stands for them all.
+    doubts = {
+        as_notice(warning).code: warning
+        for part in parts
+        for warning in part.calibration.warnings
+        if warning not in metadata.warnings
+    }
+    warnings = [*metadata.warnings, *doubts.values()]
     if azimuth_deg is None and leaks_m:
-        warnings.append(
-            "the reflector was taken to stand at broadside, and every azimuth is off by as much as "
-            "it does not; calibrate with --azimuth-deg"
-        )
+        warnings.append(calibrating.broadside_assumed())
     joined = replace(
         first,
         delay_samples=min(channel.delay_samples for channel in channels),
@@ -92,7 +94,7 @@ def join_channels(
         at_m = first.range_m if stays else float(np.median(leaks_m))
         joined = _with_fixed_path(joined, capture, at_m)
     if doubt := standing_doubt(metadata.array, joined, metadata.radio):
-        logger.warning("%s", doubt)
+        logger.warning("%s", calibrating.no_azimuth(reason=doubt))
     return replace(joined, warnings=tuple(warnings))
 
 

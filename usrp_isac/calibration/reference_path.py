@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from usrp_isac.errors import ConfigError, require
+from usrp_isac.notices import Notice, calibrating
 
 logger = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ class Choice:
 
     path: Echo
     leak: Echo | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Notice, ...] = ()
 
 
 def choose_reference(echoes: Sequence[Echo], range_m: float, *, cell_m: float) -> Choice:
@@ -113,11 +114,10 @@ def choose_reference(echoes: Sequence[Echo], range_m: float, *, cell_m: float) -
     ):
         if not usual(path):
             raise _open_choice(leak, path, range_m)
-        doubt = (
-            f"the reflector was taken to be an echo {leak.level_db - path.level_db:.0f} dB under "
-            "the strongest path, which may thus be the leak from TX to RX; if the strongest is the "
-            f"reflector, every range is {path.range_m - leak.range_m:.1f} m too short. Check that "
-            f"the echo at {range_m:g} m goes when the reflector does, {_USE_A_CABLE}"
+        doubt = calibrating.reflector_uncertain(
+            range_m=range_m,
+            weaker_db=leak.level_db - path.level_db,
+            behind_m=path.range_m - leak.range_m,
         )
         return Choice(path, leak, (doubt,))
     return Choice(path, leak)
@@ -125,21 +125,19 @@ def choose_reference(echoes: Sequence[Echo], range_m: float, *, cell_m: float) -
 
 def _by_strength(echoes: Sequence[Echo], range_m: float, cell_m: float) -> Choice:
     """Take the strongest echo, where no leak and reflector lie the stated range apart."""
-    path, doubts = _strongest(echoes), []
+    path = _strongest(echoes)
+    doubts = []
     others = [echo for echo in echoes if echo != path]
     if lead_m := _lead_m(echoes, cell_m):
-        found = (
-            f"the range is given as {range_m:g} m, but the strongest path lies {lead_m:.1f} m "
-            "behind another, which may be the leak from TX to RX; check the range"
-        )
+        found = calibrating.range_mismatch(range_m=range_m, behind_m=lead_m)
         require(range_m <= LEAK_REACH_M or abs(lead_m - range_m) <= LEAK_REACH_M, found)
         doubts.append(found)
     elif range_m > cell_m / 2:
         doubts += _without_leak(path, others, range_m)
     doubts += [
-        f"a path {echo.range_m - path.range_m:+.1f} m from the strongest is only "
-        f"{path.level_db - echo.level_db:.1f} dB weaker, so the wrong one may have been measured; "
-        "calibrate on a cable"
+        calibrating.rival_path(
+            offset_m=echo.range_m - path.range_m, weaker_db=path.level_db - echo.level_db
+        )
         for echo in others
         if echo.level_db > path.level_db - _RIVAL_DB
         and abs(echo.range_m - path.range_m) > GATE_CELLS * cell_m
@@ -147,13 +145,9 @@ def _by_strength(echoes: Sequence[Echo], range_m: float, cell_m: float) -> Choic
     return Choice(path, doubts=tuple(doubts))
 
 
-def _without_leak(path: Echo, others: Sequence[Echo], range_m: float) -> Iterator[str]:
+def _without_leak(path: Echo, others: Sequence[Echo], range_m: float) -> Iterator[Notice]:
     """Doubt a path that comes first, as the leak does when its reflector is missing or too near."""
-    doubt = (
-        f"no leak from TX to RX shows {range_m:g} m before the strongest path, which may thus be "
-        f"the leak itself, making every range {range_m:g} m too long; check the reflector's range "
-        f"and aim, {_USE_A_CABLE}"
-    )
+    doubt = calibrating.no_leak(range_m=range_m)
     near = _around(others, path, min(LEAK_REACH_M, range_m + _ERROR_M))
     far = [echo for echo in others if echo not in near]
     least_db = path.level_db - _DOMINANT_DB

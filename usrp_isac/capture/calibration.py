@@ -3,13 +3,15 @@
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.errors import require, require_between
+from usrp_isac.notices import Notice
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support import files, schema
 from usrp_isac.support.arrays import ComplexArray, RealArray, from_db, power
@@ -19,6 +21,8 @@ VERSION = 2
 # The longest round trip that is looked for, and so how long a radio listens after its burst.
 MAX_DELAY_SAMPLES = 2**14
 MAX_BOOST_DB = 6.0
+# A band may reach past the calibrated one by this share of its width, as one subcarrier in 50 does.
+_BAND_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -154,10 +158,8 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that a calibration file holds."""
-        return {
-            "format": f"usrp-isac.calibration/{VERSION if self.channels else 1}",
-            **schema.dump(self),
-        }
+        version = VERSION if self.channels else 1
+        return {"format": f"usrp-isac.calibration/{version}", **stored_fields(self)}
 
     def _of(self, channel: Channel) -> "Calibration":
         """Return one channel's delay and response as a calibration, and so checked."""
@@ -175,6 +177,26 @@ class Calibration:
         return self.delay_samples * waveform.sample_rate_hz / self.sample_rate_hz
 
 
+def stored_fields(calibration: Calibration) -> dict[str, Any]:
+    """Return a calibration's keys as its own file, or a capture's metadata, holds them.
+
+    The codes of its warnings go inside `settings`. Readers from before the codes refuse a file with
+    an unknown key, but pass over any list in `settings`.
+    """
+    fields: dict[str, Any] = schema.dump(calibration)
+    if calibration.warnings:
+        codes = notices.warning_fields(calibration.warnings)["warning_codes"]
+        fields["settings"]["warning_codes"] = codes
+    return fields
+
+
+def with_stored_codes(calibration: Calibration) -> Calibration:
+    """Return a calibration just parsed from `stored_fields`, with its warnings as notices."""
+    settings = dict(calibration.settings)
+    warnings = notices.with_codes(calibration.warnings, settings.pop("warning_codes", None))
+    return replace(calibration, settings=settings, warnings=warnings)
+
+
 def load_calibration(path: files.PathLike) -> Calibration:
     """Return the calibration in a file."""
     path = Path(path)
@@ -185,21 +207,21 @@ def load_calibration(path: files.PathLike) -> Calibration:
     )
     document = files.read_json(path)
     schema.check_format(document.pop("format", None), "calibration", VERSION, path)
-    return schema.parse(Calibration, document, path)
+    # What `calibrate --json` prints is a calibration too, and repeats the codes under this key.
+    document.pop("warning_codes", None)
+    return with_stored_codes(schema.parse(Calibration, document, path))
 
 
 def calibration_warnings(
     calibration: Calibration | None, settings: dict[str, Any], waveform: Waveform
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """Yield each reason to distrust the ranges of a radio that reported these settings."""
     if calibration is None:
         if settings.get("backend", "loopback") != "loopback":
-            yield (
-                "there is no calibration, so every range includes the radio's own delay, often "
-                "tens of metres; run `usrp-isac calibrate`, and name its file in the configuration"
-            )
+            yield notices.captures.no_calibration()
         return
-    yield from (f"calibration: {warning}" for warning in calibration.warnings)
+    for warning in calibration.warnings:
+        yield notices.as_notice(warning).about("calibration")
     changed = changed_settings(calibration, settings)
     changes = [text for key, text in changed.items() if key != "channel_phases"]
     used_hz = waveform.band[waveform.used][[0, -1]] * waveform.subcarrier_spacing_hz
@@ -207,13 +229,10 @@ def calibration_warnings(
         beyond_hz = max(
             calibration.offsets_hz[0] - used_hz[0], used_hz[1] - calibration.offsets_hz[-1]
         )
-        if beyond_hz > 0.02 * (used_hz[1] - used_hz[0]):
+        if beyond_hz > _BAND_TOLERANCE * (used_hz[1] - used_hz[0]):
             changes.append(f"the band reaches {beyond_hz / 1e6:.3g} MHz further")
     if changes:
-        yield (
-            f"the calibration was made with different settings ({', '.join(changes)}), "
-            "so ranges may be off; calibrate again"
-        )
+        yield notices.captures.other_settings(changes=changes)
 
 
 def changed_settings(calibration: Calibration, settings: dict[str, Any]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from usrp_isac.capture.channel_phases import Phases, retake_phases
 from usrp_isac.capture.clock_track import arrivals, track_of
-from usrp_isac.capture.metadata import RELATIVE, Metadata
+from usrp_isac.capture.metadata import Metadata
 from usrp_isac.capture.samples import (
     INT16_FULL_SCALE,
     full_scale,
@@ -167,7 +167,7 @@ class StoredFrames:
             metadata.advance_samples,
             self.margin,
             self._band_gain,
-            any(warning.startswith(RELATIVE) for warning in metadata.warnings),
+            metadata.relative_ranges,
             tuple(metadata.array.positions_m[n] for n in self.channels) if metadata.array else (),
             self._phases.doubt,
         )

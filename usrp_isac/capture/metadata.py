@@ -2,14 +2,14 @@
 
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
-from usrp_isac import __version__
+from usrp_isac import __version__, notices
 from usrp_isac.capture.array import Array
-from usrp_isac.capture.calibration import Calibration
+from usrp_isac.capture.calibration import Calibration, stored_fields, with_stored_codes
 from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.errors import CaptureError, ConfigError, require, require_between
 from usrp_isac.ofdm.waveform import Waveform
@@ -22,8 +22,8 @@ EXTENSION = "usrp_isac"
 META_FILE = "rx.sigmf-meta"
 DATA_FILE = "rx.sigmf-data"
 
-# How an import without a start begins its warning, which is all that marks such a capture.
-RELATIVE = "ranges are relative to the strongest path"
+RELATIVE = notices.captures.RELATIVE
+_RELATIVE_CODE = "import.relative_ranges"
 
 MAX_FRAMES = 10_000_000
 _MAX_INDEX = 2**62
@@ -129,8 +129,11 @@ class Metadata:
     clock_offset_ppm: float = 0.0
     clock_tracks: tuple[ClockTrack, ...] = ()
     array: Array | None = field(default=None, metadata=schema.IF_SET)
+    relative_ranges: bool = field(default=False, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
+        if any(notices.as_notice(warning).code == _RELATIVE_CODE for warning in self.warnings):
+            object.__setattr__(self, "relative_ranges", True)
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)
         require_between("advance_samples", self.advance_samples, 0, self.waveform.shortest_prefix)
         require_between("the number of frames", self.frames, 0, MAX_FRAMES)
@@ -160,6 +163,12 @@ class Metadata:
         """How many frames were to be sent."""
         return sum(burst.frames for burst in self.bursts)
 
+    @property
+    def frames_per_burst(self) -> int | None:
+        """How many frames the configuration asked for in each burst, if it asked for bursts."""
+        asked = self.config.get("frames_per_burst")
+        return asked if isinstance(asked, int) and asked > 0 else None
+
 
 def write_metadata(folder: Path, metadata: Metadata) -> None:
     """Replace a capture's metadata file atomically."""
@@ -170,8 +179,13 @@ def metadata_text(metadata: Metadata) -> str:
     """Return the contents of a capture's metadata file."""
     from sigmf import SigMFFile
 
-    ours = json.loads(json.dumps(schema.dump(metadata), default=_plain))
-    datatype, _ = ours.pop("datatype"), ours.pop("segments")
+    fields = schema.dump(metadata) | notices.warning_fields(metadata.warnings)
+    if metadata.calibration:
+        fields["calibration"] = stored_fields(metadata.calibration)
+    ours = json.loads(json.dumps(fields, default=_plain))
+    # SigMF has places of its own for these two.
+    datatype = ours.pop("datatype")
+    del ours["segments"]
     document = {
         "global": {
             "core:datatype": datatype,
@@ -231,7 +245,20 @@ def read_metadata(folder: Path) -> Metadata:
         )
     except ConfigError as error:
         raise CaptureError(str(error)) from None
-    return metadata
+    return _with_stored_codes(metadata, ours.get("warning_codes"))
+
+
+def _with_stored_codes(metadata: Metadata, codes: object) -> Metadata:
+    """Return metadata that was just parsed, with its and its calibration's warnings as notices."""
+    warnings = []
+    for notice in notices.with_codes(metadata.warnings, codes):
+        # In a capture from before the codes, only this sentence says that ranges are relative.
+        if notice.code == notices.UNCODED and notice.startswith(RELATIVE):
+            warnings.append(notices.as_notice(str(notice), _RELATIVE_CODE))
+        else:
+            warnings.append(notice)
+    calibration = metadata.calibration and with_stored_codes(metadata.calibration)
+    return replace(metadata, warnings=tuple(warnings), calibration=calibration)
 
 
 def _plain(value: Any) -> Any:

@@ -1,17 +1,17 @@
 """Reading the whole, trustworthy frames of a capture."""
 
 import os
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import overload
 
-from usrp_isac.capture.calibration import calibration_warnings
+from usrp_isac.capture.checks import capture_warnings
 from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.metadata import DATA_FILE, META_FILE, Metadata, capture_folder, read_metadata
 from usrp_isac.capture.reference import Reference
 from usrp_isac.capture.samples import SampleFile
 from usrp_isac.errors import CaptureError, require
+from usrp_isac.notices import Notice
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import ComplexArray, RealArray
 from usrp_isac.support.files import PathLike
@@ -81,39 +81,9 @@ class Capture(StoredFrames):
         return self.timing.centred_s
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a user of these frames must know."""
-        metadata = self.metadata
-        notes = [
-            *metadata.warnings,
-            *calibration_warnings(metadata.calibration, metadata.radio, self.waveform),
-        ]
-        if len(metadata.bursts) > 1 and not metadata.config.get("interleave_frames"):
-            notes.append(
-                f"the frames lie in {len(metadata.bursts)} bursts, which are not contiguous"
-            )
-        using = f"{self._usable} of {metadata.frames} frames are used"
-        if metadata.faults:
-            counts = Counter(fault.kind for fault in metadata.faults)
-            listed = ", ".join(f"{count} × {kind}" for kind, count in counts.items())
-            advice = "; if that recurs, run `usrp-isac doctor`, or lower frames_per_burst"
-            lost = self._usable < metadata.frames
-            notes.append(f"the stream had faults ({listed}); {using}{advice if lost else ''}")
-        if not metadata.complete:
-            notes.append(f"the recording was interrupted; {using}")
-        elif self._usable < metadata.frames and all(f.kind == "late" for f in metadata.faults):
-            notes.append(f"samples or symbols are missing, as in a file cut short; {using}")
-        if metadata.tx_clipped_samples:
-            notes.append(
-                f"{metadata.tx_clipped_samples} transmitted samples were clipped, "
-                "which raises the pedestal; increase backoff_db"
-            )
-        if metadata.rx_clipped_samples:
-            notes.append(
-                f"{metadata.rx_clipped_samples} received samples were clipped, "
-                "which raises the pedestal; lower the receiver's gain"
-            )
-        return tuple(notes)
+    def warnings(self) -> tuple[Notice, ...]:
+        """What a user of these frames must know. A slice has those of the whole capture."""
+        return tuple(capture_warnings(self.metadata, self._usable))
 
     def head(self, frames: int) -> "Capture":
         """Return `capture[:frames]`."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from usrp_isac.cli import console, options
+from usrp_isac.notices import warning_fields
 
 if TYPE_CHECKING:
     from usrp_isac import Calibration
@@ -60,7 +61,8 @@ def command(config: str, output: Path, as_json: bool, **settings: Any) -> None:
         f"{''.join(_array_lines(found))}\n"
         f"To use it, put this in the configuration:\n  calibration: {output.absolute()}"
     )
-    console.show(found.to_dict(), text, as_json=as_json, warnings=found.warnings)
+    document = found.to_dict() | warning_fields(found.warnings)
+    console.show(document, text, as_json=as_json, warnings=found.warnings)
 
 
 def _array_lines(found: "Calibration") -> Iterator[str]:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from usrp_isac.acquisition.transmitter import SentFrame
-from usrp_isac.capture.calibration import calibration_warnings
+from usrp_isac.capture.checks import radio_warnings
 from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.metadata import Burst, Fault, Metadata, Segment
 from usrp_isac.live.batch import Batch, measure_level
+from usrp_isac.notices import captures
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.shaping.codebook import Codebook
@@ -70,12 +71,10 @@ class HeldBurst:
             self._symbols,
             (self._held, len(self._indices)),
         )
-        warnings = [
-            *metadata.warnings,
-            *calibration_warnings(metadata.calibration, metadata.radio, metadata.waveform),
-        ]
+        warnings = list(radio_warnings(metadata))
         if self._tx_clipped:
-            warnings.append("transmitted samples are clipped; increase backoff_db")
+            # Without the count the sentence is the same in every burst, and so is logged once.
+            warnings.append(captures.tx_clipped())
         return Batch(
             frames=good.only(slice(-most, None)) if len(good) else None,
             observations=self._frames,

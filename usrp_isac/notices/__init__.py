@@ -4,13 +4,23 @@ A module for each subject declares its warnings as functions from the values to 
 rest of the package calls those functions, and tells warnings apart by their codes alone.
 """
 
-from usrp_isac.notices import captures, experiments, importing, processing, radios
-from usrp_isac.notices.notice import CATALOGUE, Notice, as_notice, doubts, warning_fields
+from usrp_isac.notices import calibrating, captures, experiments, importing, processing, radios
+from usrp_isac.notices.notice import (
+    CATALOGUE,
+    UNCODED,
+    Notice,
+    as_notice,
+    doubts,
+    warning_fields,
+    with_codes,
+)
 
 __all__ = [
     "CATALOGUE",
+    "UNCODED",
     "Notice",
     "as_notice",
+    "calibrating",
     "captures",
     "doubts",
     "experiments",
@@ -18,4 +28,5 @@ __all__ = [
     "processing",
     "radios",
     "warning_fields",
+    "with_codes",
 ]

@@ -2,13 +2,15 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, ParamSpec
 
 Level = Literal["handled", "doubt"]
 _Values = ParamSpec("_Values")
 
 UNCODED = "uncoded"
+_CODE = re.compile(r"[a-z0-9_.]{1,64}")
 
 
 class Notice(str):
@@ -21,7 +23,8 @@ class Notice(str):
             but the sentence may be reworded.
         level: `handled` if something was found and dealt with, so that the result stands, or
             `doubt` if the result may be wrong.
-        values: The figures and names in the sentence, by name.
+        values: The figures and names in the sentence, by name. Files and messages do not hold
+            them, so a notice that was read from one has none.
     """
 
     code: str
@@ -92,6 +95,21 @@ def as_notice(warning: str, code: str = UNCODED) -> Notice:
     # A later release may have written a code that this one does not know.
     level = CATALOGUE.get(code, CATALOGUE[UNCODED]).level
     return Notice(warning, code, level)
+
+
+def with_codes(warnings: Sequence[str], codes: object) -> tuple[Notice, ...]:
+    """Return the notices of a document, from its `warnings` and its `warning_codes`.
+
+    Unless there is one code for each sentence, all are `uncoded`: an older document has no codes,
+    and in one that was edited they may belong to other sentences.
+    """
+    if (
+        isinstance(codes, list | tuple)
+        and len(codes) == len(warnings)
+        and all(isinstance(code, str) and _CODE.fullmatch(code) for code in codes)
+    ):
+        return tuple(map(as_notice, warnings, codes))
+    return tuple(map(as_notice, warnings))
 
 
 def doubts(warnings: Iterable[str]) -> list[Notice]:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from usrp_isac.estimation.sparse_channel import Paths, delayed, resolve_paths
+from usrp_isac.estimation.sparse_channel import Paths, path_response, resolve_paths
 from usrp_isac.estimation.tones import strongest_tone
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power, to_db
@@ -75,10 +75,10 @@ class Separation:
         groups = np.cumsum(np.diff(self.paths.cells, prepend=-np.inf) > _RESOLVED_CELLS)
         for members in np.unique(groups)[:, None] == groups:
             centre = float(self.paths.cells[members].mean())
-            alone = self.paths.channel(size, members) * self.middle / delayed(centre, size)
+            alone = self.paths.channel(size, members) * self.middle / path_response(centre, size)
             cells, level = strongest_tone(alone)
             snr_db = float(to_db(level / count**2 / self.paths.noise))
-            ripple_rad = phase_ripple_rad(alone / delayed(cells, size), self.middle)
+            ripple_rad = phase_ripple_rad(alone / path_response(cells, size), self.middle)
             arrivals.append(PathCluster(centre + cells, snr_db, int(members.sum()), ripple_rad))
         return arrivals
 
@@ -93,17 +93,17 @@ class Separation:
             echo, taken = self.paths.channel(size, members), taken | members
             # A point's echo is a copy of the reference's, which carries on into the edges with
             # less noise than its own paths do.
-            copy = own * delayed(strongest_tone(echo * own.conj() * middle)[0], size)
+            copy = own * path_response(strongest_tone(echo * own.conj() * middle)[0], size)
             copy *= np.vdot(copy[middle], echo[middle]) / np.vdot(copy[middle], copy[middle])
             alike = power(echo - copy)[middle].mean() < _ALIKE_NOISES * self.paths.noise
             scene += copy if alike else echo
         response = (
             self._edges(scene + self.paths.channel(size, ~taken))
             * own
-            / delayed(reference.cells, size)
+            / path_response(reference.cells, size)
         )
         rest = strongest_tone(response * middle, reach=1)[0]
-        return reference.cells + rest, response / delayed(rest, size)
+        return reference.cells + rest, response / path_response(rest, size)
 
     def _edges(self, scene: ComplexArray) -> ComplexArray:
         """Return E, given S over the whole band."""
@@ -122,7 +122,7 @@ def separate(channel: ComplexArray, waveform: Waveform, *, noise_power: float) -
     """Fit the model to a channel, whose used subcarriers each hold this much noise."""
     used, frequencies = waveform.used, waveform.band / waveform.fft_size
     origin = strongest_tone(channel * used)[0]
-    channel = channel / delayed(origin, len(channel))
+    channel = channel / path_response(origin, len(channel))
     middles = [used & (np.abs(frequencies) <= reach) for reach in _FLAT_TO]
     # A band that is narrow, or lies far off the carrier, has no part to spare.
     middles = [part for part in middles if part.sum() >= max(used.sum() / 3, 16)] or [used]

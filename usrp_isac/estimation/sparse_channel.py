@@ -1,9 +1,9 @@
 """Resolving a static channel into point paths, however close together or unequal they are.
 
-The model is H(k) = Σ aᵢ · exp(−j·2π·k·τᵢ / K) over K subcarriers, with τ in range cells. Paths are
-added one at a time at the residual's peak, and after each all delays are fitted again together
-(nonlinear least squares, with the amplitudes projected out). So a strong path leaves no sidelobes
-behind, and one 60 dB weaker is found a few cells from it.
+The model is H(k) = Σ aᵢ · exp(−j·2π·k·τᵢ / K) over K subcarriers, with τ in range cells and k
+counted from the middle of the band. The method is a greedy pursuit: paths are added one at a time
+at the residual's peak, and after each all delays are fitted again together by `fit_paths`. So a
+strong path leaves no sidelobes behind, and one 60 dB weaker is found a few cells from it.
 """
 
 import math
@@ -11,25 +11,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac.estimation.paths import fit_paths
 from usrp_isac.estimation.tones import strongest_tone, to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, from_db, power
 
-_MOST_PATHS = 32
-# No radio is linear enough for a weaker path to mean anything.
+# The time of a fit grows as the cube of the paths, and a calibration site has far fewer.
+_MAX_PATHS = 32
+# A path has three real unknowns, so with fewer subcarriers for each the fit would follow the noise.
+_SUBCARRIERS_PER_PATH = 4
+# No radio is linear enough for a path this far under the whole channel to mean anything.
 _WEAKEST_DB = -85
-# Noise alone stays under this many times its mean, in every cell.
-_OVER_NOISE = 20
-_MOST_STEPS = 30
+# Noise exceeds this many times its mean with a probability of e⁻²⁰ = 2e-9 in each cell.
+_DETECTION_SNR = 20
+# The median of fewer cells than this is too uncertain to serve as the noise floor.
+_MIN_CELLS_FOR_FLOOR = 64
+# The noise is reported as at least this share of the weakest path, so that every SNR is finite.
+_MIN_NOISE_SHARE = 1e-6
+# A delay that is wrong by δ cells leaves (π·δ)²/3 of its path's power, which is −95 dB here.
+_TOLERANCE_CELLS = 1e-5
+# A filter's edge passes for many paths within one cell, and their fit converges slowly.
+_MAX_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Point paths.
+    """The point paths of a channel H(k) = Σ aᵢ · exp(−j·2π·k·τᵢ / K).
 
     Attributes:
-        cells: Each one's delay τ, ascending.
-        amplitudes: Each one's a, with k counted from the middle of the band.
-        noise: The power that noise gives a lone path's estimated amplitude.
+        cells: Each path's delay τ in range cells, ascending.
+        amplitudes: Each path's amplitude a, with k counted from the middle of the band.
+        noise: The variance that noise gives the estimated amplitude of a lone path.
     """
 
     cells: RealArray
@@ -38,11 +49,19 @@ class Paths:
 
     def channel(self, size: int, chosen: BoolArray | slice = slice(None)) -> ComplexArray:
         """Return H on `size` subcarriers, of all the paths or of the chosen ones."""
-        return np.asarray(delayed(self.cells[chosen], size) @ self.amplitudes[chosen])
+        return np.asarray(path_response(self.cells[chosen], size) @ self.amplitudes[chosen])
 
 
-def delayed(cells: float | RealArray, size: int) -> ComplexArray:
-    """Return the channel of a unit path at each delay, shape (size, ...), in double precision."""
+def path_response(cells: float | RealArray, size: int) -> ComplexArray:
+    """Return exp(−j·2π·k·τ / K), the channel of a unit path, in double precision.
+
+    Args:
+        cells: One delay τ or several, in range cells.
+        size: The number K of subcarriers. The index k runs from −K/2.
+
+    Returns:
+        The channels, shape (size, *cells.shape).
+    """
     return np.exp(-2j * np.pi * np.multiply.outer(np.arange(size) / size - 0.5, cells))
 
 
@@ -50,60 +69,63 @@ def resolve_paths(channel: ComplexArray, used: BoolArray, *, noise_power: float)
     """Return the strongest path of a channel, and all others that stand clear of the noise.
 
     Args:
-        channel: H, with its strongest path near zero delay.
+        channel: H, shape (subcarriers,), with its strongest path near zero delay.
         used: The subcarriers to fit, over which the radio's response should be smooth.
-        noise_power: At most how much noise each of them holds.
+        noise_power: An upper bound on the noise in each of those subcarriers.
     """
-    size, count = len(channel), int(used.sum())
-    cells: RealArray = np.empty(0)
-    residual, amplitudes = channel * used, np.empty(0, complex)
+    count = int(used.sum())
+    max_paths = min(_MAX_PATHS, count // _SUBCARRIERS_PER_PATH)
     weakest = from_db(_WEAKEST_DB) * float(power(channel[used]).mean())
+
+    cells: RealArray = np.empty(0)
+    amplitudes: ComplexArray = np.empty(0, complex)
+    residual = channel * used
     while True:
-        # Tones and inter-symbol interference may lie mostly outside the fitted subcarriers.
-        floor = float(np.median(power(to_cells(residual)))) / math.log(2) / count**2
-        noise = min(noise_power / count, floor) if count >= 64 else noise_power / count
+        noise = _amplitude_noise(residual, count, noise_power)
+        threshold = max(_DETECTION_SNR * noise, weakest)
         position, level = strongest_tone(residual)
-        faint = level / count**2 < max(_OVER_NOISE * noise, weakest)
-        if len(cells) and (faint or len(cells) >= min(_MOST_PATHS, count // 4)):
+        if len(cells) and (level / count**2 < threshold or len(cells) >= max_paths):
             break
-        cells, amplitudes = _refit(channel, used, np.append(cells, position))
-        residual = (channel - delayed(cells, size) @ amplitudes) * used
+        cells, amplitudes = _fit_delays(channel, used, np.append(cells, position))
+        residual = (channel - path_response(cells, len(channel)) @ amplitudes) * used
+
     # A path that only stood in for the error of a coarser fit has since shrunk to nothing.
-    kept = power(amplitudes) >= min(max(_OVER_NOISE * noise, weakest), power(amplitudes).max())
+    kept = power(amplitudes) >= min(threshold, power(amplitudes).max())
     if not kept.all():
-        cells, amplitudes = _refit(channel, used, cells[kept])
+        cells, amplitudes = _fit_delays(channel, used, cells[kept])
     order = np.argsort(cells)
-    return Paths(cells[order], amplitudes[order], max(noise, 1e-6 * weakest))
+    return Paths(cells[order], amplitudes[order], max(noise, _MIN_NOISE_SHARE * weakest))
 
 
-def _refit(
+def _amplitude_noise(residual: ComplexArray, count: int, noise_power: float) -> float:
+    """Return the variance of a path's amplitude, when it is fitted on `count` subcarriers.
+
+    That is `noise_power / count`, or the floor of the residual's delay profile if that is lower.
+    Tones and inter-symbol interference count in `noise_power`, but may lie mostly outside the
+    fitted subcarriers.
+    """
+    if count < _MIN_CELLS_FOR_FLOOR:
+        return noise_power / count
+    # The median of an exponential distribution is ln 2 times its mean.
+    floor = float(np.median(power(to_cells(residual)))) / math.log(2)
+    return min(noise_power / count, floor / count**2)
+
+
+def _fit_delays(
     channel: ComplexArray, used: BoolArray, cells: RealArray
 ) -> tuple[RealArray, ComplexArray]:
-    """Return the best delays near these, and their amplitudes, by variable projection.
+    """Return the least-squares delays near `cells`, and their amplitudes."""
+    phase_slope = -2j * np.pi * (np.flatnonzero(used) / len(channel) - 0.5)
 
-    A filter's edge passes for many paths within a cell. The undamped steps of `paths.fit_paths`
-    do not settle on those, so these are Levenberg-Marquardt's.
-    """
-    from scipy.optimize import least_squares
+    def model(delays: RealArray) -> ComplexArray:
+        responses = np.exp(delays * phase_slope)
+        return np.array([responses, responses * phase_slope])
 
-    size, wanted = len(channel), channel[used]
-    slope = -2j * np.pi * (np.flatnonzero(used) / size - 0.5)[:, None]
-
-    def solve(shapes: ComplexArray, values: ComplexArray) -> ComplexArray:
-        return np.asarray(np.linalg.lstsq(shapes, values, rcond=1e-7)[0])
-
-    def misfit(delays: RealArray) -> RealArray:
-        shapes = np.exp(slope * delays)
-        left = wanted - shapes @ solve(shapes, wanted)
-        return np.concatenate([left.real, left.imag])
-
-    def jacobian(delays: RealArray) -> RealArray:
-        shapes = np.exp(slope * delays)
-        both = solve(shapes, np.column_stack([wanted, slope * shapes]))
-        change = (shapes @ both[:, 1:] - slope * shapes) * both[:, 0]
-        return np.concatenate([change.real, change.imag])
-
-    cells = least_squares(
-        misfit, cells, jacobian, method="lm", x_scale=1, ftol=1e-4, max_nfev=_MOST_STEPS
-    ).x
-    return cells, solve(np.exp(slope * cells), wanted)
+    delays, amplitudes, _ = fit_paths(
+        channel[None, used],
+        model,
+        cells[:, None],
+        tolerance_cells=_TOLERANCE_CELLS,
+        max_steps=_MAX_STEPS,
+    )
+    return delays[:, 0], amplitudes[0]

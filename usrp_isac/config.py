@@ -10,7 +10,9 @@ from usrp_isac.capture.array import Array
 from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.notes import Notes, as_notes
 from usrp_isac.errors import require, require_between
+from usrp_isac.notices import radios
 from usrp_isac.ofdm.waveform import Waveform
+from usrp_isac.radio.backends import BACKENDS, Backend, backend_key
 from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.simulator.scene import Scene
 from usrp_isac.settings import OPTIONS, Settings
@@ -63,6 +65,8 @@ class Config:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))
+        radio = replace(self.radio, backend=backend_key(self.radio.backend))
+        object.__setattr__(self, "radio", radio)
         require_between("observations", self.observations, 1, MAX_FRAMES)
         require(self.seed >= 0, f"seed is {self.seed}; use 0 or more")
         require_between("backoff_db", self.backoff_db, 0, 60)
@@ -80,6 +84,11 @@ class Config:
                 len(listed) in (0, self.channels),
                 f"{key} lists {len(listed)}, but {antennas}; give one position for each channel",
             )
+
+    @property
+    def backend(self) -> Backend:
+        """The row of `radio.backend` in the table of back ends."""
+        return BACKENDS[self.radio.backend]
 
     @property
     def channels(self) -> int:
@@ -105,7 +114,7 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
     document = schema.read_yaml(path, text_keys=("notes",))
     if not document:
-        logger.warning("%s: is empty, so all defaults apply, the simulated radio included", path)
+        logger.warning(radios.empty_config(path=str(path)))
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)

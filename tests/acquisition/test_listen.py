@@ -87,6 +87,7 @@ def test_a_usrp_hears_a_tone_and_sends_nothing(emulator, cli, processes, remote)
     assert (tone["frequency_hz"] / 1e6, tone["level_dbfs"]) == pytest.approx((2980, -40), abs=0.02)
     assert summary["floor_dbfs_per_hz"] == pytest.approx(-60 - 80, abs=0.5)
     assert "1 × dropped" in summary["warnings"][0]
+    assert summary["warning_codes"] == ["listen.stream_faults"]
     assert (emulator.state["bursts"], emulator.state["uploaded"]) == ([], 0)
 
     recording = sigmf.sigmffile.fromfile("band.sigmf-meta")

@@ -1,6 +1,7 @@
 """`send`: on the simulator's side what it hands to a radio, and on the emulator's what goes out."""
 
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tests.processes import until
 from usrp_isac import load_codebook
 from usrp_isac.acquisition.send import send_frames
+from usrp_isac.notices import doubts
 from usrp_isac.radio.simulator.radio import LoopbackRadio
 
 
@@ -35,7 +37,12 @@ def test_an_impossible_duration_is_refused(cli, duration):
 
 
 def test_the_simulator_says_that_nothing_was_emitted(cli):
-    assert "nothing was emitted" in cli.json("send")["warnings"][0]
+    assert cli.json("send")["warning_codes"] == ["send.simulated"]
+
+
+def test_clipped_samples_are_a_doubt(small):
+    sent = send_frames(replace(small, backoff_db=0), load_codebook("64qam-uniform"))
+    assert [warning.code for warning in doubts(sent.warnings)] == ["send.clipped"]
 
 
 @pytest.mark.uhd
@@ -56,7 +63,9 @@ def test_a_gap_is_reported_and_sigterm_ends_the_burst(emulator, cli, processes):
     radio = {"backend": "usrp", "args": emulator.radio.args, "streaming": "host", "buffer_mb": 8}
     config = processes.file({"radio": radio, "observations": 2})
     emulator.inject("underflow")
-    assert "faults (underflow)" in cli.json("send", config, "--transmit")["warnings"][0]
+    summary = cli.json("send", config, "--transmit")
+    assert summary["warning_codes"] == ["send.stream_faults"]
+    assert "faults (underflow)" in summary["warnings"][0]
     emulator.inject("underflow 1000000")
     sender = processes.start("send", config, "--duration", 100, "--transmit")
     until(lambda: emulator.state["underflows"] and not emulator.state["bursts"])

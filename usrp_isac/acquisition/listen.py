@@ -15,8 +15,9 @@ from usrp_isac.capture.samples import count_clipped, one_channel, to_complex
 from usrp_isac.config import Config
 from usrp_isac.errors import RadioError, require_between
 from usrp_isac.estimation.spectrum import SEGMENTS, Interferer, Spectrum
+from usrp_isac.notices import Notice, radios, warning_fields
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.radio.protocol import Samples, Started
+from usrp_isac.radio.protocol import Samples, Started, radio_warnings
 from usrp_isac.support.arrays import energy, to_db
 from usrp_isac.support.progress import Progress, silent
 
@@ -42,7 +43,7 @@ class Survey:
     spectrum: Spectrum
     interferers: tuple[Interferer, ...]
     recording: Path | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     levels_dbfs: tuple[float, ...] = ()
 
     @property
@@ -74,7 +75,7 @@ class Survey:
                 for each in self.interferers
             ],
             "recording": self.recording and str(self.recording),
-            "warnings": list(self.warnings),
+            **warning_fields(self.warnings),
         }
 
 
@@ -124,22 +125,16 @@ def listen(
                 recording.describe(found)
     if not spectrum.slices:
         raise RadioError("too few samples arrived for a spectrum; run `usrp-isac doctor`")
-    warnings = (*settings.get("warnings", ()), *_doubts(faults, received, length, clipped))
+    warnings = (*radio_warnings(settings), *_doubts(faults, received, length, clipped))
     levels_dbfs = tuple(to_db(energies / received).tolist())
     return Survey(
         waveform, received / rate_hz, spectrum, found, paths and paths[0], warnings, levels_dbfs
     )
 
 
-def _doubts(faults: Counter[str], received: int, length: int, clipped: int) -> Iterator[str]:
+def _doubts(faults: Counter[str], received: int, length: int, clipped: int) -> Iterator[Notice]:
+    # A late start is tried again, and loses nothing.
     if faults.keys() - {"late"}:
-        listed = ", ".join(f"{count} × {kind}" for kind, count in faults.items())
-        yield (
-            f"the stream had faults ({listed}), and {received:,} of {length:,} samples arrived; "
-            "listen for a time that fits radio.buffer_mb, or run `usrp-isac doctor`"
-        )
+        yield radios.faults_while_listening(faults=dict(faults), received=received, wanted=length)
     if clipped:
-        yield (
-            f"{clipped} received samples were clipped, which makes signals that are not there; "
-            "lower the receiver's gain"
-        )
+        yield radios.clipped_while_listening(samples=clipped)

@@ -21,7 +21,7 @@ from usrp_isac.capture.writer import CaptureWriter, check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import require
 from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
-from usrp_isac.radio.protocol import Radio
+from usrp_isac.radio.protocol import Radio, radio_warnings
 from usrp_isac.shaping.codebook import Codebook, as_codebook
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import ComplexArray
@@ -63,7 +63,7 @@ def capture_bytes(config: Config, codebook: Codebook) -> int:
     waveform = config.waveform
     indices = waveform.symbols * waveform.subcarriers * index_dtype(codebook).itemsize
     bursts = math.ceil(config.observations / config.burst_frames)
-    tails = 0 if config.radio.backend == "loopback" else bursts * MAX_DELAY_SAMPLES
+    tails = 0 if config.backend.simulated else bursts * MAX_DELAY_SAMPLES
     samples = config.observations * waveform.frame_samples + tails
     return 4 * config.channels * samples + config.observations * indices
 
@@ -184,7 +184,7 @@ def new_metadata(radio: Radio, config: Config) -> Metadata:
         waveform=config.waveform,
         datatype="ci16_le",
         reference="indices",
-        warnings=tuple(radio.settings.get("warnings", ())),
+        warnings=radio_warnings(radio.settings),
         radio=radio.settings,
         config=schema.dump(config),
         notes=as_notes(config.notes),

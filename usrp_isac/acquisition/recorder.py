@@ -8,6 +8,7 @@ from datetime import datetime, timezone
 from usrp_isac.acquisition.transmitter import SentFrame
 from usrp_isac.capture.metadata import TIME_FORMAT, Burst, Fault, Metadata
 from usrp_isac.capture.writer import CaptureWriter
+from usrp_isac.radio.backends import is_simulated
 from usrp_isac.radio.protocol import Event, Samples, Started
 from usrp_isac.support.arrays import IntArray
 
@@ -78,7 +79,7 @@ class Recorder:
             if isinstance(event, Started) and self._origin is None:
                 self._origin = event.index
                 # The time of day would make two simulations with one seed differ.
-                if self._metadata.radio.get("backend") != "loopback":
+                if not is_simulated(self._metadata.radio):
                     writer.update(start_time=datetime.now(timezone.utc).strftime(TIME_FORMAT))
             index = 0 if self._origin is None else max(event.index - self._origin, start)
             if isinstance(event, Started):

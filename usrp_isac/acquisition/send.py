@@ -10,7 +10,10 @@ from usrp_isac.acquisition.backends import open_radio
 from usrp_isac.acquisition.receiver import new_transmitter
 from usrp_isac.config import Config
 from usrp_isac.errors import require, require_between
+from usrp_isac.notices import Notice, radios, warning_fields
 from usrp_isac.payload.source import Payload, PayloadFrames, fit_payload
+from usrp_isac.radio.backends import is_simulated
+from usrp_isac.radio.protocol import radio_warnings
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import ComplexArray
 
@@ -34,12 +37,12 @@ class Transmission:
     distinct_frames: int
     duration_s: float
     radio: dict[str, Any]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     payload: PayloadFrames | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `send --json` prints."""
-        document = {"format": FORMAT} | vars(self) | {"warnings": list(self.warnings)}
+        document = {"format": FORMAT} | vars(self) | warning_fields(self.warnings)
         del document["payload"]
         return document | (self.payload.to_dict() if self.payload else {})
 
@@ -89,16 +92,12 @@ def send_frames(
     with closing(open_radio(whole, transmit=transmit, each="transmission")) as radio:
         faults = radio.send(blocks, total * waveform.frame_samples)
         settings = radio.settings
-    warnings = list(settings.get("warnings", ()))
-    if settings["backend"] == "loopback":
-        warnings.append("the radio is the simulator, so nothing was emitted")
+    warnings = list(radio_warnings(settings))
+    if is_simulated(settings):
+        warnings.append(radios.nothing_emitted())
     if faults:
-        kinds = ", ".join(sorted({fault.kind for fault in faults}))
-        warnings.append(
-            f"the stream had faults ({kinds}), so the signal has gaps or steps in its timing; "
-            "run `usrp-isac doctor`, or send for so short a time that it fits the radio's memory"
-        )
+        warnings.append(radios.faults_while_sending(kinds=sorted({each.kind for each in faults})))
     if clipped:
-        warnings.append(f"{clipped} transmitted samples were clipped; increase backoff_db")
+        warnings.append(radios.clipped_while_sending(samples=clipped))
     seconds = total * waveform.frame_duration_s
     return Transmission(total, distinct, seconds, settings, tuple(warnings), carried)

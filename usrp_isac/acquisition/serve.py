@@ -8,6 +8,7 @@ from functools import partial
 from usrp_isac.acquisition.backends import open_radio, open_to_listen, require_transmit
 from usrp_isac.config import Config
 from usrp_isac.errors import ConfigError, require
+from usrp_isac.radio.backends import BACKENDS
 from usrp_isac.radio.remote.lease import Permit
 from usrp_isac.radio.remote.limits import EmissionLimits
 from usrp_isac.radio.remote.requests import Open
@@ -29,8 +30,9 @@ def lend_radio(
         transmit: Allow a real radio to emit. The simulator does not need it.
     """
     require(
-        config.radio.backend != "remote",
-        "radio.backend is remote, and a server lends only a radio of its own; use usrp or loopback",
+        not config.backend.remote,
+        f"radio.backend is {config.radio.backend}, and a server lends only a radio of its own; "
+        f"use {' or '.join(name for name, backend in BACKENDS.items() if not backend.remote)}",
     )
     grant = partial(_grant, config, transmit)
     with radio_server(endpoint, keys, grant, capacity=config.radio.buffer_samples) as server:
@@ -68,7 +70,7 @@ def _grant(own: Config, transmit: bool, request: Open) -> Permit:
     )
     if listens:
         return Permit(partial(open_to_listen, config), _refuse, config.channels)
-    if radio.backend != "loopback":
+    if config.backend.emits:
         require(
             transmit,
             "nothing was sent: the server was started without --transmit; restart it with that",

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from usrp_isac.capture.metadata import Fault
 from usrp_isac.config import Config
 from usrp_isac.doctor.findings import Finding, Setup, from_message
 from usrp_isac.errors import IsacError
-from usrp_isac.radio.protocol import Radio, Samples
+from usrp_isac.radio.backends import is_simulated
+from usrp_isac.radio.protocol import Radio, RefusalError, Samples, radio_warnings
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.radio.usrp.radio import UsrpRadio
 
@@ -25,30 +26,45 @@ _LINK_REMEDY = "set MTU 9000, raise the socket buffers and the NIC's rings, and 
 def check_radio(setup: Setup) -> Iterator[Finding]:
     """Load UHD, open and tune the radio, and compare its settings with the calibration's."""
     config = setup.config
-    settings: dict[str, Any] = {}
-    backend = config.radio.backend
-    uhd = _check_uhd(needed=backend == "usrp")
-    if backend != "remote":
+    backend = config.backend
+    settings: dict[str, Any] = {"backend": config.radio.backend}
+    can_open = True
+    # Beside the simulator, a missing UHD is told of for the day that a radio is attached.
+    if backend.uses_uhd or backend.simulated:
+        uhd = _check_uhd(needed=backend.uses_uhd)
+        can_open = uhd.status != "failed"
         yield uhd
 
-    try:
-        if uhd.status == "failed":
-            yield Finding("device", "skipped", "it cannot be opened without UHD")
-        elif backend == "usrp":
-            with closing(open_to_listen(config)) as radio:
-                settings = radio.settings
-                yield from _describe_usrp(cast(UsrpRadio, radio), config)
-                yield _check_stream(radio, config)
-        else:
-            # A server holds only a client that may transmit to its limits. No burst follows.
-            with closing(open_radio(config, transmit=True)) as radio:
-                settings = radio.settings
-                yield Finding("device", "ok", f"the {backend} back end opens")
-                if settings["backend"] != "loopback":
-                    yield _check_stream(radio, config)
-    except IsacError as error:
-        yield from_message("device", "failed", error)
-    yield from _check_calibration(config, {"backend": backend} | settings)
+    if not can_open:
+        yield Finding("device", "skipped", "it cannot be opened without UHD")
+    else:
+        try:
+            with closing(_open(config)) as radio:
+                settings |= radio.settings
+                yield from _check_open_radio(radio, config)
+        except IsacError as error:
+            yield from_message("device", "failed", error)
+    yield from _check_calibration(config, settings)
+
+
+def _open(config: Config) -> Radio:
+    if config.backend.remote:
+        # A server holds only a client that may transmit to its limits. No burst follows.
+        return open_radio(config, transmit=True)
+    return open_to_listen(config)
+
+
+def _check_open_radio(radio: Radio, config: Config) -> Iterator[Finding]:
+    if isinstance(radio, UsrpRadio):
+        yield from _describe_usrp(radio, config)
+    else:
+        yield Finding("device", "ok", f"the {config.radio.backend} back end opens")
+    for warning in radio_warnings(radio.settings):
+        yield from_message("settings", "warning", warning)
+    if config.backend.needs_transmit:
+        yield Finding("signal", "ok", f"--transmit would send {describe_emission(config)}")
+    if not is_simulated(radio.settings):
+        yield _check_stream(radio, config)
 
 
 def _check_uhd(*, needed: bool) -> Finding:
@@ -84,8 +100,6 @@ def _describe_usrp(radio: UsrpRadio, config: Config) -> Iterator[Finding]:
         yield Finding("replay", "failed", detail, "use auto")
     else:
         yield Finding("replay", "ok", "there is no Replay block, so the host streams each burst")
-    yield from (from_message("settings", "warning", warning) for warning in settings["warnings"])
-    yield Finding("signal", "ok", f"--transmit would send {describe_emission(config)}")
 
 
 def _check_stream(radio: Radio, config: Config) -> Finding:
@@ -103,7 +117,8 @@ def _check_stream(radio: Radio, config: Config) -> Finding:
                 elif isinstance(event, Fault) and event.kind != "late":
                     faults[event.kind] += 1
     except IsacError as error:
-        if "no request 'listen'" in str(error):
+        # The server has admitted a burst of this length, so it can only lack the request itself.
+        if isinstance(error, RefusalError) and error.request == "listen":
             return Finding("stream", "skipped", "the server is too old to receive without sending")
         return from_message("stream", "failed", error)
     detail = f"{received:,} of {wanted:,} samples arrived at {rate_hz / 1e6:g} MS/s"

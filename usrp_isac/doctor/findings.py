@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from usrp_isac.config import Config
+from usrp_isac.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,14 @@ class Finding:
             and `skipped` if this host does not tell.
         detail: What was found.
         remedy: What to do, unless all is well.
+        code: The warning's code, if a measurement would give this finding as a warning.
     """
 
     name: str
     status: Literal["ok", "warning", "failed", "skipped"]
     detail: str
     remedy: str | None = None
+    code: str | None = None
 
 
 Check: TypeAlias = Callable[[Setup], Iterable[Finding]]
@@ -57,4 +60,5 @@ def advise(name: str, good: bool, detail: str, remedy: str) -> Finding:
 def from_message(name: str, status: Literal["warning", "failed"], message: object) -> Finding:
     """Return an error or a warning as a finding; its remedy follows its last semicolon."""
     detail, _, remedy = str(message).rpartition("; ")
-    return Finding(name, status, detail or remedy, remedy)
+    code = message.code if isinstance(message, Notice) else None
+    return Finding(name, status, detail or remedy, remedy, code)

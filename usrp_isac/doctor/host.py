@@ -32,7 +32,7 @@ def check_network(setup: Setup) -> Iterator[Finding]:
     """Check the socket buffers, and the MTU and the speed of the link to the radio."""
     config = setup.config
     radio, rate_hz = config.radio, config.channels * config.waveform.sample_rate_hz
-    if radio.backend != "usrp" or radio.device_args.get("type") == "b200":
+    if not config.backend.uses_uhd or radio.device_args.get("type") == "b200":
         return
     needed = round(_SOCKET_BYTES_PER_SAMPLE_RATE * rate_hz)
     for name in ("rmem_max", "wmem_max"):
@@ -72,7 +72,7 @@ def check_network(setup: Setup) -> Iterator[Finding]:
 def check_processor(setup: Setup) -> Iterator[Finding]:
     """Check the CPU's governor, and that frames are made in time for a long burst."""
     config = setup.config
-    if config.radio.backend != "usrp":
+    if config.backend.simulated or config.backend.remote:
         return
     if governor := _read("sys/devices/system/cpu/cpu0/cpufreq/scaling_governor"):
         remedy = "sudo cpupower frequency-set -g performance"
@@ -125,7 +125,7 @@ def check_disk(setup: Setup) -> Iterator[Finding]:
         yield from_message("disk", "failed", f"{folder}: {error.strerror}; choose another folder")
         return
     needed = room / 2 / (config.observations * config.waveform.frame_duration_s)
-    unhurried = config.radio.backend == "loopback" or setup.burst_is_buffered
+    unhurried = config.backend.simulated or setup.burst_is_buffered
     yield advise(
         "disk",
         unhurried or speed > needed,

@@ -20,6 +20,7 @@ from usrp_isac.doctor.diagnosis import Diagnosis, diagnose
 from usrp_isac.doctor.findings import Finding, from_message
 from usrp_isac.errors import IsacError
 from usrp_isac.experiments.experiment import run_experiment
+from usrp_isac.notices import as_notice
 from usrp_isac.processor.result import Result
 from usrp_isac.radio.usrp.bindings import uhd_version
 from usrp_isac.settings import Settings
@@ -41,8 +42,7 @@ def self_test(config: Config, *, transmit: bool, progress: Progress = silent) ->
     """
     # A site's processing would cancel the cable as its leak.
     config = dataclasses.replace(config, calibration=None, processing=Settings(target_range_m=0))
-    if config.radio.backend == "usrp":
-        require_transmit(config, transmit, each="of four captures")
+    require_transmit(config, transmit, each="of four captures")
     findings: list[Finding] = []
     measured: dict[str, Any] = {}
     with tempfile.TemporaryDirectory(prefix="usrp-isac-") as scratch:
@@ -94,7 +94,10 @@ def _steps(
             "faults": {kind: faults.count(kind) for kind in set(faults)},
         }
         yield from _against_theory(group, result, len(capture), config.observations)
-        yield from (Finding(group, "warning", warning) for warning in result.warnings)
+        yield from (
+            Finding(group, "warning", warning, code=as_notice(warning).code)
+            for warning in result.warnings
+        )
     for name in experiment.groups["pcs"].filters:
         uniform, shaped = (result.filters[name] for result in experiment.groups.values())
         gain_db = shaped.dynamic_range_db - uniform.dynamic_range_db

@@ -21,6 +21,7 @@ from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, obstacle
+from usrp_isac.notices import Notice, radios
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.codebook import Codebook
 
@@ -54,8 +55,7 @@ def radio_batches(
     config = replace(config, observations=count, frames_per_burst=count, radio=radio)
     if record:
         check_destination(record, capture_bytes(config, codebook) + SPARE_BYTES)
-    if config.radio.backend == "usrp":
-        require_transmit(config, transmit, each="burst, over and over")
+    require_transmit(config, transmit, each="burst, over and over")
     return _bursts(config, codebook, average, transmit, record)
 
 
@@ -70,7 +70,7 @@ def _bursts(
         if writer:
             recording.enter_context(writer)
         recorder = writer and Recorder(writer)
-        notes: tuple[str, ...] = ()
+        notes: tuple[Notice, ...] = ()
         while True:
             held = HeldBurst(metadata, codebook, count)
             frames = held.sending(transmitter.frame() for _ in range(count))
@@ -81,7 +81,7 @@ def _bursts(
                     pass
             if writer and (reason := obstacle(writer, count, burst_bytes)):
                 recording.close()
-                notes = (f"the recording has ended, since {reason}",)
+                notes = (radios.recording_ended(reason=reason),)
                 writer = recorder = None
             batch = held.batch(average)
             try:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 from usrp_isac.capture.metadata import Fault
+from usrp_isac.errors import RadioError
+from usrp_isac.notices import Notice, with_codes
 from usrp_isac.support.arrays import ComplexArray, IntArray
 
 
@@ -36,6 +38,12 @@ class Samples:
 Event: TypeAlias = Started | Samples | Fault
 
 
+class RefusalError(RadioError):
+    """A server answered with an error. `request` is the type of the message that it answered."""
+
+    request = ""
+
+
 class Radio(Protocol):
     """A tuned full-duplex radio."""
 
@@ -45,7 +53,8 @@ class Radio(Protocol):
 
         It holds at least `backend`, `carrier_hz` and `sample_rate_hz`. With several channels,
         `channel_phases` is `matched`, `random` at each tuning, or else a text that stays the same
-        for as long as the phases between them do.
+        for as long as the phases between them do. It may hold `warnings` with their
+        `warning_codes`, which `radio_warnings` reads.
         """
 
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
@@ -69,3 +78,8 @@ class Radio(Protocol):
 
     def close(self) -> None:
         """Release the device."""
+
+
+def radio_warnings(settings: dict[str, Any]) -> tuple[Notice, ...]:
+    """Return the warnings among a radio's settings. An older server sends them without codes."""
+    return with_codes(settings.get("warnings", ()), settings.get("warning_codes"))

@@ -50,7 +50,7 @@ class RadioConfig:
     """Which radio to use. The simulator ignores all but `backend`.
 
     Attributes:
-        backend: The kind of radio.
+        backend: The kind of radio: `loopback`, `usrp` or `remote`. `Config` checks it.
         args: UHD's device arguments, for `usrp`.
         endpoint: The server's address, for `remote`.
         tx: The transmitting port.
@@ -66,7 +66,7 @@ class RadioConfig:
         retries: How often a burst is sent again after an underflow or a lost TX packet.
     """
 
-    backend: Literal["loopback", "usrp", "remote"] = "loopback"
+    backend: str = "loopback"
     args: str = ""
     endpoint: str = "tcp://127.0.0.1:5600"
     tx: Port = Port()

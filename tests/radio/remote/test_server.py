@@ -210,6 +210,7 @@ def test_a_remote_usrp_needs_transmit_and_warns_as_a_local_one(
     assert remote.metadata.radio == local.metadata.radio
     assert remote.warnings == local.warnings
     assert "gain_db is 150" in remote.warnings[0]
+    assert remote.metadata.radio["warning_codes"] == ["radio.gain_clipped"]
     assert "no calibration" in remote.warnings[-1]
 
     emulator.inject("underflow 30000")

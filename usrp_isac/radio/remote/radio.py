@@ -12,7 +12,9 @@ import zmq
 from usrp_isac.capture.metadata import Fault
 from usrp_isac.capture.samples import quantise
 from usrp_isac.errors import IsacError, RadioError
-from usrp_isac.radio.protocol import Event
+from usrp_isac.notices import warning_fields
+from usrp_isac.radio.backends import is_simulated
+from usrp_isac.radio.protocol import Event, RefusalError, radio_warnings
 from usrp_isac.radio.remote import requests
 from usrp_isac.radio.remote.requests import CHUNK, KIND, PATIENCE_S
 from usrp_isac.radio.settings import RadioConfig
@@ -39,6 +41,8 @@ class RemoteRadio:
         try:
             self._ask(Message("open", schema.dump(request)))
             self._settings = self._fetch().read(requests.Opened).settings
+            if "warnings" in self._settings:
+                self._settings |= warning_fields(radio_warnings(self._settings))
             if self._channels > 1 and "channel_phases" not in self._settings:
                 raise RadioError(
                     f"{self._endpoint}: the server is too old to receive several channels; "
@@ -56,7 +60,8 @@ class RemoteRadio:
     def burst(self, blocks: Iterable[ComplexArray], length: int) -> Generator[Event, None, None]:
         """Hand over a whole burst, which the server then sends; see `Radio.burst`."""
         # A converter takes 16 bits, which halve the traffic. Only the simulator would notice.
-        exact, count = self._settings.get("backend") == "loopback", 0
+        exact = is_simulated(self._settings)
+        count = 0
         with self._stopping():
             self._ask(Message("begin", {"length": int(length)}))
             for block in blocks:
@@ -122,7 +127,9 @@ class RemoteRadio:
                 self._answering = True
                 # A server that cannot read a request cannot give its number.
                 if reply.type == "error" and reply.fields.get("id") in (self._asked, None):
-                    raise RadioError(f"{self._endpoint}: {reply.fields.get('message')}")
+                    error = RefusalError(f"{self._endpoint}: {reply.fields.get('message')}")
+                    error.request = request.type
+                    raise error
                 if reply.fields.get("id") == self._asked:
                     return reply
             elif link.lost or link.refused or time.monotonic() > deadline:

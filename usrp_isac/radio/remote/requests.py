@@ -60,6 +60,11 @@ class Opened:
 
     settings: dict[str, Any]
 
+    def __post_init__(self) -> None:
+        listed = self.settings.get("warnings", [])
+        is_text = isinstance(listed, list) and all(isinstance(each, str) for each in listed)
+        require(is_text, "settings.warnings is no list of sentences; follow docs/remote.md")
+
 
 @dataclass(frozen=True)
 class Begin:

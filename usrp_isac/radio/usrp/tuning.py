@@ -8,12 +8,17 @@ from functools import partial
 from typing import Any
 
 from usrp_isac.errors import RadioError, require
+from usrp_isac.notices import Notice, radios, warning_fields
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radio.settings import Port, RadioConfig
 from usrp_isac.radio.usrp.bindings import explained, load_uhd
 
 LOCK_WAIT_S = 2.0
 _TUNING_LEAD_S = 0.1
+# Gain comes in steps of up to 1 dB, so rounding moves it by at most half of that.
+_GAIN_ROUNDING_DB = 0.5
+# An offset of 1 Hz reads as 5 cm/s at a carrier of 3 GHz.
+_CARRIER_TOLERANCE_HZ = 1.0
 _SIDES = ("tx", "rx")
 
 
@@ -62,7 +67,7 @@ def tune(usrp: Any, config: RadioConfig, waveform: Waveform) -> dict[str, Any]:
         else:
             usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
     found = (_surprises({"tx": tx, "rx": each}, config, waveform) for each in (rx, *others))
-    return settings | {"warnings": list(dict.fromkeys(itertools.chain(*found)))}
+    return settings | warning_fields(dict.fromkeys(itertools.chain(*found)))
 
 
 def chains(usrp: Any, config: RadioConfig, *sides: str) -> list["Chain"]:
@@ -196,30 +201,23 @@ def _choose(key: str, wanted: str, offered: list[str]) -> str:
     return names[name]
 
 
-def _surprises(settings: dict[str, Any], config: RadioConfig, waveform: Waveform) -> Iterator[str]:
+def _surprises(
+    settings: dict[str, Any], config: RadioConfig, waveform: Waveform
+) -> Iterator[Notice]:
     """Yield what does not stop a measurement, but is unlikely to be what the user meant."""
-    band_hz = _signal_width_hz(waveform)
     for side in _SIDES:
-        asked, found = getattr(config, side).gain_db, settings[side]
-        # Gain comes in steps of up to 1 dB.
-        if abs(found["gain_db"] - asked) > 0.5:
-            yield (
-                f"radio.{side}.gain_db is {asked:g}, but the USRP set {found['gain_db']:g} dB; "
-                "use a gain within its range"
-            )
-        if not _passes(found["bandwidth_hz"], waveform):
-            yield (
-                f"the {side.upper()} filter passes {found['bandwidth_hz'] / 1e6:.4g} MHz of the "
-                f"signal's {band_hz / 1e6:.4g} MHz, which widens every peak; use fewer subcarriers"
-            )
-    tx, rx = settings["tx"], settings["rx"]
-    if abs(offset_hz := tx["carrier_hz"] - rx["carrier_hz"]) > 1:
-        yield (
-            f"TX is tuned {offset_hz:+.1f} Hz from RX, which reads as a velocity; "
-            "use a carrier that both reach exactly"
-        )
+        asked_db = getattr(config, side).gain_db
+        found_db = settings[side]["gain_db"]
+        if abs(found_db - asked_db) > _GAIN_ROUNDING_DB:
+            yield radios.gain_clipped(side=side, asked_db=asked_db, found_db=found_db)
+        filter_hz = settings[side]["bandwidth_hz"]
+        if not _passes(filter_hz, waveform):
+            signal_hz = _signal_width_hz(waveform)
+            yield radios.narrow_filter(side=side, filter_hz=filter_hz, signal_hz=signal_hz)
+    tx = settings["tx"]
+    rx = settings["rx"]
+    offset_hz = tx["carrier_hz"] - rx["carrier_hz"]
+    if abs(offset_hz) > _CARRIER_TOLERANCE_HZ:
+        yield radios.carriers_differ(offset_hz=offset_hz)
     if (tx["channel"], tx["antenna"]) == (rx["channel"], rx["antenna"]):
-        yield (
-            f"TX and RX are both on connector {tx['antenna']}, which cannot receive while it "
-            "sends; choose another radio.rx.antenna"
-        )
+        yield radios.shared_connector(antenna=tx["antenna"])

@@ -1,8 +1,9 @@
-"""What is left of a static path that drifts or sways, which passes for a very slow mover.
+"""Clutter residue: what is left of a static path that drifts or sways, and passes for a mover.
 
-A change of its gain during a dwell survives the cancelling, as two lobes beside zero velocity.
-Their best fit is a target at under half a velocity cell, far weaker than what was cancelled at its
-range. A real mover that slow, away from clutter, is not: it was itself what was cancelled.
+Cancelling zero velocity removes a path's mean over the dwell. A change of its gain during the dwell
+survives, as two lobes beside zero velocity. Their best fit is a target at under half a velocity
+cell that is far weaker than the clutter at its range. A real mover that slow, away from clutter,
+is not far weaker: it is itself what was cancelled at that range.
 """
 
 from collections.abc import Sequence
@@ -10,32 +11,50 @@ from collections.abc import Sequence
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.support.arrays import RealArray
 
-_FAR_WEAKER = 0.01
-# In velocity cells: the least speed beside clutter, and what noise adds to it at an SNR of 1.
-_SLOWEST, _SCATTER = 0.4, 1.5
-# Residue has higher sidelobes than a point has: up to this share, within so many cells.
-_SIDELOBES, _ROWS, _COLUMNS = 0.03, 8, 2
+# Residue has less than this share of the power that was cancelled at its range (−20 dB).
+_MAX_RESIDUE_SHARE = 0.01
+# Without noise, residue is placed within this many velocity cells of zero.
+_MAX_RESIDUE_CELLS = 0.4
+# Noise moves it further, by up to this many cells over the square root of its SNR.
+_NOISE_SCATTER_CELLS = 1.5
+# Residue is no point, so its sidelobes are higher than the detector expects of one. They reach
+# this share of its power (−15 dB), within so many rows and columns of it.
+_SIDELOBE_SHARE = 0.03
+_SIDELOBE_ROWS = 8
+_SIDELOBE_COLUMNS = 2
 
 
 def without_residue(
     rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], static: RealArray
 ) -> list[MapPeak]:
-    """Return the peaks that are neither residue nor its sidelobes.
+    """Return the peaks that are neither clutter residue nor one of its sidelobes.
 
     Args:
-        rd_map: A dwell from which zero velocity was cancelled.
-        peaks: Its detections.
-        static: The power that each column had at zero velocity before.
+        rd_map: The map of a dwell from which zero velocity was cancelled.
+        peaks: The peaks that were detected in it.
+        static: The power at zero velocity before the cancelling, in the map's unit, shape
+            (columns,).
     """
+    residues = [peak for peak in peaks if _is_residue(peak, rd_map, static)]
+    return [
+        peak
+        for peak in peaks
+        if not any(peak is residue or _is_sidelobe(peak, residue) for residue in residues)
+    ]
 
-    def is_residue(peak: MapPeak) -> bool:
-        slowest = _SLOWEST + _SCATTER * (rd_map.noise_floor / peak.power) ** 0.5
-        is_slow = abs(peak.row - rd_map.still_row) < slowest
-        return is_slow and bool(peak.power < _FAR_WEAKER * static[peak.cell[1]])
 
-    def is_beside(peak: MapPeak, source: MapPeak) -> bool:
-        is_near = abs(peak.row - source.row) < _ROWS and abs(peak.column - source.column) < _COLUMNS
-        return peak is source or (is_near and peak.power < _SIDELOBES * source.power)
+def _is_residue(peak: MapPeak, rd_map: RangeDopplerMap, static: RealArray) -> bool:
+    """Return whether a peak is both very slow and far weaker than the clutter at its range."""
+    scatter_cells = _NOISE_SCATTER_CELLS * (rd_map.noise_floor / peak.power) ** 0.5
+    is_slow = abs(peak.row - rd_map.still_row) < _MAX_RESIDUE_CELLS + scatter_cells
+    _, column = peak.cell
+    return is_slow and bool(peak.power < _MAX_RESIDUE_SHARE * static[column])
 
-    residues = list(filter(is_residue, peaks))
-    return [peak for peak in peaks if not any(is_beside(peak, each) for each in residues)]
+
+def _is_sidelobe(peak: MapPeak, residue: MapPeak) -> bool:
+    """Return whether a peak is near enough to some residue, and weak enough, to be its sidelobe."""
+    return (
+        abs(peak.row - residue.row) < _SIDELOBE_ROWS
+        and abs(peak.column - residue.column) < _SIDELOBE_COLUMNS
+        and peak.power < _SIDELOBE_SHARE * residue.power
+    )

@@ -1,7 +1,7 @@
-"""A line of receive antennas: its response to a plane wave, and its grating lobes.
+"""A linear array of receive antennas: its response to a plane wave, and its grating lobes.
 
-Directions are given as u = sin(azimuth). A wave from a positive azimuth reaches the antenna at p
-earlier by p·u/c, which advances its phase there by 2π·p·u/λ.
+Directions are given as u = sin(azimuth). A wave from a positive azimuth reaches the antenna at the
+position p earlier by p·u/c, which advances its phase there by 2π·p·u/λ.
 """
 
 import math
@@ -14,9 +14,13 @@ from usrp_isac.estimation.tones import peak_position
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
-_STEPS_A_BEAM = 16
-# A lobe with this share of the main lobe's power is its copy.
-_COPY = 0.999
+# Directions in a beamwidth, for the search that starts a fit well inside the right lobe.
+_SEARCH_STEPS_PER_BEAM = 16
+# The beam pattern is sampled more finely, since a lobe's height is needed to a part in a thousand.
+_PATTERN_STEPS_PER_BEAM = 64
+# A lobe with this share of the main lobe's power is a grating lobe: no SNR in practice tells the
+# two directions apart.
+_GRATING_LOBE_SHARE = 0.999
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class LineArray:
     """Antennas along a line, at any spacing.
 
     Attributes:
-        positions_m: Each channel's antenna.
+        positions_m: The position of each channel's antenna along the line.
         wavelength_m: The wavelength in the middle of the band.
     """
 
@@ -39,35 +43,47 @@ class LineArray:
 
     @property
     def beamwidth(self) -> float:
-        """The resolution in u, λ over the distance between the outer antennas."""
+        """The resolution in sin(azimuth): λ over the distance between the outer antennas."""
         return self.wavelength_m / (max(self.positions_m) - min(self.positions_m))
 
     @cached_property
     def slopes(self) -> RealArray:
-        """Each antenna's phase for u = 1, in radians from the array's centre."""
+        """Each antenna's phase per unit of sin(azimuth), 2π·(p − mean p)/λ, shape (channels,)."""
         positions_m = np.array(self.positions_m, float)
         return np.asarray(2 * np.pi * (positions_m - positions_m.mean()) / self.wavelength_m)
 
     def steering(self, sines: RealArray) -> ComplexArray:
-        """Return the responses to waves from u = `sines`, shape (..., channels)."""
+        """Return the steering vectors exp(j2π·(p − mean p)·u/λ), shape (..., channels).
+
+        Args:
+            sines: The waves' directions u = sin(azimuth), in any shape.
+        """
         return np.asarray(np.exp(1j * np.multiply.outer(sines, self.slopes)))
 
-    def grating_lobe(self, share: float = _COPY) -> float:
-        """Return how far in u the nearest lobe with a share of the main one's power lies.
+    def grating_lobe(self, share: float = _GRATING_LOBE_SHARE) -> float:
+        """Return the distance in sin(azimuth) from the main lobe to the nearest one nearly as high.
 
-        Directions differ by at most 2, so infinity means that there is none.
+        For antennas at an even spacing d that is λ/d. Two directions differ by at most 2, so
+        infinity is returned if there is no such lobe that near.
+
+        Args:
+            share: The least power of a lobe that counts, over that of the main lobe.
         """
-        step = self.beamwidth / (4 * _STEPS_A_BEAM)
-        levels = power(self.steering(np.arange(0, 2 + 2 * step, step)).mean(axis=1))
-        middle = levels[1:-1]
-        tops = np.flatnonzero((middle > levels[:-2]) & (middle >= levels[2:])) + 1
-        lobes = np.array([peak_position(levels, int(top)) * step for top in tops])
-        lobes = lobes[(power(self.steering(lobes).mean(axis=1)) >= share) & (lobes <= 2)]
+        step = self.beamwidth / _PATTERN_STEPS_PER_BEAM
+        pattern = self._beam_pattern(np.arange(0, 2 + 2 * step, step))
+        inner = pattern[1:-1]
+        maxima = np.flatnonzero((inner > pattern[:-2]) & (inner >= pattern[2:])) + 1
+        lobes = np.array([peak_position(pattern, int(index)) * step for index in maxima])
+        lobes = lobes[(self._beam_pattern(lobes) >= share) & (lobes <= 2)]
         return float(lobes[0]) if len(lobes) else math.inf
 
     @cached_property
     def sines(self) -> RealArray:
-        """A fine grid of the directions around broadside that the array can tell apart."""
+        """A fine ascending grid of sin(azimuth), over the unambiguous sector around broadside."""
         limit = min(self.grating_lobe() / 2, 1)
-        count = math.ceil(limit * _STEPS_A_BEAM / min(self.beamwidth, 1))
+        count = math.ceil(limit * _SEARCH_STEPS_PER_BEAM / min(self.beamwidth, 1))
         return np.linspace(-limit, limit, 2 * count + 1)
+
+    def _beam_pattern(self, sines: RealArray) -> RealArray:
+        """Return the power that a broadside beam takes from some directions, 1 at broadside."""
+        return power(self.steering(sines).mean(axis=1))

@@ -1,4 +1,4 @@
-"""The range-azimuth map: a conventional (Bartlett) beam at each range."""
+"""The range-azimuth map: a conventional (Bartlett) beamformer at each range."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from usrp_isac.radar.array.combining import snapshots
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.support.arrays import RealArray
 
-_MOST_ROWS = 16
+# At most so many velocities are shown. Each costs a pass, and raises the floor of their maximum.
+_MAX_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +32,30 @@ class RangeAzimuth:
 def range_azimuth(
     rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], array: LineArray, filter_name: str
 ) -> RangeAzimuth:
-    """Return the beams of a map's complex looks, in the rows of some peaks and of zero velocity."""
-    channels, azimuth_deg = len(array.positions_m), np.linspace(-90, 90, 181)
-    rows = list(dict.fromkeys([rd_map.still_row, *(peak.cell[0] for peak in peaks)]))[:_MOST_ROWS]
-    waves = array.steering(np.sin(np.radians(azimuth_deg))) / channels
-    pairs = (waves.conj()[:, :, None] * waves[:, None]).reshape(len(waves), -1)
-    levels = np.zeros((len(waves), rd_map.geometry.columns), np.float32)
-    for looks in snapshots(rd_map, channels, np.array(rows)[:, None], np.arange(levels.shape[1])):
-        covariances = looks.swapaxes(1, 2) @ looks.conj() / looks.shape[1]
-        np.maximum(levels, (pairs @ covariances.reshape(len(looks), -1).T).real, out=levels)
-    return RangeAzimuth(azimuth_deg, levels, filter_name)
+    """Return the Bartlett spectrum aᴴ·R·a / C² at each range, for every whole degree of azimuth.
+
+    Here a is the steering vector of the C antennas, and R is a cell's covariance between them. The
+    spectrum is the greatest of those at zero velocity and at the peaks' velocities.
+
+    Args:
+        rd_map: A map with the complex looks of all channels.
+        peaks: The peaks whose velocities are to be shown, the most important first.
+        array: The antennas.
+        filter_name: The filter that the map was made with.
+    """
+    channels = len(array.positions_m)
+    distinct_rows = dict.fromkeys([rd_map.still_row, *(peak.cell[0] for peak in peaks)])
+    rows = np.array(list(distinct_rows)[:_MAX_ROWS])
+    columns = np.arange(rd_map.geometry.columns)
+
+    azimuth_deg = np.linspace(-90, 90, 181)
+    beams = array.steering(np.sin(np.radians(azimuth_deg))) / channels
+    # With each beam's outer product in a row, one matrix product gives all beams at all ranges.
+    outer_products = (beams.conj()[:, :, None] * beams[:, None]).reshape(len(beams), -1)
+
+    greatest = np.zeros((len(beams), len(columns)), np.float32)
+    for row_cells in snapshots(rd_map, channels, rows[:, None], columns):
+        covariances = row_cells.swapaxes(1, 2) @ row_cells.conj() / row_cells.shape[1]
+        spectra = (outer_products @ covariances.reshape(len(columns), -1).T).real
+        np.maximum(greatest, spectra, out=greatest)
+    return RangeAzimuth(azimuth_deg, greatest, filter_name)

@@ -34,6 +34,8 @@ _MAX_PAIR_MISFIT_SHARE = 0.05
 _MIN_SEPARATION_BEAMWIDTHS = 0.25
 # The search for two waves tries all pairs of at most so many directions, which bounds its cost.
 _MAX_PAIR_DIRECTIONS = 400
+# The fit ends within this of its minimum, which is the standard error at an SNR of about 85 dB.
+_TOLERANCE_BEAMWIDTHS = 1e-5
 # Steering vectors that differ by less than single precision resolves are taken as one.
 _RANK_TOLERANCE = 1e-7
 
@@ -193,10 +195,9 @@ class _Cell:
             derivatives = 1j * cell * array.slopes * steering
             return np.asarray([steering, derivatives] @ self._whitener.T)
 
-        positions = start[:, None] / cell
-        # A fit stops within 0.001 beamwidths, which is coarse for a strong echo, so it runs twice.
-        for _ in range(2):
-            positions = fit_paths(self._snapshots, model, positions)[0]
+        positions, _, _ = fit_paths(
+            self._snapshots, model, start[:, None] / cell, tolerance_cells=_TOLERANCE_BEAMWIDTHS
+        )
         sines = positions[:, 0] * cell
         limit = array.sines[-1]
         if limit < 1:

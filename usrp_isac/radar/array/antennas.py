@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from usrp_isac.estimation.tones import peak_position
+from usrp_isac.estimation.peaks import peak_position
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS, Waveform
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
+from usrp_isac.estimation.peaks import strongest_tone
+from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power

@@ -93,3 +93,10 @@ def test_paths_are_relative_to_the_file(load, tmp_path):
 def test_an_emptied_file_does_not_silently_become_a_simulation(load, caplog):
     load("# nothing\n")
     assert "field.yaml: is empty, so all defaults apply" in caplog.text
+
+
+def test_an_empty_file_is_logged_as_a_coded_doubt(tmp_path, caplog):
+    (tmp_path / "empty.yaml").touch()
+    load_config(tmp_path / "empty.yaml")
+    (notice,) = caplog.records[0].args
+    assert (notice.code, notice.level) == ("config.empty", "doubt")

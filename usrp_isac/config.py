@@ -114,7 +114,7 @@ def load_config(name_or_path: files.PathLike = DEFAULT_PRESET) -> Config:
     path = files.locate(name_or_path, files.bundled("hw_config", ".yaml"), "preset")
     document = schema.read_yaml(path, text_keys=("notes",))
     if not document:
-        logger.warning(radios.empty_config(path=str(path)))
+        logger.warning("%s", radios.empty_config(path=str(path)))
     if isinstance(document, dict):
         schema.check_format(document.pop("format", FORMAT), "config", 1, path)
     config = schema.parse(Config, document, path)

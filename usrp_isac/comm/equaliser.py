@@ -11,14 +11,14 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac import kernel
-from usrp_isac.estimation.tones import steering, strongest_tone
+from usrp_isac.estimation.peaks import strongest_path
+from usrp_isac.estimation.tones import steering
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import BoolArray, ComplexArray, energy
 
 _MAX_ROUNDS = 12
 # Weights between MF's and RF's, even enough for the rounds to converge on any constellation.
 _WEIGHTS_SNR = 3.0
-_SETTLED_CELLS = 0.01
 
 
 def estimate_channel(sent: Symbols, received: ComplexArray) -> ComplexArray:
@@ -72,9 +72,5 @@ def _strongest_path(estimate: ComplexArray) -> tuple[ComplexArray, ComplexArray]
     symbols, subcarriers = estimate.shape
     # Cells count along the inverse DFT.
     row = float(-(np.abs(kernel.dft2(estimate)).argmax() // subcarriers) % symbols)
-    for _ in range(2):
-        in_band = steering(strongest_tone(steering(row, symbols) @ estimate)[0], subcarriers)
-        guess, row = row, strongest_tone(estimate @ in_band)[0]
-        if abs(row - guess) < _SETTLED_CELLS:
-            break
-    return steering(row, symbols), in_band
+    peak = strongest_path(estimate[None], velocity=row)
+    return steering(peak.velocity, symbols), steering(peak.range, subcarriers)

@@ -9,7 +9,7 @@ import scipy.fft
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import Header
 from usrp_isac.comm.pilot_channel import PilotChannel, estimate_from_pilots
-from usrp_isac.estimation.fft_window import intersymbol_interference
+from usrp_isac.estimation.fft_window import centred_advance
 from usrp_isac.estimation.sync.offsets import (
     MAX_PPM,
     Offsets,
@@ -17,6 +17,7 @@ from usrp_isac.estimation.sync.offsets import (
     derotate,
     estimate_offsets,
 )
+from usrp_isac.estimation.tones import band_taper
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, power
 
@@ -30,8 +31,6 @@ _PATH_CELLS = 2
 # With less than this share of the power, it is given up for another.
 _FADED = 0.01
 _MAX_PASSES = 4
-# Interference between symbols that is not worth avoiding, as a share of the noise.
-_HARMLESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +147,9 @@ def _equalise(
 
 def _best_advance(channel: PilotChannel, waveform: Waveform, current: int) -> int:
     """Return how far into the prefix to read, so that the least of the paths falls outside it."""
-    size, taper = waveform.fft_size, np.blackman(waveform.subcarriers + 2)[1:-1]
-    some = channel.response[:: len(channel.response) // 4]
-    profile = power(scipy.fft.ifft(some * taper, size, norm="ortho")).mean(axis=0) / (taper @ taper)
-    spoilt = intersymbol_interference(profile, waveform.shortest_prefix)
-    good = np.flatnonzero(spoilt - spoilt.min() <= _HARMLESS * float(channel.noise.min()))
-    return current if current in good else int(good[len(good) // 2])
+    taper = band_taper(np.ones(waveform.subcarriers, bool), np.blackman)
+    some_symbols = channel.response[:: len(channel.response) // 4]
+    taps = scipy.fft.ifft(some_symbols * taper, waveform.fft_size, norm="ortho")
+    profile = power(taps).mean(axis=0) / (taper @ taper)
+    noise = float(channel.noise.min())
+    return centred_advance(profile, waveform.shortest_prefix, current=current, noise=noise)

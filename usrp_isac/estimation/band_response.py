@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from usrp_isac.estimation.peaks import strongest_tone
 from usrp_isac.estimation.sparse_channel import Paths, path_response, resolve_paths
-from usrp_isac.estimation.tones import strongest_tone
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power, to_db
 

@@ -5,7 +5,8 @@ whose delay is from −a to P − a samples, where P is the length of the prefix
 also holds a part of the neighbouring symbol, which acts as noise.
 
 There are two ways to choose a. Where the paths' delays are known, `intersymbol_interference`
-predicts that noise for every a. Where the noise can be measured, `search_margin` tries a few.
+predicts that noise for every a, and `shortest_advance` or `centred_advance` picks one. Where the
+noise can be measured, `search_margin` tries a few.
 """
 
 import math
@@ -23,6 +24,8 @@ _TRIED_SHARES = (1 / 32, 1 / 8, 1 / 4, 1 / 2)
 # A margin up to this share of the free prefix costs little range, and is meant for the ringing of
 # the radio's filters. A longer one helps only against a path that arrives early.
 _SHORT_SHARE = 1 / 8
+# Interference under this share of the noise (0.04 dB) is no reason to move a receiver's window.
+_HARMLESS_SHARE = 0.01
 # A fall in the measured noise counts from this many standard deviations, which chance gives with
 # a probability of 3e-5.
 _SIGNIFICANT_SIGMAS = 4
@@ -76,6 +79,36 @@ def intersymbol_interference(profile: RealArray, prefix: int) -> RealArray:
     shares = interference_share(samples_outside_prefix(delays, prefix), fft_size)
     # A direct sum, unlike one by FFT, is exactly zero for every advance that holds all the paths.
     return np.correlate(shares, powers, mode="valid")
+
+
+def shortest_advance(profile: RealArray, prefix: int, *, room: int) -> int:
+    """Return the shortest of the advances that give the least inter-symbol interference.
+
+    This suits a radar, for which each sample of advance takes range from the end of the prefix.
+
+    Args:
+        profile: The power delay profile, as `intersymbol_interference` takes it.
+        prefix: The length of the cyclic prefix, in samples.
+        room: The longest advance that is possible, in samples.
+    """
+    return int(intersymbol_interference(profile, prefix)[: room + 1].argmin())
+
+
+def centred_advance(profile: RealArray, prefix: int, *, current: int, noise: float) -> int:
+    """Return the middle one of the advances whose interference is harmlessly near the least.
+
+    This suits a data receiver, whose paths may drift either way. The current advance is kept if
+    it is one of those, since a change costs another demodulation.
+
+    Args:
+        profile: The power delay profile, as `intersymbol_interference` takes it.
+        prefix: The length of the cyclic prefix, in samples.
+        current: The advance in use, in samples.
+        noise: The noise power in a resource element, in the profile's unit.
+    """
+    interference = intersymbol_interference(profile, prefix)
+    harmless = np.flatnonzero(interference - interference.min() <= _HARMLESS_SHARE * noise)
+    return current if current in harmless else int(harmless[len(harmless) // 2])
 
 
 def search_margin(

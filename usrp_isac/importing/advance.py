@@ -1,7 +1,8 @@
 """Making room for paths that arrive before the one at zero range.
 
 Where the strongest path is put at zero, a nearer one such as the leak has a negative delay. The
-prefix guards only against late paths, so each symbol is then read a little early.
+cyclic prefix guards only against late paths, so each symbol is then read a little early. This
+module measures the power delay profile, and `estimation.fft_window` chooses the window from it.
 """
 
 from collections.abc import Sequence
@@ -9,43 +10,65 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from usrp_isac.estimation.fft_window import intersymbol_interference
+from usrp_isac.estimation.fft_window import shortest_advance
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.tones import to_cells
+from usrp_isac.estimation.tones import band_taper, to_cells
 from usrp_isac.importing.correlation import FALSE_PATH, Correlator, Slot
-from usrp_isac.support.arrays import power
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
-_PROBES = 4
-_IMAGE = 0.005
+# The profile is averaged over at most this many frames, spread over the recording.
+_PROBE_FRAMES = 4
+# The Blackman window's main lobe reaches this many range cells to either side.
+_MAIN_LOBE_CELLS = 3
+# A sidelobe of the reference's own profile counts as an image from this share of the peak (−23 dB).
+_MIN_IMAGE_SHARE = 0.005
+# Where an image is expected, a path must be this many times as strong (6 dB) to be believed.
+_OVER_IMAGE = 4
 
 
 def advance_samples(correlator: Correlator, slots: Sequence[Slot]) -> int:
-    """Return how early to read symbols, so that the least of the echo falls outside the prefix."""
-    waveform = correlator.sent.waveform
-    taper = np.blackman(waveform.subcarriers + 2)[1:-1]
-    taper /= np.sqrt(np.mean(taper**2))
-    probes = slots[:: len(slots) // _PROBES + 1]
-    levels = np.zeros((waveform.symbols, waveform.fft_size))
-    for slot in probes:
-        delays = to_cells(correlator.channel(slot) * taper, waveform.fft_size)
-        levels += power(to_cells(delays, axis=0))
-    clear = levels / len(probes) > noise_ceiling(len(probes), levels.size, FALSE_PATH)
-    profile = (levels * clear).sum(axis=0)
-    strongest = profile.max()
+    """Return how early to read symbols, so that the least of the echo falls outside the prefix.
 
-    # The taper spreads the path at zero three cells either way, and that much is shown whole.
-    lags = scipy.fft.fftfreq(waveform.fft_size, 1 / waveform.fft_size)
-    profile[np.abs(lags) < 3 * waveform.fft_size / waveform.subcarriers] = 0
-    # A sparse reference gives each path images, on both sides of it.
-    gains = power(correlator.sent.grid(slots[0].frame)) * taper
-    images = power(to_cells(to_cells(gains, waveform.fft_size), axis=0)).sum(axis=0)
-    images = np.max([np.roll(images, step) for step in (-1, 0, 1)], axis=0) / images[0]
-    profile[(profile < 4 * strongest * images) & (images > _IMAGE)] = 0
-    if correlator.sent.is_sparse:
-        profile[np.abs(lags) > waveform.shortest_prefix] = 0
-
+    Args:
+        correlator: The recording, with what was sent.
+        slots: Its frames, placed so that the strongest path lies at zero delay.
+    """
     # No frame may come to begin before the samples that were received with it.
     starts = np.array([span.samples.start for span in correlator.received.spans])
     positions = np.array([slot.position for slot in slots])
-    room = int((positions - starts[starts.searchsorted(positions, side="right") - 1]).min())
-    return int(intersymbol_interference(profile, waveform.shortest_prefix)[: room + 1].argmin())
+    own_starts = starts[starts.searchsorted(positions, side="right") - 1]
+    room = int((positions - own_starts).min())
+    prefix = correlator.sent.waveform.shortest_prefix
+    return shortest_advance(_other_paths(correlator, slots), prefix, room=room)
+
+
+def _other_paths(correlator: Correlator, slots: Sequence[Slot]) -> RealArray:
+    """Return the power delay profile, shape (fft_size,), less the path at zero and its images."""
+    sent = correlator.sent
+    waveform = sent.waveform
+    taper = band_taper(np.ones(waveform.subcarriers, bool), np.blackman)
+    taper /= np.sqrt(np.mean(taper**2))
+
+    def delay_doppler_map(channel: ComplexArray | RealArray) -> RealArray:
+        return power(to_cells(to_cells(channel * taper, waveform.fft_size), axis=0))
+
+    probes = slots[:: len(slots) // _PROBE_FRAMES + 1]
+    levels = np.zeros((waveform.symbols, waveform.fft_size))
+    for slot in probes:
+        levels += delay_doppler_map(correlator.channel(slot))
+    is_path = levels / len(probes) > noise_ceiling(len(probes), levels.size, FALSE_PATH)
+    profile = (levels * is_path).sum(axis=0)
+    strongest = profile.max()
+
+    # The main lobe of the path at zero would pass for early paths.
+    delays = scipy.fft.fftfreq(waveform.fft_size, 1 / waveform.fft_size)
+    profile[np.abs(delays) < _MAIN_LOBE_CELLS * waveform.fft_size / waveform.subcarriers] = 0
+
+    # A sparse reference gives each path images on both sides. They are widened by a sample, since
+    # the path may lie between two.
+    images = delay_doppler_map(power(sent.grid(slots[0].frame))).sum(axis=0)
+    images = np.max([np.roll(images, step) for step in (-1, 0, 1)], axis=0) / images[0]
+    profile[(images > _MIN_IMAGE_SHARE) & (profile < _OVER_IMAGE * strongest * images)] = 0
+    if sent.is_sparse:
+        profile[np.abs(delays) > waveform.shortest_prefix] = 0
+    return np.asarray(profile)

@@ -18,10 +18,14 @@ from usrp_isac.radar.windows import independent_spacing
 from usrp_isac.support.arrays import IntArray, RealArray, as_numbers, memory_order
 
 METHODS = ("ca", "os")
+# A threshold that noise crosses more often than this would lie under the median of noise.
+MAX_PFA = 0.5
 
+# With two guard cells this gives a ring of 144 cells, whose median costs under 0.5 dB of SNR.
 _TRAIN = 4
 # The median, so that targets and their sidelobes may fill half of the ring.
 _OS_RANK = 0.5
+# This bounds the memory for the training cells of many cells under test.
 _CELLS_AT_ONCE = 4096
 # Unless told otherwise, a detector gives one false alarm in a thousand maps.
 _FALSE_ALARMS_A_MAP = 1e-3
@@ -75,15 +79,14 @@ def cfar_threshold(
     >>> print(levels[0].round(2), round(8 * (1e-4 ** (-1 / 8) - 1), 2))
     17.3 17.3
     """
-    given, method = as_numbers("power", power, kinds="iuf"), str(method).lower()
+    given = as_numbers("power", power, kinds="iuf")
+    method = str(method).lower()
     require(given.ndim <= 2, f"power has the shape {given.shape}; give a profile or one map")
     require(given.min() >= 0, "power holds negative values; give linear powers, not decibels")
     check_detector(method, pfa, guard, train)
     require_between("the number of looks", looks, 1, 1e9)
-    power_map = np.atleast_2d(
-        given if given.dtype == np.float32 else given.astype(float, copy=False)
-    )
-    found = thresholds(power_map, cells, pfa, method, (guard, train), looks, window)
+    floats = given if given.dtype == np.float32 else given.astype(float, copy=False)
+    found = thresholds(np.atleast_2d(floats), cells, pfa, method, (guard, train), looks, window)
     return found.reshape(given.shape if cells is None else cells[0].shape)
 
 
@@ -96,9 +99,13 @@ def thresholds(
     looks: float,
     window: str,
 ) -> RealArray:
-    """Do as `cfar_threshold` does, for a map known to be sound. `ring` is (guard, train)."""
+    """Return the thresholds of `cfar_threshold`, without checking the map or the options.
+
+    The map has two dimensions, and `ring` is (guard, train).
+    """
     offsets = _ring(power_map.shape, window, *ring)
-    if (count := offsets.shape[1]) == 0:
+    count = offsets.shape[1]
+    if count == 0:
         return np.full(power_map.shape if cells is None else cells[0].shape, np.inf)
     rank = math.ceil(_OS_RANK * count) if method == "os" else None
     factor = os_factor(count, rank, looks, pfa) if rank else _ca_factor(count, looks, pfa)
@@ -109,10 +116,15 @@ def check_detector(method: str, pfa: float | None, guard: int, train: int | None
     """Refuse settings that no detector can have."""
     require(method in METHODS, f"there is no CFAR method {method!r}; use ca or os")
     if pfa is not None:
-        require_between("the false-alarm probability (pfa)", pfa, 1e-30, 0.5)
-    for name, count, least in (("guard", guard, 0), ("train", 1 if train is None else train, 1)):
-        require(hasattr(count, "__index__"), f"{name} is {count!r}; use a whole number of cells")
-        require_between(name, count, least, 64)
+        require_between("the false-alarm probability (pfa)", pfa, 1e-30, MAX_PFA)
+    _check_cell_count("guard", guard, least=0)
+    if train is not None:
+        _check_cell_count("train", train, least=1)
+
+
+def _check_cell_count(name: str, count: int, *, least: int) -> None:
+    require(hasattr(count, "__index__"), f"{name} is {count!r}; use a whole number of cells")
+    require_between(name, count, least, 64)
 
 
 def training_level(
@@ -131,26 +143,40 @@ def training_level(
         rank: Which of the sorted training cells to take; None for their mean.
     """
     if cells is None:
-        from scipy import ndimage
+        return _training_level_everywhere(power_map, offsets, rank)
 
-        reach = np.abs(offsets).max(axis=1)
-        footprint = np.zeros(2 * reach + 1, bool)
-        footprint[tuple(offsets + reach[:, None])] = True
-        if rank is None:
-            weights = footprint / offsets.shape[1]
-            return np.asarray(ndimage.correlate(power_map, weights, float, mode="wrap"))
-        ranked = ndimage.rank_filter(power_map, rank - 1, footprint=footprint, mode="wrap")
-        return np.asarray(ranked, float)
-    order, (height, width) = memory_order(power_map), power_map.shape
-    levels, values = np.empty(len(cells[0])), power_map.ravel(order)
-    down, across = (1, height) if order == "F" else (width, 1)
-    of_row, of_column = down * np.arange(height), across * np.arange(width)
+    # Indexing the flat map is quicker than indexing rows and columns. The two tables turn a row and
+    # a column, wrapped around the map, into their parts of the flat index.
+    height, width = power_map.shape
+    order = memory_order(power_map)
+    flat = power_map.ravel(order)
+    row_index = np.arange(height) * (width if order == "C" else 1)
+    column_index = np.arange(width) * (1 if order == "C" else height)
+
+    levels = np.empty(len(cells[0]))
     for start in range(0, len(levels), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
-        rows, columns = cells[0][part, None] + offsets[0], cells[1][part, None] + offsets[1]
-        around = values.take(of_row.take(rows, mode="wrap") + of_column.take(columns, mode="wrap"))
+        rows = row_index.take(cells[0][part, None] + offsets[0], mode="wrap")
+        columns = column_index.take(cells[1][part, None] + offsets[1], mode="wrap")
+        around = flat.take(rows + columns)
         levels[part] = around.mean(axis=1) if rank is None else np.sort(around)[:, rank - 1]
     return levels
+
+
+def _training_level_everywhere(
+    power_map: RealArray, offsets: IntArray, rank: int | None
+) -> RealArray:
+    """Return the `training_level` of every cell, in the map's shape."""
+    from scipy import ndimage
+
+    reach = np.abs(offsets).max(axis=1)
+    footprint = np.zeros(2 * reach + 1, bool)
+    footprint[tuple(offsets + reach[:, None])] = True
+    if rank is None:
+        weights = footprint / offsets.shape[1]
+        return np.asarray(ndimage.correlate(power_map, weights, float, mode="wrap"))
+    ranked = ndimage.rank_filter(power_map, rank - 1, footprint=footprint, mode="wrap")
+    return np.asarray(ranked, float)
 
 
 @functools.lru_cache(maxsize=256)
@@ -162,35 +188,53 @@ def os_factor(count: int, rank: int, looks: float, pfa: float) -> float:
     """
     # On a logistic grid, which reaches the far tail where the false alarms come from.
     logit = np.linspace(-80, 12, 2000)
-    log_u, log_rest = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
+    log_u = -np.logaddexp(0, -logit)
+    log_rest = -np.logaddexp(0, logit)
     weights = np.exp(rank * log_u + (count - rank + 1) * log_rest)
     wanted = pfa * weights.sum()
     # Most of the grid could not add a billionth to that.
     matter = weights > 1e-12 * wanted
-    weights, levels = weights[matter], gammaincinv(looks, np.exp(log_u[matter]))
+    weights = weights[matter]
+    levels = gammaincinv(looks, np.exp(log_u[matter]))
     # By bisection of log α, since importing scipy's root finders takes a quarter of a short job.
-    low, high = -5.0, 75.0
+    low = -5.0
+    high = 75.0
     while high - low > 1e-9:
         middle = (low + high) / 2
-        too_often = weights @ gammaincc(looks, math.exp(middle) * levels) > wanted
-        low, high = (middle, high) if too_often else (low, middle)
+        if weights @ gammaincc(looks, math.exp(middle) * levels) > wanted:
+            low = middle
+        else:
+            high = middle
     return math.exp(high)
 
 
 def _ca_factor(count: int, looks: float, pfa: float) -> float:
-    """The training cells' share of their sum with the cell under test is beta distributed."""
+    """Return α such that a noise cell exceeds α times the mean of `count` others with `pfa`.
+
+    The others' share of the sum of all is Beta(count·looks, looks) distributed, and the cell
+    exceeds its threshold when that share is under 1 / (1 + α/count).
+    """
     return count * (1 / float(betaincinv(count * looks, looks, pfa)) - 1)
 
 
 @functools.lru_cache(maxsize=64)
 def _ring(shape: tuple[int, int], window: str, guard: int, train: int | None) -> IntArray:
-    """Return the training cells' offsets, shape (2, count), which never meet round the map."""
-    spacing, wanted = independent_spacing(window), guard + (train or _TRAIN)
+    """Return the training cells' rows and columns from the cell under test, shape (2, count).
+
+    They fill a rectangle without its middle, which never meets itself around the circular map. All
+    lengths count independent cells, until the last line.
+    """
+    spacing = independent_spacing(window)
+    wanted = guard + (train or _TRAIN)
     room = [max((size // spacing - 1) // 2, 0) for size in shape]
-    reach = [
-        min(own, wanted if train else (2 * wanted + 1) ** 2 // (2 * min(other, wanted) + 1) // 2)
-        for own, other in (room, room[::-1])
-    ]
+    reach = [min(wanted, limit) for limit in room]
+    if train is None:
+        # Where the map is too narrow along one axis, the rectangle keeps its area along the other.
+        area = (2 * wanted + 1) ** 2
+        stretched = [area // (2 * other + 1) // 2 for other in reversed(reach)]
+        reach = list(map(min, stretched, room))
+    if max(reach) < wanted:
+        # A small map gives up guard cells, so that some training cells remain.
+        guard = min(guard, max(reach) // 2)
     steps = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
-    guard = guard if max(reach) >= wanted else min(guard, max(reach) // 2)
     return np.asarray(spacing * steps[:, np.abs(steps).max(axis=0) > guard])

@@ -19,6 +19,12 @@ from usrp_isac.radar.sparse import SparseSpread, is_sparse
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, IntArray, as_numbers, from_db, power, rms
 
+# The SNR is estimated from frames that hold about this many resource elements together.
+_SNR_ELEMENTS = 2**20
+# A channel estimate beyond this level, or under its inverse, could take the map's powers out of the
+# range of single precision.
+_MAX_LEVEL = 1e6
+
 
 def channel_estimate(
     received: ArrayLike, sent: ArrayLike, *, filter: str = "wf", snr_db: float | None = None
@@ -37,22 +43,31 @@ def channel_estimate(
     >>> isac.channel_estimate([[3j, -6j]], [[1, -2]], filter="rf").imag.round(3).tolist()
     [[3.0, 3.0]]
     """
-    y, x = as_numbers("received", received, kinds="c"), as_numbers("sent", sent)
-    name, scale = filter_key(filter), rms(x)
+    y = as_numbers("received", received, kinds="c")
+    x = as_numbers("sent", sent)
+    name = filter_key(filter)
+    grid_shape = y.shape[-2:]
+    is_one_frame = x.shape in (grid_shape, (1, *grid_shape)) and x.ndim <= y.ndim
     require(
-        y.ndim in (2, 3) and x.shape in (y.shape, y.shape[-2:], (1, *y.shape[-2:])[-y.ndim :]),
+        y.ndim in (2, 3) and (x.shape == y.shape or is_one_frame),
         f"received has the shape {y.shape} and sent {x.shape}; "
         "use ([frames,] symbols, subcarriers) for both",
     )
-    require(scale > 0 < rms(y), "sent or received holds only zeros; give the symbols")
-    x = np.broadcast_to((x / scale).astype(y.dtype), y.shape)
+    sent_level = rms(x)
+    received_level = rms(y)
+    require(
+        sent_level > 0 and received_level > 0, "sent or received holds only zeros; give the symbols"
+    )
+    x = np.broadcast_to((x / sent_level).astype(y.dtype), y.shape)
     if snr_db is None:
-        xs, ys = (a.reshape(-1, *y.shape[-2:])[:: y.size // 2**20 + 1] for a in (x, y / rms(y)))
-        snr = estimate_powers(xs.astype(np.complex64), ys.astype(np.complex64)).additive_snr
+        step = y.size // _SNR_ELEMENTS + 1
+        some_sent = x.reshape(-1, *grid_shape)[::step].astype(np.complex64)
+        some_received = (y.reshape(-1, *grid_shape)[::step] / received_level).astype(np.complex64)
+        snr = estimate_powers(some_sent, some_received).additive_snr
     else:
         require_between("the SNR in dB", snr_db, -100, 200)
         snr = from_db(snr_db)
-    return Symbols(x).channel_estimate(y, name, snr) / scale
+    return Symbols(x).channel_estimate(y, name, snr) / sent_level
 
 
 def range_doppler(
@@ -65,11 +80,13 @@ def range_doppler(
 ) -> RangeDopplerMap:
     """Return the frames' mean of |Σ w[m]·w[k]·H[m, k]·exp(j2π(mp/M + kq/K))|², for unit-energy w.
 
-    Row p is the range rate p·λ/2T, for frames of duration T. Column q is the range q·c/2B.
+    Row p is the range rate p·λ/2T, for frames of duration T. Column q is the range q·c/2B. If the
+    RMS of H lies outside 10⁻⁶ to 10⁶, it is first scaled to 1.
 
     Args:
-        channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`.
-        waveform: The numerology.
+        channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`. Zero
+            marks an unused element.
+        waveform: The OFDM numerology.
         window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
         max_range_m: Where the map ends.
         coherent: Transform back-to-back frames together, for a finer velocity resolution.
@@ -82,29 +99,37 @@ def range_doppler(
     require(bool(frames.any()), "channel holds only zeros; give a channel estimate")
     check_max_range(max_range_m)
     window = str(window).lower()
-    frames = frames if 1e-6 < (level := rms(frames)) < 1e6 else frames / level
-    frames, transform = frames.astype(np.complex64), RangeDoppler(waveform, window, max_range_m)
-    over_time, used = transform.over_time, frames != 0
+    level = rms(frames)
+    if not 1 / _MAX_LEVEL < level < _MAX_LEVEL:
+        frames = frames / level
+    frames = frames.astype(np.complex64)
+    usage = (frames != 0).mean(axis=0)
+
+    transform = RangeDoppler(waveform, window, max_range_m)
     if coherent:
-        over_time = window_weights(window, used[..., 0].size).reshape(len(frames), -1)
+        over_time = window_weights(window, len(frames) * waveform.symbols).reshape(len(frames), -1)
         spectra = dwell_map(transform.range_profiles(frames), over_time, waveform)[None]
     else:
+        over_time = transform.over_time[None]
         spectra = transform(frames)
     mean = power(spectra).mean(axis=0, dtype=float)
-    in_time, in_band = over_time * used.mean((0, 2)), transform.over_band * used.mean((0, 1))
-    usage = used.mean(axis=0)
-    windows = np.atleast_2d(over_time), transform.over_band
+
+    velocity_psf = PointSpread(np.ravel(over_time * usage.mean(axis=1)))
+    range_psf = PointSpread(transform.over_band * usage.mean(axis=0))
+    sparse = None
+    if is_sparse(usage, usage):
+        sparse = SparseSpread(usage, usage, over_time, transform.over_band)
     return RangeDopplerMap(
-        mean,
-        partial(_pick, spectra),
-        Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
+        wide_power=mean,
+        cells=partial(_pick, spectra),
+        geometry=Geometry(waveform, len(mean), int(transform.range_cells[0]), transform.shown),
         noise_floor=floor_of(mean[:, : transform.shown], len(spectra)),
         looks=len(spectra),
         window=window,
-        point_spread=(PointSpread(in_time.ravel()), PointSpread(in_band)),
+        point_spread=(velocity_psf, range_psf),
         duration_s=len(frames) * waveform.frame_duration_s,
         coherent=coherent,
-        sparse=SparseSpread(usage, usage, *windows) if is_sparse(usage, usage) else None,
+        sparse=sparse,
     )
 
 

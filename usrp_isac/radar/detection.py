@@ -1,16 +1,18 @@
-"""From a map to one detection for each target.
+"""From a range-Doppler map to one detection for each target.
 
-A candidate is a local maximum above its CFAR threshold. From the strongest down, each must then
-stand clear of the sidelobes of those accepted before it, and of any ridge along its row or column.
-The images of a sparse reference count as sidelobes, and only its unambiguous region is searched.
+1. A candidate is a local maximum above its CFAR threshold (`cfar`), in the unambiguous region.
+2. From the strongest down, each must stand clear of the sidelobes of those accepted before it. The
+   images of a sparse reference count as sidelobes.
+3. A candidate on a ridge along its row or column must stand clear of that too (`ridges`).
 """
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, chndtr, gammainccinv, gammaincinv
+from scipy.special import chndtr, gammainccinv
 
 from usrp_isac.errors import require
 from usrp_isac.estimation.noise import noise_ceiling
@@ -18,35 +20,31 @@ from usrp_isac.radar import cfar
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.radar.refine.place_error import with_floor_errors
-from usrp_isac.radar.windows import independent_spacing, noise_correlation
-from usrp_isac.support.arrays import IntArray, RealArray, memory_order
+from usrp_isac.radar.ridges import measure_ridges
+from usrp_isac.radar.windows import noise_correlation
+from usrp_isac.support.arrays import BoolArray, IntArray, RealArray, memory_order
 
-# Each reach, in steps of the window's spacing, with the least false-alarm probability asked of it.
-# The short one finds a local ridge, but from so few cells a strict threshold would hide targets.
-_RIDGE_REACHES = {14: 1e-4, 64: 1e-7}
-# Low, so that a row of walls is no ridge.
-_RIDGE_RANK = 1 / 3
-# A ridge's own ripples seldom rise this far over its level.
-_PROMINENT = 15
-# How far a strong target's estimated position may be from the true one.
-_DOUBT_CELLS = 1 / 8
-# Single precision's rounding is not white: it leaves spurs up to here.
-_LOWEST_TARGET = 1e-12
+# Training cells seldom put a threshold this many times (5 dB) under that of the mean noise floor.
+_MAX_THRESHOLD_DROP = 3
+# Powers that differ by this share are equal but for the rounding of single precision.
+_ROUNDING_SHARE = 1e-5
+# That rounding is not white: it leaves spurs up to this share of the map's peak.
+_ROUNDING_SPURS = 1e-12
+# A target under this many times its threshold has no sidelobes that could pass for another.
+_MIN_SIDELOBE_SOURCE = 2
+# How many cells a strong target's estimated position may be from the true one.
+_POSITION_DOUBT_CELLS = 1 / 8
+# A ridge's own ripples seldom reach this many times its level, so a peak that does is a target.
+_PROMINENCE = 15
 
 
-@dataclass(frozen=True, eq=False)
-class _Ridge:
-    """What lies along one axis through each candidate.
+class _Candidates(NamedTuple):
+    """The local maxima above their thresholds, the strongest first; each shape is (candidates,)."""
 
-    Attributes:
-        level: The typical power there.
-        excess: Its amplitude beyond what noise and the candidate's own sidelobes give.
-        threshold: What the candidate must exceed if that is a ridge.
-    """
-
-    level: RealArray
-    excess: RealArray
-    threshold: RealArray
+    rows: IntArray
+    columns: IntArray
+    powers: RealArray
+    thresholds: RealArray
 
 
 def detect(
@@ -62,7 +60,7 @@ def detect(
     Args:
         rd_map: From `range_doppler`.
         pfa: The probability of a false detection in a cell; by default, one in a thousand maps.
-        method: `ca` or `os`; see `cfar_threshold`, also for the next two.
+        method: `ca` for cell averaging or `os` for an order statistic; see `cfar_threshold`.
         guard: Guard cells on each side.
         train: Training cells on each side.
 
@@ -78,106 +76,127 @@ def detect(
 
 
 def detect_peaks(rd_map: RangeDopplerMap, detector: cfar.Detector) -> list[MapPeak]:
-    """Return the targets within the maximum range, from the strongest cell down."""
+    """Return a peak for each target within the maximum range, from the strongest cell down."""
     pfa = detector.pfa_for(rd_map.power.size)
-    rows, columns, thresholds = _candidates(rd_map, detector, _cell_pfa(rd_map, pfa))
-    levels, peaks = rd_map.wide_power[rows, columns], rd_map.peaks(rows, columns)
-    # Noise on top of a sidelobe of amplitude A adds a term 2·A·noise, which looks average down.
-    beat = 2 * math.sqrt(-math.log(pfa) * rd_map.noise_floor / rd_map.looks)
-    ridges = [
-        _ridge(rd_map, (rows, columns), axis, reach, max(pfa, least_pfa))
-        for axis in (0, 1)
-        for reach, least_pfa in _RIDGE_REACHES.items()
-    ]
-    prominent = levels > _PROMINENT * np.max([ridge.level for ridge in ridges], axis=0)
-    worst, likely, clear = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows), bool)
-    for index, peak in enumerate(peaks):
-        clear[index] = levels[index] > thresholds[index] + worst[index] * (worst[index] + beat)
-        if clear[index] and levels[index] > 2 * thresholds[index]:
-            worst += rd_map.sidelobes(peak, rows, columns, doubt=_DOUBT_CELLS)
-            if prominent[index]:
-                others = np.arange(len(rows)) != index
-                likely += others * rd_map.sidelobes(peak, rows, columns, doubt=0)
-    # What the targets' sidelobes explain is no ridge.
+    candidates = _find_candidates(rd_map, detector, _crossing_probability(rd_map, pfa))
+    rows, columns, powers, _ = candidates
+    peaks = rd_map.peaks(rows, columns)
+
+    ridges = measure_ridges(rd_map, (rows, columns), pfa)
+    is_prominent = powers > _PROMINENCE * np.max([ridge.level for ridge in ridges], axis=0)
+    is_target, sidelobes = _reject_sidelobes(rd_map, candidates, peaks, is_prominent, pfa)
     for ridge in ridges:
-        clear &= (ridge.excess <= likely) | (levels > ridge.threshold)
-    clear &= (columns < rd_map.geometry.columns) & (levels > _LOWEST_TARGET * rd_map.power.max())
-    return list(itertools.compress(peaks, clear))
+        # What the sidelobes of targets explain is no ridge.
+        is_target &= (ridge.excess <= sidelobes) | (powers > ridge.threshold)
+
+    is_target &= columns < rd_map.geometry.columns
+    is_target &= powers > _ROUNDING_SPURS * rd_map.power.max()
+    return list(itertools.compress(peaks, is_target))
 
 
-def _cell_pfa(rd_map: RangeDopplerMap, pfa: float) -> float:
-    """Return how often noise must cross the threshold, for its maxima to do so with `pfa`.
+def _crossing_probability(rd_map: RangeDopplerMap, pfa: float) -> float:
+    """Return how often noise must cross the threshold for its local maxima to do so with `pfa`.
 
-    Under a window it crosses in clusters, of which one cell is a maximum. Given a cell's level, a
-    neighbour's is noncentral chi-squared.
+    Under a window noise crosses in clusters, of which only one cell is a maximum. Given a cell's
+    power, that of a neighbour is noncentral chi-squared. The share of crossings that are maxima is
+    taken as the product, over the neighbours, of the probability that each is the lower.
     """
-    # The typical level of a crossing, which half of them exceed.
+    # The median power of a crossing, for a gamma distribution of unit scale.
     level = gammainccinv(rd_map.looks, pfa / 2)
-    beside = noise_correlation(rd_map.window)[1]
+    adjacent = noise_correlation(rd_map.window)[1]
     axes = sum(size > 2 for size in rd_map.wide_power.shape)
-    share = 1.0
-    for correlation, count in ((beside, 2 * axes), (beside**2, 4 * (axes == 2))):
+    sides = 2 * axes
+    corners = 4 if axes == 2 else 0
+    maxima_share = 1.0
+    for correlation, neighbours in ((adjacent, sides), (adjacent**2, corners)):
         scaled = 2 * level / (1 - correlation)
-        share *= float(chndtr(scaled, 2 * rd_map.looks, correlation * scaled)) ** count
-    return min(pfa / share, 0.5)
+        maxima_share *= float(chndtr(scaled, 2 * rd_map.looks, correlation * scaled)) ** neighbours
+    return min(pfa / maxima_share, cfar.MAX_PFA)
 
 
-def _candidates(
-    rd_map: RangeDopplerMap, detector: cfar.Detector, pfa: float
-) -> tuple[IntArray, IntArray, RealArray]:
-    """Return the rows, columns and thresholds of the maxima that pass, the strongest first."""
-    power, (height, width) = rd_map.wide_power, rd_map.wide_power.shape
-    # Training is slow, so it is spared cells that lie 5 dB under the threshold that the map's mean
-    # floor would give, or not even halfway to it, in dB.
-    ceiling = noise_ceiling(rd_map.looks, 1, pfa)
-    least = max(ceiling / 3, math.sqrt(ceiling)) * rd_map.noise_floor
-    layout = memory_order(power)
-    above = np.flatnonzero(power.ravel(layout) > least)
-    rows, columns = np.unravel_index(above, power.shape, layout)
-    kept = rd_map.is_unambiguous(rows, columns)
-    rows, columns = rows[kept], columns[kept]
-    for down, across in np.ndindex(3, 3):
-        neighbours = power[(rows + down - 1) % height, (columns + across - 1) % width]
-        # One known symbol gives every velocity the same power, but for rounding.
-        highest = power[rows, columns] >= (1 - 1e-5 * bool(rd_map.sparse)) * neighbours
-        rows, columns = rows[highest], columns[highest]
-    ring = detector.guard, detector.train
+def _find_candidates(rd_map: RangeDopplerMap, detector: cfar.Detector, pfa: float) -> _Candidates:
+    """Return the local maxima above a threshold that a cell of noise crosses with `pfa`."""
+    # Training is slow. So it is spared the cells that lie well under the threshold of the mean
+    # noise floor, and those that are not even halfway from the floor to that threshold, in dB.
+    ideal_factor = noise_ceiling(rd_map.looks, 1, pfa)
+    lowest_factor = max(ideal_factor / _MAX_THRESHOLD_DROP, math.sqrt(ideal_factor))
+    rows, columns = _local_maxima(rd_map, lowest_factor * rd_map.noise_floor)
+
+    ring = (detector.guard, detector.train)
     thresholds = cfar.thresholds(
-        power, (rows, columns), pfa, detector.method, ring, rd_map.looks, rd_map.window
+        rd_map.wide_power, (rows, columns), pfa, detector.method, ring, rd_map.looks, rd_map.window
     )
     if rd_map.interfered:
-        thresholds = thresholds.clip(rd_map.noise_floor * noise_ceiling(rd_map.looks, 1, pfa))
-    velocity = rd_map.point_spread[0]
-    static = rd_map.static_noise * velocity.gain * velocity.amplitude(rows - rd_map.still_row) ** 2
-    thresholds = thresholds - math.log(pfa) * (static + rd_map.repeated_floor)
-    levels = power[rows, columns]
-    order = np.lexsort((columns, rows, -levels))
-    order = order[levels[order] > thresholds[order]]
-    return rows[order], columns[order], thresholds[order]
+        thresholds = thresholds.clip(ideal_factor * rd_map.noise_floor)
+    # These two floors lie in a few rows, which the training cells miss. They are the same in every
+    # look, so their power is exponential, and exceeds −ln(pfa) times its mean with `pfa`.
+    velocity_psf = rd_map.point_spread[0]
+    static_gain = velocity_psf.gain * velocity_psf.amplitude(rows - rd_map.still_row) ** 2
+    unaveraged_floor = rd_map.static_noise * static_gain + rd_map.repeated_floor
+    thresholds = thresholds - math.log(pfa) * unaveraged_floor
+
+    powers = rd_map.wide_power[rows, columns]
+    order = np.lexsort((columns, rows, -powers))
+    order = order[powers[order] > thresholds[order]]
+    return _Candidates(rows[order], columns[order], powers[order], thresholds[order])
 
 
-def _ridge(
-    rd_map: RangeDopplerMap, cells: tuple[IntArray, IntArray], axis: int, reach: int, pfa: float
-) -> _Ridge:
-    """Measure the cells along an axis through each candidate.
+def _local_maxima(rd_map: RangeDopplerMap, lowest: float) -> tuple[IntArray, IntArray]:
+    """Return the unambiguous cells over a power that none of their eight neighbours exceeds."""
+    power = rd_map.wide_power
+    height, width = power.shape
+    layout = memory_order(power)
+    above = np.flatnonzero(power.ravel(layout) > lowest)
+    rows, columns = np.unravel_index(above, power.shape, layout)
+    is_kept = rd_map.is_unambiguous(rows, columns)
+    rows = rows[is_kept]
+    columns = columns[is_kept]
 
-    Phase noise, a spur, repeated data or a target beyond the map raise a single row or column,
-    which a ring of training cells hardly sees.
+    # One known symbol gives every velocity the same power, but for rounding.
+    tolerance = 1 - _ROUNDING_SHARE if rd_map.sparse else 1.0
+    for row_step, column_step in itertools.product((-1, 0, 1), repeat=2):
+        neighbours = power[(rows + row_step) % height, (columns + column_step) % width]
+        is_kept = power[rows, columns] >= tolerance * neighbours
+        rows = rows[is_kept]
+        columns = columns[is_kept]
+    return rows, columns
+
+
+def _reject_sidelobes(
+    rd_map: RangeDopplerMap,
+    candidates: _Candidates,
+    peaks: Sequence[MapPeak],
+    is_prominent: BoolArray,
+    pfa: float,
+) -> tuple[BoolArray, RealArray]:
+    """Test each candidate, from the strongest down, against the sidelobes of those accepted.
+
+    With sidelobes of amplitude A at most, a candidate must exceed T + A² + 2·A·n. T is its CFAR
+    threshold, and the last term is the beat between the sidelobes and noise, whose amplitude n
+    averages down over the looks.
+
+    Args:
+        rd_map: The map.
+        candidates: The candidates.
+        peaks: The same candidates, placed between cells.
+        is_prominent: Which of them are too strong to be ripples of a ridge.
+        pfa: The probability of a false alarm in a cell.
+
+    Returns:
+        Which candidates pass; and the amplitude at each of the other prominent targets' sidelobes,
+        with those targets at their estimated positions.
     """
-    spacing = independent_spacing(rd_map.window)
-    steps = spacing * np.arange(3, reach + 1)
-    steps = steps[2 * steps + spacing <= rd_map.wide_power.shape[axis]]
-    count = 2 * len(steps)
-    if count < 8:
-        return _Ridge(*np.zeros((3, len(cells[0]))))
-    offsets = np.zeros((2, count), int)
-    offsets[axis] = np.concatenate([steps, -steps])
-    rank = math.ceil(_RIDGE_RANK * count)
-    level = cfar.training_level(rd_map.wide_power, offsets, cells, rank=rank)
-    chance = gammaincinv(rd_map.looks, betaincinv(rank, count - rank + 1, 0.99)) / rd_map.looks
-    # A target's own sidelobes are no ridge. They are highest when it lies between two cells.
-    spread = rd_map.point_spread[axis]
-    own = np.sort(spread.amplitude(offsets[axis] + 0.5))[rank - 1] / spread.amplitude(np.array(0.5))
-    excess = np.sqrt(level) - math.sqrt(chance * rd_map.noise_floor)
-    excess -= own * np.sqrt(rd_map.wide_power[cells])
-    return _Ridge(level, excess, level * cfar.os_factor(count, rank, rd_map.looks, pfa))
+    rows, columns, powers, thresholds = candidates
+    noise_amplitude = math.sqrt(-math.log(pfa) * rd_map.noise_floor / rd_map.looks)
+    is_clear = np.zeros(len(peaks), bool)
+    worst_case = np.zeros(len(peaks))
+    expected = np.zeros(len(peaks))
+    for index, peak in enumerate(peaks):
+        sidelobe_power = worst_case[index] * (worst_case[index] + 2 * noise_amplitude)
+        is_clear[index] = powers[index] > thresholds[index] + sidelobe_power
+        if is_clear[index] and powers[index] > _MIN_SIDELOBE_SOURCE * thresholds[index]:
+            worst_case += rd_map.sidelobes(peak, rows, columns, doubt=_POSITION_DOUBT_CELLS)
+            if is_prominent[index]:
+                is_other = np.arange(len(peaks)) != index
+                expected += is_other * rd_map.sidelobes(peak, rows, columns, doubt=0)
+    return is_clear, expected

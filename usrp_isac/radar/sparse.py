@@ -1,8 +1,9 @@
-"""The images of a sparse reference, such as pilots or a preamble alone.
+"""The ambiguities of a sparse reference, such as pilots or a preamble alone.
 
-A path's response in the map is the two-dimensional DFT of the gains X·G and the windows. Where all
-elements are used, that is a product of one function for each axis. Pilots instead repeat the main
-lobe at other ranges and velocities, and those images are no paths.
+A path's response in the map is the two-dimensional DFT of the filter's gains X·G times the windows.
+Where all resource elements are used, that is a product of one function for each axis. Pilots
+instead repeat the main lobe at other ranges and velocities. Those images, or grating lobes, are no
+paths, and they limit the unambiguous range and velocity.
 """
 
 import math
@@ -13,104 +14,164 @@ from usrp_isac.estimation.peaks import peak_position
 from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, phasors, power
 
+# A reference that uses less than this share of the grid is taken for sparse, whatever its pattern.
+_MIN_DENSE_SHARE = 0.75
+# Random gains spread their power evenly: a cell has this many times the mean with probability e⁻³⁰.
+_PATTERN_OVER_MEAN = 30
+# An image under this share of the peak's power comes from the rounding of single precision.
+_ROUNDING_IMAGES = 1e-10
 # An image with this share of the peak's power cannot safely be told from the path.
-_AMBIGUOUS = 0.5
-_STEPS, _MAIN_LOBE = 4, 2
-# Of random symbols' scatter, no cell has this many times the mean power.
-_SYSTEMATIC = 30
+_AMBIGUOUS_SHARE = 0.5
+# Points in a cell at which images are sought, so that straddle loss hides none.
+_OVERSAMPLING = 4
+# Cells further than this many rows from a path lie outside its main lobe.
+_MAIN_LOBE_ROWS = 2
+# This share of the unambiguous range lies below zero, so that a path at zero range is whole.
+_SHARE_BELOW_ZERO = 1 / 8
 
 
 def is_sparse(usage: RealArray, gains: RealArray) -> bool:
-    """Return whether a reference has images, from each element's share of use and mean X·G."""
+    """Return whether a path's response has images, and so needs a `SparseSpread`.
+
+    Args:
+        usage: The share of frames that use each resource element, shape (symbols, subcarriers).
+        gains: Each element's mean gain X·G, in that shape.
+    """
     used = usage > 0
-    if used.mean() < 0.75 or (used != np.outer(used.any(axis=1), used.any(axis=0))).any():
+    is_separable = (used == np.outer(used.any(axis=1), used.any(axis=0))).all()
+    if used.mean() < _MIN_DENSE_SHARE or not is_separable:
         return True
-    # Boosted pilots among data have images under the matched filter.
-    rest = gains - np.outer(gains.sum(axis=1), gains.sum(axis=0)) / gains.sum()
-    levels = power(to_cells(to_cells(rest.astype(np.complex64)), axis=0))
-    return bool(levels.max() > max(_SYSTEMATIC * levels.mean(), 1e-10 * gains.sum() ** 2))
+    # Boosted pilots among data have images under the matched filter. They show as peaks in the DFT
+    # of what a product of one gain for each symbol and one for each subcarrier leaves unexplained.
+    remainder = gains - np.outer(gains.sum(axis=1), gains.sum(axis=0)) / gains.sum()
+    levels = power(to_cells(to_cells(remainder.astype(np.complex64)), axis=0))
+    limit = max(_PATTERN_OVER_MEAN * levels.mean(), _ROUNDING_IMAGES * gains.sum() ** 2)
+    return bool(levels.max() > limit)
 
 
 class SparseSpread:
     """The two-dimensional point-spread function (PSF) of a sparse reference.
 
+    For F frames of M symbols and K subcarriers, the response v rows and r columns past a path is
+    Σ w[f, m]·w[k]·g[m, k]·exp(j2π·(v·(f·M + m)/(F·M) + r·k/K)), scaled to 1 at the path.
+
     Args:
-        usage: The share of frames that use each element, shape (symbols, subcarriers).
-        gains: Each element's mean X·G, in that shape.
-        over_time: The window, shape (frames of a dwell or 1, symbols).
-        over_band: The window across the subcarriers.
+        usage: The share of frames that use each resource element, shape (M, K).
+        gains: Each element's mean gain g = X·G, in that shape.
+        over_time: The window in time, shape (F, M). F is 1 unless frames are transformed together.
+        over_band: The window across the subcarriers, shape (K,).
 
     Attributes:
-        velocity_cells: The width of the unambiguous interval, in the map's rows; maybe infinite,
-            and zero where one known symbol tells nothing of velocity.
-        range_cells: The unambiguous range, likewise.
+        velocity_cells: The width of the unambiguous interval of velocity, in the map's rows. It is
+            infinite without images, and zero if one known symbol tells nothing of velocity.
+        range_cells: The unambiguous range in columns; infinite without images.
     """
 
     def __init__(
         self, usage: RealArray, gains: RealArray, over_time: RealArray, over_band: RealArray
     ) -> None:
-        self._over_time, self._weights = over_time, (gains * over_band).astype(np.float32)
-        self._weights /= over_time.sum(axis=0) @ self._weights.sum(axis=1)
-        # Uneven pilots, as on either side of DC, raise a ridge along a path's own row.
-        self._ridge = float(np.median(abs(to_cells(over_time.sum(axis=0) @ self._weights))))
-        (symbols, subcarriers), used = usage.shape, usage.astype(np.complex64)
-        levels = power(to_cells(to_cells(used, _STEPS * subcarriers), _STEPS * symbols, axis=0))
-        # Together these two bound a region in which no path has a strong image.
-        self.range_cells = _first_image(levels.max(axis=0))
-        self.velocity_cells = _first_image(levels[:, 0]) * len(over_time)
-        if len(over_time) > 1 and symbols > 1 and levels[_STEPS, 0] >= _AMBIGUOUS * levels[0, 0]:
-            # A short preamble samples a dwell once in each frame.
-            self.velocity_cells = len(over_time)
-        elif symbols > 1 and np.count_nonzero(usage.any(axis=1)) == 1:
-            self.velocity_cells = 0
+        self._over_time = over_time
+        symbol_weights = over_time.sum(axis=0)
+        self._weights = (gains * over_band).astype(np.float32)
+        self._weights /= symbol_weights @ self._weights.sum(axis=1)
+        # Unevenly spaced pilots, as on either side of DC, raise a ridge along a path's own row.
+        self._ridge_amplitude = float(np.median(abs(to_cells(symbol_weights @ self._weights))))
+        self.velocity_cells, self.range_cells = _unambiguous_cells(usage, frames=len(over_time))
 
     def is_unambiguous(self, rows: IntArray, cells: IntArray, first_cell: int) -> BoolArray:
         """Return which cells lie in the region that holds each path once.
 
+        The region is widened by half a cell, since a path at its edge may be strongest there.
+
         Args:
-            rows: Their velocities, in cells.
-            cells: Their ranges, in cells.
-            first_cell: The range at which the map begins.
+            rows: The cells' velocities, in rows from zero velocity.
+            cells: Their ranges, in columns from zero range.
+            first_cell: The range at which the map begins, likewise.
         """
-        lowest = max(first_cell, -self.range_cells / 8)
-        is_near = (lowest - 0.5 <= cells) & (cells <= lowest + self.range_cells + 0.5)
-        return np.asarray(is_near & (np.abs(rows) <= self.velocity_cells / 2 + 0.5))
+        nearest = max(first_cell, -_SHARE_BELOW_ZERO * self.range_cells)
+        is_in_range = (nearest - 0.5 <= cells) & (cells <= nearest + self.range_cells + 0.5)
+        return np.asarray(is_in_range & (np.abs(rows) <= self.velocity_cells / 2 + 0.5))
 
     def bound(
         self, source: tuple[float, float], rows: IntArray, columns: IntArray, reach: float
     ) -> RealArray:
-        """Return the most amplitude in some cells of a unit path within `reach` of a place."""
+        """Return the greatest amplitude that a unit path gives in some cells, shape (cells,).
+
+        Args:
+            source: The path's fractional row and column.
+            rows: The cells' rows, shape (cells,).
+            columns: Their columns.
+            reach: How many cells from `source` the path may lie, along each axis.
+        """
+        row, column = source
         shifts = (-reach, 0.0, reach) if reach else (0.0,)
-        down = [self._over_frames(source[0] + shift, rows) for shift in shifts]
+        in_time = [self._doppler_terms(row + shift, rows) for shift in shifts]
 
-        def most(shifts: tuple[float, ...]) -> RealArray:
-            across = [self._over_band(source[1] + shift, columns) for shift in shifts]
-            return np.asarray(np.max([abs((a * b).sum(axis=0)) for a in down for b in across], 0))
+        def greatest(column_shifts: tuple[float, ...]) -> RealArray:
+            in_band = [self._range_terms(column + shift, columns) for shift in column_shifts]
+            sums = [(doppler * delay).sum(axis=0) for doppler in in_time for delay in in_band]
+            return np.asarray(np.abs(sums).max(axis=0))
 
-        # Paths too close to resolve fill the nulls between the sidelobes of each other's images.
-        is_image = np.abs(rows - source[0]) > _MAIN_LOBE
-        ridge = self._ridge * abs(self._weights.sum(axis=1) @ down[len(down) // 2])
-        return np.asarray(np.max([most(shifts), is_image * most((-0.5, 0.5)), ridge], axis=0))
+        # A peak may be several paths too close in range to resolve. They fill the nulls between
+        # the sidelobes of each other's images, as a path half a cell away would.
+        is_image = np.abs(rows - row) > _MAIN_LOBE_ROWS
+        unresolved = is_image * greatest((-0.5, 0.5))
+        along_velocity = abs(self._weights.sum(axis=1) @ in_time[len(shifts) // 2])
+        ridge = self._ridge_amplitude * along_velocity
+        return np.asarray(np.max([greatest(shifts), unresolved, ridge], axis=0))
 
-    def _over_band(self, column: float, columns: IntArray) -> ComplexArray:
-        """Return each symbol's range response, shape (symbols, cells)."""
-        size = self._weights.shape[1]
-        return to_cells(self._weights * steering(-column, size))[:, columns % size]
+    def _range_terms(self, column: float, columns: IntArray) -> ComplexArray:
+        """Return the PSF's sum over the subcarriers k, shape (M, cells), for a path at `column`."""
+        subcarriers = self._weights.shape[1]
+        return to_cells(self._weights * steering(-column, subcarriers))[:, columns % subcarriers]
 
-    def _over_frames(self, row: float, rows: IntArray) -> ComplexArray:
-        """Return what each symbol's place in the frames adds to some rows, in that shape."""
-        (frames, symbols), size = self._over_time.shape, self._over_time.size
-        turned = self._over_time * steering(-row, size).reshape(frames, symbols)
-        within = phasors(np.outer(np.arange(symbols), rows) / size)
-        return np.asarray(to_cells(turned, axis=0)[rows % frames].T * within)
+    def _doppler_terms(self, row: float, rows: IntArray) -> ComplexArray:
+        """Return the PSF's sum over the frames f, shape (M, cells), for a path at `row`."""
+        frames, symbols = self._over_time.shape
+        size = frames * symbols
+        series = self._over_time * steering(-row, size).reshape(frames, symbols)
+        within_frame = phasors(np.outer(np.arange(symbols), rows) / size)
+        return np.asarray(to_cells(series, axis=0)[rows % frames].T * within_frame)
+
+
+def _unambiguous_cells(usage: RealArray, *, frames: int) -> tuple[float, float]:
+    """Return the height and the width, in cells, of a region without a path's strong images.
+
+    The width reaches to the nearest image at any velocity, and the height to the nearest at the
+    path's own range.
+
+    Args:
+        usage: The share of frames that use each resource element, shape (symbols, subcarriers).
+        frames: How many frames are transformed together.
+    """
+    symbols, subcarriers = usage.shape
+    profiles = to_cells(usage.astype(np.complex64), _OVERSAMPLING * subcarriers)
+    ambiguity = power(to_cells(profiles, _OVERSAMPLING * symbols, axis=0))
+    range_cells = _first_image(ambiguity.max(axis=0))
+    along_velocity = ambiguity[:, 0]
+
+    if symbols > 1:
+        # A short preamble samples the channel once in each frame, so it has an image one cell of a
+        # single frame's map away.
+        is_short = along_velocity[_OVERSAMPLING] >= _AMBIGUOUS_SHARE * along_velocity[0]
+        if frames > 1 and is_short:
+            return frames, range_cells
+        if np.count_nonzero(usage.any(axis=1)) == 1:
+            return 0, range_cells
+    return frames * _first_image(along_velocity), range_cells
 
 
 def _first_image(levels: RealArray) -> float:
-    """Return how many cells from the main lobe a circular PSF first has a strong image."""
-    strong = levels >= _AMBIGUOUS * levels[0]
-    rises = np.flatnonzero(strong[1:] & ~strong[:-1]) + 1
-    # The last rise is that of the main lobe itself.
-    if len(rises) < 2 or not strong[-1]:
+    """Return how many cells from the main lobe the first strong image lies; infinity if none does.
+
+    Args:
+        levels: A circular PSF's power at `_OVERSAMPLING` points in each cell, from its peak on.
+    """
+    is_strong = levels >= _AMBIGUOUS_SHARE * levels[0]
+    rises = np.flatnonzero(is_strong[1:] & ~is_strong[:-1]) + 1
+    # The last rise is that of the main lobe itself, reached around the circle.
+    if len(rises) < 2 or not is_strong[-1]:
         return math.inf
-    stop = rises[0] + int(strong[rises[0] :].argmin())
-    return peak_position(levels, rises[0] + int(levels[rises[0] : stop].argmax())) / _STEPS
+    start = rises[0]
+    stop = start + int(is_strong[start:].argmin())
+    return peak_position(levels, start + int(levels[start:stop].argmax())) / _OVERSAMPLING

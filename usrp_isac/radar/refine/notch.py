@@ -1,59 +1,82 @@
-"""Placing a slow target in a dwell from which zero velocity was cancelled.
+"""Placing a slow target in a coherent processing interval from which static clutter was cancelled.
 
-That splits its response W(k − p) into W(k − p) − W(−p)·W(k), whose two lobes would pass for two
-faster targets of opposite sign. Two real ones at one range, such as people who pass each other,
-would in turn pass for a single slower one. So both are fitted, and the pair must be clearly better.
+Let W be the point-spread function along velocity. A target at p cells gives W(k − p) in cell k.
+Subtracting the weighted mean over time leaves W(k − p) − W(−p)·W(k), which has a notch at zero and
+a lobe on each side of it. These lobes would pass for two faster targets of opposite sign. Two real
+targets at one range, such as people who pass each other, would in turn pass for one slower target.
+So both models are fitted by least squares, over a grid of velocities, and two targets are believed
+only if they fit clearly better.
 """
 
 import numpy as np
 
 from usrp_isac.estimation.paths import held_by_pairs
 from usrp_isac.estimation.peaks import peak_position
-from usrp_isac.radar.point_spread import STEPS, PointSpread
+from usrp_isac.radar.point_spread import STEPS_PER_CELL, PointSpread
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
-# A second target must explain this many noise floors, and this share of what the first does.
-_CLEAR, _SHARE = 20, 0.005
-# In cells. A slower or closer pair would fit any change of a static path.
-_SLOWEST, _CLOSEST = 0.4, 1.25
+# A second target must explain this many noise floors, which noise does with a probability of e⁻²⁰…
+_SECOND_TARGET_SNR = 20
+# …and this share of the first one's energy, which the grid's steps may leave unexplained.
+_SECOND_TARGET_SHARE = 0.005
+# A pair that is slower or closer than this, in cells, would fit any slow change of a static path.
+_SLOWEST_OF_PAIR = 0.4
+_CLOSEST_PAIR = 1.25
 
 
 def behind_notch(
-    spread: PointSpread, cells: IntArray, seen: ComplexArray, floor: float
+    psf: PointSpread, cells: IntArray, values: ComplexArray, noise_floor: float
 ) -> tuple[float, float]:
-    """Return a target's position in cells, and its power had nothing been cancelled.
+    """Return a slow target's velocity in cells, and its power had nothing been cancelled.
+
+    The target is sought in the middle third of the cells, and a second one in the middle two.
 
     Args:
-        spread: The point-spread function W along velocity.
-        cells: Consecutive cells, of which the middle one holds the target's peak.
-        seen: Their complex values, shape (looks, cells).
-        floor: The noise's power in one.
+        psf: The point-spread function along velocity.
+        cells: Consecutive velocities in cells, of which the middle one holds the target's peak.
+        values: The map's complex values there, shape (looks, cells).
+        noise_floor: The power of noise in one cell.
     """
-    middle, reach = cells[len(cells) // 2], len(cells) * STEPS // 3
-    steps = middle * STEPS + np.arange(-reach, reach + 1)
-    places = steps[steps != 0] / STEPS
-    shapes = spread.response(cells - places[:, None])
-    shapes -= spread.response(-places[:, None]) * spread.response(cells)
-    energies = np.maximum(power(shapes).sum(axis=1), 1e-12)
-    units, is_own = shapes / np.sqrt(energies)[:, None], abs(places - middle) <= len(cells) / 6
-    fits = power(seen @ units.conj().T).mean(axis=0) * is_own
-    best = int(fits.argmax())
+    middle = cells[len(cells) // 2]
+    reach_steps = len(cells) * STEPS_PER_CELL // 3
+    steps = middle * STEPS_PER_CELL + np.arange(-reach_steps, reach_steps + 1)
+    # Nothing is left of a target at exactly zero.
+    velocities = steps[steps != 0] / STEPS_PER_CELL
+    is_near_peak = abs(velocities - middle) <= len(cells) / 6
 
-    better = fits[best] * (1 + _SHARE) + _CLEAR * floor
-    if power(seen).sum(axis=1).mean() > better:
-        held = held_by_pairs(seen, units) / len(seen)
-        is_moving = abs(places) > _SLOWEST
-        held *= np.outer(is_own & is_moving, is_moving) & (abs(places - places[:, None]) > _CLOSEST)
-        if held.max() > better:
-            pair = np.array(np.unravel_index(held.argmax(), held.shape))
-            pair = pair[np.abs(places[pair] - middle).argsort()]
-            amplitudes = np.linalg.lstsq(shapes[pair].T, seen.T, rcond=None)[0]
-            return _top(places, held[:, pair[1]], pair[0]), float(power(amplitudes[0]).mean())
-    return _top(places, fits, best), float(fits[best] / energies[best])
+    responses = psf.response(cells - velocities[:, None])
+    responses -= psf.response(-velocities[:, None]) * psf.response(cells)
+    energies = np.maximum(power(responses).sum(axis=1), 1e-12)
+    unit_responses = responses / np.sqrt(energies)[:, None]
+
+    explained = power(values @ unit_responses.conj().T).mean(axis=0) * is_near_peak
+    best = int(explained.argmax())
+    needed_of_pair = explained[best] * (1 + _SECOND_TARGET_SHARE) + _SECOND_TARGET_SNR * noise_floor
+
+    # No pair can explain more than the cells hold, which mostly spares the search.
+    if power(values).sum(axis=1).mean() > needed_of_pair:
+        is_moving = abs(velocities) > _SLOWEST_OF_PAIR
+        are_apart = abs(velocities - velocities[:, None]) > _CLOSEST_PAIR
+        by_pairs = held_by_pairs(values, unit_responses) / len(values)
+        by_pairs *= np.outer(is_near_peak & is_moving, is_moving) & are_apart
+        if by_pairs.max() > needed_of_pair:
+            pair = np.array(np.unravel_index(by_pairs.argmax(), by_pairs.shape))
+            own, other = pair[np.abs(velocities[pair] - middle).argsort()]
+            amplitudes = np.linalg.lstsq(responses[[own, other]].T, values.T, rcond=None)[0]
+            velocity = _best_velocity(velocities, by_pairs[:, other], own)
+            return velocity, float(power(amplitudes[0]).mean())
+    return _best_velocity(velocities, explained, best), float(explained[best] / energies[best])
 
 
-def _top(places: RealArray, fits: RealArray, best: int) -> float:
-    """Return the place of the best fit, between steps if its neighbours were tried too."""
-    is_inside = 0 < best < len(fits) - 1 and fits[best - 1] > 0 < fits[best + 1]
-    between = peak_position(fits, best) - best if is_inside else 0
-    return float(places[best] + between / STEPS)
+def _best_velocity(velocities: RealArray, explained: RealArray, best: int) -> float:
+    """Return the velocity of the best fit, interpolated if both of its neighbours were tried.
+
+    Args:
+        velocities: The grid, in cells.
+        explained: The energy that each velocity explains; zero for one that was ruled out.
+        best: The index of the greatest.
+    """
+    is_inside = 0 < best < len(explained) - 1
+    if not (is_inside and explained[best - 1] > 0 and explained[best + 1] > 0):
+        return float(velocities[best])
+    return float(velocities[best] + (peak_position(explained, best) - best) / STEPS_PER_CELL)

@@ -1,9 +1,20 @@
-"""The standard errors of a peak's range and velocity, for each way in which it is placed.
+"""The standard errors of a peak's velocity and range, for each way in which it is placed.
 
-To first order each estimate is Re(Σ h·e) / Re(Σ h·r′): weights h on the errors e of some cells,
-over the slope r′ of the point-spread function there. The window correlates those errors. The floor
-that the peak's own data spreads is also mirrored about it, so it moves a symmetric estimate less
-than noise of the same power would, and the top of the periodogram not at all.
+Each estimator is linearised about the true position. A peak of amplitude A, whose cells have the
+errors e, is then misplaced by
+
+    δ = Re(Σ h·e) / (A·Re(Σ h·r′)),
+
+where h are the estimator's weights on those cells, and r′ is the derivative of the point-spread
+function by the peak's position. For noise of power N, which the window correlates by the matrix C,
+
+    Var δ = N·hᵀ·C·h* / (2·looks·A²·Re(Σ h·r′)²).
+
+The floor that the peak's own random data causes is not circular as noise is: it is mirrored about
+the peak, with a pseudo-covariance P that adds Re(hᵀ·P·h). So it moves a symmetric estimator less
+than noise of the same power does, and the maximum of the periodogram not at all.
+
+All errors are in cells, with that of the row (velocity) before that of the column (range).
 """
 
 import math
@@ -17,156 +28,255 @@ from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.radar.point_spread import PointSpread
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
-# A place that is known only to lie in its cell.
+# The standard error of a position that is known only to lie in its cell. No error exceeds it.
 WHOLE_CELL = 1 / math.sqrt(12)
-_MOST_SOURCES = 8
-# A target that crosses n range cells is no point. In simulation that moves it by about so many
-# columns, and in a dwell by n² times so many rows.
-_TRAIL_COLUMNS, _TRAIL_ROWS = 0.05, 0.04
+
+_THREE_CELLS = np.arange(-1, 2)
+# Three-point interpolation is linearised no further than this from the middle of a cell.
+_MAX_OFFSET_CELLS = 0.6
+# Three points this close together, in cells, measure the periodogram's derivative.
+_DERIVATIVE_STEP_CELLS = 1e-3
+# This bounds the work: only so many of the strongest peaks' sidelobes are counted.
+_MAX_SIDELOBE_SOURCES = 8
+# A target that crosses n range cells is no point. In simulation that misplaces it by about so many
+# columns, and in a coherent processing interval by n² times so many rows.
+_MIGRATION_COLUMN_ERROR = 0.05
+_MIGRATION_ROW_ERROR = 0.04
+# A peak that hardly clears the floor is still taken to have this share of its power from a path.
+_MIN_SIGNAL_SHARE = 0.1
+# An estimator that responds less than this to a shift measures nothing, as along a lone symbol.
+_MIN_SENSITIVITY = 1e-9
 
 
 class Floor(NamedTuple):
-    """The floor under each peak: what its own data spreads, and all the rest."""
+    """The power of the floor under each peak, in two parts of shape (peaks,).
+
+    Attributes:
+        own: What the peak's own random data causes.
+        other: All the rest: noise, and what the other paths' data causes.
+    """
 
     own: RealArray
     other: RealArray
 
     def of(self, peak: int) -> "Floor":
-        """Return that of one peak."""
+        """Return the floor under the peak of one index, with parts of shape (1,)."""
         return Floor(self.own[[peak]], self.other[[peak]])
 
 
-class _Axis(NamedTuple):
-    """Along one axis, for each peak's cells: its response, its slope, and the floor's moments."""
+class _AxisModel(NamedTuple):
+    """What a unit path and a unit floor give in some cells around each peak, along one axis.
+
+    Attributes:
+        response: The point-spread function r, shape (peaks, cells).
+        slope: Its derivative r′ by the peak's position, in that shape.
+        covariance: C = E[e·eᴴ] for a floor of unit power, shape (peaks, cells, cells).
+        pseudo_covariance: P = E[e·eᵀ] for the peak's own data floor, in that shape.
+    """
 
     response: ComplexArray
     slope: ComplexArray
     covariance: ComplexArray
-    mirrored: ComplexArray
+    pseudo_covariance: ComplexArray
 
     @classmethod
-    def at(cls, spread: PointSpread, lags: RealArray) -> "_Axis":
-        weights, places = spread.outline
-        terms: ComplexArray = np.asarray(weights * np.exp(2j * np.pi * lags[..., None] * places))
-        turned: ComplexArray = terms.transpose(0, 2, 1) / (weights @ weights)
+    def at(cls, psf: PointSpread, lags: RealArray) -> "_AxisModel":
+        """Return the model of cells that lie `lags` cells past their peak, shape (peaks, cells)."""
+        weights, positions = psf.outline
+        terms: ComplexArray = np.asarray(weights * np.exp(2j * np.pi * lags[..., None] * positions))
+        transposed: ComplexArray = terms.transpose(0, 2, 1) / (weights @ weights)
         return cls(
-            terms.sum(2), terms @ (-2j * np.pi * places), terms @ turned.conj(), terms @ turned
+            response=terms.sum(axis=2),
+            slope=terms @ (-2j * np.pi * positions),
+            covariance=terms @ transposed.conj(),
+            pseudo_covariance=terms @ transposed,
         )
 
 
+class _Estimator(NamedTuple):
+    """A linearised estimator of each peak's row and column, from a block of cells around it.
+
+    Attributes:
+        weights: h for the row and for the column, shape (2, peaks, rows, columns).
+        velocity: The model of the block's rows.
+        range: The model of its columns.
+    """
+
+    weights: ComplexArray
+    velocity: _AxisModel
+    range: _AxisModel
+
+    def apply(self, blocks: ComplexArray) -> ComplexArray:
+        """Return Σ h·x over each block x of shape (rows, columns); the shape is (2, peaks)."""
+        return np.asarray((self.weights * blocks).sum(axis=(2, 3)))
+
+
 def with_errors(peaks: Sequence[MapPeak], errors: RealArray) -> list[MapPeak]:
-    """Return peaks with their errors."""
-    return [
-        replace(at, errors=tuple(pair)) for at, pair in zip(peaks, errors.tolist(), strict=True)
-    ]
+    """Return copies of peaks that hold their standard errors, given in the shape (peaks, 2)."""
+    pairs = zip(peaks, errors.tolist(), strict=True)
+    return [replace(peak, errors=tuple(pair)) for peak, pair in pairs]
 
 
 def with_floor_errors(
     rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], looks: int
 ) -> list[MapPeak]:
     """Return peaks with their `interpolation_errors`, taking all of the map's floor for noise."""
-    floor = Floor(np.zeros(len(peaks)), np.full(len(peaks), rd_map.noise_floor))
+    floor = Floor(own=np.zeros(len(peaks)), other=np.full(len(peaks), rd_map.noise_floor))
     return with_errors(peaks, interpolation_errors(rd_map, peaks, floor, looks))
 
 
 def interpolation_errors(
     rd_map: RangeDopplerMap, peaks: Sequence[MapPeak], floor: Floor, looks: int
 ) -> RealArray:
-    """Return the errors in cells, shape (peaks, 2), of what `RangeDopplerMap.peaks` has placed.
+    """Return the standard errors of the three-point interpolation in `RangeDopplerMap.peaks`.
 
-    The first few peaks' sidelobes count too, at any phase, since three cells cannot remove them.
+    Three cells cannot tell a neighbour's sidelobes from an offset. So those count as errors too,
+    at a random phase, and so does range migration.
+
+    Args:
+        rd_map: The map.
+        peaks: Its peaks, the strongest first. The result has the shape (peaks, 2).
+        floor: The floor under each.
+        looks: How many complex looks placed them.
     """
-    places = np.reshape([(peak.row, peak.column) for peak in peaks], (-1, 2)).T
+    # Both have the shape (2 axes, peaks).
+    positions = np.reshape([(peak.row, peak.column) for peak in peaks], (-1, 2)).T
     cells = np.reshape([peak.cell for peak in peaks], (-1, 2)).T
-    lags = np.arange(-1, 2) + (cells - places).clip(-0.6, 0.6)[..., None]
-    weights, axes = _neighbour_weights(rd_map, lags)
-    bent = np.zeros(places.shape)
-    for index, source in enumerate(peaks[:_MOST_SOURCES]):
-        lags = np.arange(-1, 2) + (cells - places[:, [index]])[..., None]
-        response = _outer(*map(PointSpread.centred, rd_map.point_spread, lags))
+    middle_lags = (cells - positions).clip(-_MAX_OFFSET_CELLS, _MAX_OFFSET_CELLS)
+    estimator = _three_point_estimator(rd_map, middle_lags[..., None] + _THREE_CELLS)
+
+    velocity_psf, range_psf = rd_map.point_spread
+    sidelobes = np.zeros(positions.shape)
+    for index, source in enumerate(peaks[:_MAX_SIDELOBE_SOURCES]):
+        row_lags, column_lags = (cells - positions[:, [index]])[..., None] + _THREE_CELLS
+        response = _outer(velocity_psf.centred(row_lags), range_psf.centred(column_lags))
         response[index] = 0
-        bent += source.power * power((weights * response).sum(axis=(2, 3)))
-    smears = np.array([peak.smear for peak in peaks])
-    trail = np.column_stack(
-        [_TRAIL_ROWS * smears**2 * rd_map.coherent, _TRAIL_COLUMNS * (smears > 0)]
-    )
-    return np.asarray(np.hypot(_errors(weights, axes, peaks, floor, looks, bent), trail))
+        sidelobes += source.power * power(estimator.apply(response))
+    errors = _standard_errors(estimator, peaks, floor, looks, sidelobes)
+
+    migration = np.array([peak.smear for peak in peaks])
+    row_bias = _MIGRATION_ROW_ERROR * migration**2 * rd_map.coherent
+    column_bias = _MIGRATION_COLUMN_ERROR * (migration > 0)
+    return np.asarray(np.hypot(errors, np.column_stack([row_bias, column_bias])))
 
 
 def periodogram_errors(
     rd_map: RangeDopplerMap, peak: MapPeak, floor: Floor, looks: int
 ) -> RealArray:
-    """Return the errors of what `place_peak` has placed, shape (1, 2)."""
-    weights, axes = _neighbour_weights(rd_map, np.tile([-1e-3, 0, 1e-3], (2, 1, 1)))
-    return _errors(weights, axes, [peak], floor, looks)
+    """Return the standard errors of the periodogram's maximum (`place_peak`), shape (1, 2).
+
+    Without a window they are the Cramér-Rao bound, √(3 / (2π²·SNR·looks)) for the peak's SNR.
+
+    Args:
+        rd_map: The map.
+        peak: The peak.
+        floor: The floor under it.
+        looks: How many complex looks placed it.
+    """
+    lags = np.tile(_DERIVATIVE_STEP_CELLS * _THREE_CELLS, (2, 1, 1))
+    return _standard_errors(_three_point_estimator(rd_map, lags), [peak], floor, looks)
 
 
 def fit_errors(
     rd_map: RangeDopplerMap, peak: MapPeak, floor: Floor, looks: int, reach: int
 ) -> RealArray:
-    """Return those of a least-squares fit to its row, and to `reach` cells of its column."""
-    (height, width), spreads = rd_map.wide_power.shape, rd_map.point_spread
-    rows, columns = (
-        np.arange(count) - count // 2
-        for count in (min(2 * reach + 1, height), len(spreads[1].outline[0]))
-    )
-    used: BoolArray = (rows[:, None] == 0) | (columns == 0)
-    used &= (peak.cell[1] + columns) % spreads[1].size < width
-    down = _Axis.at(spreads[0], rows[None] + peak.cell[0] - peak.row)
-    across = _Axis.at(spreads[1], columns[None] + peak.cell[1] - peak.column)
-    response, slopes = _outer(down.response, across.response) * used, _slopes(down, across) * used
-    along = (slopes * response.conj()).sum(axis=(2, 3), keepdims=True) / power(response).sum()
-    return _errors((slopes - along * response).conj(), (down, across), [peak], floor, looks)
+    """Return the standard errors of the least-squares fit in `target.refine`, shape (1, 2).
+
+    The fit's weights are h = (r′ − r·(rᴴ·r′)/(rᴴ·r))*: the part of the slope that a change of the
+    peak's amplitude cannot imitate.
+
+    Args:
+        rd_map: The map.
+        peak: The fitted peak.
+        floor: The floor under it.
+        looks: How many complex looks were fitted.
+        reach: How many cells of its column were fitted on each side, besides its whole row.
+    """
+    height, width = rd_map.wide_power.shape
+    velocity_psf, range_psf = rd_map.point_spread
+    row_count = min(2 * reach + 1, height)
+    # The outline is periodic in so many cells, and those stand in for the whole row.
+    column_count = len(range_psf.outline[0])
+    rows = np.arange(row_count) - row_count // 2
+    columns = np.arange(column_count) - column_count // 2
+    is_fitted: BoolArray = (rows[:, None] == 0) | (columns == 0)
+    is_fitted &= (peak.cell[1] + columns) % range_psf.size < width
+
+    velocity = _AxisModel.at(velocity_psf, rows[None] + peak.cell[0] - peak.row)
+    distance = _AxisModel.at(range_psf, columns[None] + peak.cell[1] - peak.column)
+    response = _outer(velocity.response, distance.response) * is_fitted
+    slopes = _slopes(velocity, distance) * is_fitted
+    overlap = (slopes * response.conj()).sum(axis=(2, 3), keepdims=True) / power(response).sum()
+    weights = (slopes - overlap * response).conj()
+    return _standard_errors(_Estimator(weights, velocity, distance), [peak], floor, looks)
 
 
-def _neighbour_weights(
-    rd_map: RangeDopplerMap, lags: RealArray
-) -> tuple[ComplexArray, tuple[_Axis, _Axis]]:
-    """Return h for (after − before) / middle along each axis, of three cells at `lags`."""
-    down, across = map(_Axis.at, rd_map.point_spread, lags)
+def _three_point_estimator(rd_map: RangeDopplerMap, lags: RealArray) -> _Estimator:
+    """Return the linearised ratio (X₊ − X₋) / X₀ of three points along each axis.
+
+    Args:
+        rd_map: The map.
+        lags: How many cells past its peak each point lies, shape (2 axes, peaks, 3).
+    """
+    velocity, distance = map(_AxisModel.at, rd_map.point_spread, lags)
     weights = np.zeros((*lags.shape, 3), complex)
-    for line, axis, other in (
-        (weights[0, :, :, 1], down, across),
-        (weights[1, :, 1], across, down),
-    ):
-        before, middle, after = axis.response.T
-        line[:, 0], line[:, 1], line[:, 2] = -1, (before - after) / middle, 1
-        line /= (middle * other.response[:, 1])[:, None]
-    return weights, (down, across)
+    weights[0, :, :, 1] = _ratio_gradient(velocity.response) / distance.response[:, [1]]
+    weights[1, :, 1, :] = _ratio_gradient(distance.response) / velocity.response[:, [1]]
+    return _Estimator(weights, velocity, distance)
 
 
-def _errors(
-    weights: ComplexArray,
-    axes: tuple[_Axis, _Axis],
+def _ratio_gradient(points: ComplexArray) -> ComplexArray:
+    """Return the derivatives of (X₊ − X₋) / X₀ by X₋, X₀ and X₊, in their shape (peaks, 3)."""
+    before, middle, after = points.T
+    return np.column_stack([-1 / middle, (before - after) / middle**2, 1 / middle])
+
+
+def _standard_errors(
+    estimator: _Estimator,
     peaks: Sequence[MapPeak],
     floor: Floor,
     looks: int,
-    bent: RealArray | float = 0,
+    sidelobes: RealArray | float = 0,
 ) -> RealArray:
-    """Return the errors for h of shape (2 axes, peaks, rows, columns), and sidelobes |Σ h·e|²."""
-    down, across = axes
-    plain, mirrored, gain = (
-        (weights * each).sum(axis=(2, 3)).real
-        for each in (
-            down.covariance @ weights.conj() @ across.covariance.conj(),
-            down.mirrored @ weights @ across.mirrored,
-            _slopes(down, across),
-        )
-    )
-    levels = np.array([peak.power for peak in peaks])
-    # A look's power holds the floor's too, and only the rest steers the estimate.
-    signal = np.maximum(levels - floor.other, levels / 10)
-    noise = floor.other * plain + floor.own * (plain + mirrored).clip(0) + looks * bent
-    spread = noise * levels / signal**2
+    """Return √(Var δ) by the formula at the top of this module, shape (peaks, 2).
+
+    Args:
+        estimator: How the peaks were placed.
+        peaks: The peaks.
+        floor: The floor under each.
+        looks: How many complex looks placed them.
+        sidelobes: |Σ h·e|² for the other peaks' sidelobes e, shape (2, peaks). They are the same
+            in every look, so they do not average out.
+    """
+    weights, velocity, distance = estimator
+    # The covariance of a block of cells is the Kronecker product of those along its two axes.
+    correlated = velocity.covariance @ weights.conj() @ distance.covariance.conj()
+    mirrored = velocity.pseudo_covariance @ weights @ distance.pseudo_covariance
+    noise_gain = estimator.apply(correlated).real
+    own_floor_gain = (noise_gain + estimator.apply(mirrored).real).clip(0)
+    disturbance = floor.other * noise_gain + floor.own * own_floor_gain + looks * sidelobes
+
+    # A peak's power holds the floor's too. Writing power / signal² for 1/A² counts the product of
+    # noise with noise, which matters at a low SNR in each look.
+    powers = np.array([peak.power for peak in peaks])
+    signal = np.maximum(powers - floor.other, _MIN_SIGNAL_SHARE * powers)
+    sensitivity = estimator.apply(_slopes(velocity, distance)).real
     variance = np.divide(
-        spread, 2 * looks * gain**2, out=np.ones_like(gain), where=abs(gain) > 1e-9
+        disturbance * powers / signal**2,
+        2 * looks * sensitivity**2,
+        out=np.ones_like(sensitivity),
+        where=abs(sensitivity) > _MIN_SENSITIVITY,
     )
     return np.asarray(np.sqrt(variance.T).clip(max=WHOLE_CELL))
 
 
-def _slopes(down: _Axis, across: _Axis) -> ComplexArray:
-    return np.array([_outer(down.slope, across.response), _outer(down.response, across.slope)])
+def _slopes(velocity: _AxisModel, distance: _AxisModel) -> ComplexArray:
+    """Return a block's derivatives r′ by row and by column, shape (2, peaks, rows, columns)."""
+    by_row = _outer(velocity.slope, distance.response)
+    by_column = _outer(velocity.response, distance.slope)
+    return np.array([by_row, by_column])
 
 
-def _outer(down: ComplexArray, across: ComplexArray) -> ComplexArray:
-    return down[:, :, None] * across[:, None]
+def _outer(along_velocity: ComplexArray, along_range: ComplexArray) -> ComplexArray:
+    """Return each peak's block (peaks, rows, columns), from its values along the two axes."""
+    return along_velocity[:, :, None] * along_range[:, None]

@@ -142,6 +142,7 @@ def test_only_a_calibration_is_replaced(cli):
     assert not Path("a").exists()
     for range_m in (15, 12):
         document = cli.json("calibrate", "site.yaml", "--range-m", range_m, "-o", "cal.json")
+        assert document.pop("warning_codes") == document["settings"].get("warning_codes", [])
         assert document == json.loads(Path("cal.json").read_text())
         assert document["delay_samples"] == pytest.approx((15 - range_m) / METRES, abs=0.01)
     refusal = cli.refusal("calibrate", "site.yaml", "--range-m", 15, "-o", "site.yaml")

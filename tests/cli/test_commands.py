@@ -92,4 +92,4 @@ def test_capture_says_which_frames_its_quick_look_saw(cli, monkeypatch):
 
     assert doubt("whole").startswith("the phase is not continuous, so clutter is cancelled in 4")
     monkeypatch.setattr("usrp_isac.experiments.quick_look._ELEMENTS", 3 * 32 * 128)
-    assert doubt("head").startswith("in the first 3 frames, the phase")
+    assert doubt("head").startswith("in the first 3 frames: the phase")

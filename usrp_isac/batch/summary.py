@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from usrp_isac.notices import Notice, warning_fields, with_codes
 from usrp_isac.report.tables import table
 from usrp_isac.support import files
 from usrp_isac.support.files import printable
@@ -42,6 +43,13 @@ class Entry:
         """Whether it has a result, has an error, or is still to do."""
         return "ok" if self.result else "pending" if self.error is None else "failed"
 
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The result's warnings. A reused one may be from before the codes."""
+        if not self.result:
+            return ()
+        return with_codes(self.result["warnings"], self.result.get("warning_codes"))
+
 
 @dataclass(frozen=True)
 class Campaign:
@@ -66,7 +74,7 @@ class Campaign:
                 "reused": entry.reused,
                 "folder": str(entry.folder) if entry.result else None,
                 "error": entry.error,
-                "result": entry.result,
+                "result": entry.result and entry.result | warning_fields(entry.warnings),
             }
             for entry in self.entries
         ]
@@ -81,6 +89,7 @@ def write_table(campaign: Campaign) -> None:
     columns = ["capture", "status", "folder", *_OVERALL, *measures, "warnings", "error"]
     columns += [*(f"{name}_target_{key}" for name in names for key in _TARGET), "notes"]
     columns += [f"{name}_target_{key}" for name in names for key in _LOCATED]
+    columns += ["warning_codes"]
     with (
         files.replacing(campaign.table) as scratch,
         scratch.open("w", newline="", encoding="utf-8") as file,
@@ -125,7 +134,8 @@ def _row(entry: Entry) -> dict[str, Any]:
     row: dict[str, Any] = {"capture": str(entry.capture), "status": entry.status}
     if not (result := entry.result):
         return row | {"error": entry.error}
-    row |= {"folder": entry.folder.name, "warnings": " | ".join(result["warnings"])}
+    row["folder"] = entry.folder.name
+    row |= {key: " | ".join(texts) for key, texts in warning_fields(entry.warnings).items()}
     row |= {key: result[key] for key in _OVERALL} | {"notes": " | ".join(result["notes"])}
     for name, measured in result["filters"].items():
         values = measured | measured["peak"] | {"detections": len(measured["detections"])}

@@ -132,6 +132,7 @@ class Metadata:
     relative_ranges: bool = field(default=False, metadata=schema.IF_SET)
 
     def __post_init__(self) -> None:
+        # The field and the warning must agree, since earlier releases read only the warning.
         if any(notices.as_notice(warning).code == _RELATIVE_CODE for warning in self.warnings):
             object.__setattr__(self, "relative_ranges", True)
         require_between("repeat_frames", self.repeat_frames, 0, MAX_FRAMES)

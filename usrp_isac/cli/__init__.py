@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from usrp_isac import __version__
+from usrp_isac.cli.warnings import LogLines, add_strict, failing_on_doubt
 from usrp_isac.errors import IsacError
 
 
@@ -26,7 +27,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with failing_on_doubt(ctx):
+                return super().invoke(ctx)
         except IsacError as error:
             raise _Refusal(str(error)) from error
         except MemoryError as error:
@@ -51,7 +53,9 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="usrp-isac")
 def main() -> None:
     """OFDM sensing measurements with USRP radios and shaped constellations."""
-    logging.basicConfig(format="warning: %(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(LogLines())
+    logging.basicConfig(handlers=[handler])
     # A note may hold letters that the terminal's encoding lacks.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -60,4 +64,5 @@ def main() -> None:
 for _found in pkgutil.iter_modules(__path__):
     _module = importlib.import_module(f"{__name__}.{_found.name}")
     if hasattr(_module, "command"):
+        add_strict(_module.command)
         main.add_command(_module.command)

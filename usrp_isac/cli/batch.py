@@ -47,9 +47,7 @@ def command(
             captures, output, plots=not no_plots, progress=progress, **settings
         )
     warnings = [
-        f"{entry.capture}: {warning}"
-        for entry in campaign.entries
-        for warning in (entry.result["warnings"] if entry.result else ())
+        notice.about(str(entry.capture)) for entry in campaign.entries for notice in entry.warnings
     ]
     console.show(campaign.to_dict(), campaign_table(campaign), as_json=as_json, warnings=warnings)
     for entry in campaign.entries:

@@ -41,4 +41,5 @@ def command(
         capture = record_capture(
             loaded, output, codebook=book, transmit=transmit, payload=chosen, progress=progress
         )
-    console.show_capture(capture, as_json=as_json, doubts=quick_look(capture), payload=carried)
+    found = quick_look(capture)
+    console.show_capture(capture, as_json=as_json, more_warnings=found, payload=carried)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from usrp_isac.cli.warnings import count_doubts, show_warnings
+from usrp_isac.notices import warning_fields
 from usrp_isac.support.files import to_json
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.wording import counted
@@ -47,8 +49,7 @@ def show(
     document: dict[str, Any], text: str, *, as_json: bool, warnings: Iterable[str] = ()
 ) -> None:
     """Print a command's warnings, then its result as JSON or as text."""
-    for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
+    show_warnings(warnings)
     click.echo(to_json(document) if as_json else text)
 
 
@@ -66,27 +67,31 @@ def show_experiment(experiment: "Experiment", footer: str, *, as_json: bool) -> 
     show(experiment.to_dict(), text, as_json=as_json, warnings=all_warnings(experiment))
 
 
-def list_checks(checks: Iterable[dict[str, Any]]) -> str:
-    """Return a line for each check of `doctor` or `selftest`, and one for its remedy."""
+def show_checks(document: dict[str, Any], *, as_json: bool, footer: str = "") -> None:
+    """Print each check of `doctor` or `selftest`, with its remedy. One that warns is a doubt."""
     lines = []
-    for check in checks:
+    for check in document["checks"]:
         lines.append(f"{check['status']:<9}{check['name']:<15}{check['detail']}")
         if check["remedy"]:
             lines.append(f"{'':<24}remedy: {check['remedy']}")
-    return "\n".join(lines)
+    if footer:
+        lines += ["", footer]
+    count_doubts(sum(check["status"] == "warning" for check in document["checks"]))
+    show(document, "\n".join(lines), as_json=as_json)
 
 
 def show_capture(
     capture: "Capture",
     *,
     as_json: bool,
-    doubts: Iterable[str] = (),
+    more_warnings: Iterable[str] = (),
     payload: "PayloadFrames | None" = None,
 ) -> None:
-    """Print what a new capture holds, with its warnings and any further doubts."""
+    """Print what a new capture holds, with its own warnings and any more."""
     from usrp_isac.report.tables import note_lines
 
-    metadata, warnings = capture.metadata, [*capture.warnings, *doubts]
+    metadata = capture.metadata
+    warnings = [*capture.warnings, *more_warnings]
     document: dict[str, Any] = {
         "format": "usrp-isac.capture-summary/1",
         "capture": str(capture.path),
@@ -99,7 +104,7 @@ def show_capture(
         "tx_clipped_samples": metadata.tx_clipped_samples,
         "rx_clipped_samples": metadata.rx_clipped_samples,
         "notes": list(capture.notes),
-        "warnings": warnings,
+        **warning_fields(warnings),
     }
     text = f"{capture.path}: {counted(len(capture), 'observation')}"
     if metadata.channels > 1:

@@ -26,7 +26,6 @@ def command(config: str, disk: Path, as_json: bool) -> None:
     from usrp_isac.doctor.diagnosis import diagnose
 
     diagnosis = diagnose(load_config(config), disk)
-    document = diagnosis.to_dict()
-    console.show(document, console.list_checks(document["checks"]), as_json=as_json)
+    console.show_checks(diagnosis.to_dict(), as_json=as_json)
     if not diagnosis.ok:
         raise click.exceptions.Exit(1)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, payload_options, running
+from usrp_isac.notices import commands, warning_fields
 from usrp_isac.support.wording import counted
 
 
@@ -46,10 +47,10 @@ def command(
         f"{made.file}: {counted(made.frames, 'frame')} as {made.datatype}, to send "
         f"at {loaded.waveform.sample_rate_hz / 1e6:.8g} MS/s"
     )
-    clipped = f"{made.clipped_samples} samples were clipped; increase backoff_db"
-    console.show(
-        made.to_dict(),
-        f"{text}\n{made.payload}" if made.payload else text,
-        as_json=as_json,
-        warnings=[clipped] if made.clipped_samples else [],
-    )
+    if made.payload:
+        text += f"\n{made.payload}"
+    warnings = []
+    if made.clipped_samples:
+        warnings.append(commands.generated_clipped(samples=made.clipped_samples))
+    document = made.to_dict() | warning_fields(warnings)
+    console.show(document, text, as_json=as_json, warnings=warnings)

@@ -1,14 +1,15 @@
 """`usrp-isac live`."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from usrp_isac.cli import console, options, processing, running
+from usrp_isac.notices import Notice, warning_fields
 
 
 @click.command("live")
@@ -51,10 +52,18 @@ def command(
     from usrp_isac.live.engine import run_live
     from usrp_isac.live.options import prepare_live
     from usrp_isac.live.pubsub import publish, publishing
+    from usrp_isac.live.update import update_warnings
     from usrp_isac.live.viewer_process import own_viewer
     from usrp_isac.wire.sockets import bound_endpoint
 
     source, plan = prepare_live(how.pop("config"), **how)
+    latest: dict[str, Notice] = {}
+
+    def send(update: Sequence[bytes]) -> None:
+        publish(sockets, update)
+        # Their figures change from update to update, so the summary keeps one of each code.
+        latest.update({notice.code: notice for notice in update_warnings(update)})
+
     with ExitStack() as stack:
         sockets = [stack.enter_context(publishing(bind, keys))]
         endpoint = bound_endpoint(sockets[0])
@@ -67,7 +76,7 @@ def command(
         if view:
             sockets.append(stack.enter_context(own_viewer(stop)))
         click.echo(f"Publishing on {endpoint}", err=True)
-        updates, counts = run_live(source, plan, partial(publish, sockets), stop)
+        updates, counts = run_live(source, plan, send, stop)
     record = how["record"] if counts.observations else None
     document = {
         "format": "usrp-isac.live-summary/1",
@@ -75,7 +84,7 @@ def command(
         "updates": updates,
         **asdict(counts),
         "capture": record and str(record),
+        **warning_fields(latest.values()),
     }
-    console.show(
-        document, f"{counts}" + (f"\nRecorded {record}" if record else ""), as_json=as_json
-    )
+    text = f"{counts}" + (f"\nRecorded {record}" if record else "")
+    console.show(document, text, as_json=as_json, warnings=latest.values())

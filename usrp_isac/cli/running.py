@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import click
 
+from usrp_isac.cli.warnings import LogLines
 from usrp_isac.errors import require_between
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -70,7 +71,7 @@ def interrupt_on_sigterm() -> Iterator[None]:
 
 class _TimedLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        stamp = logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S")
+        stamp = LogLines("%(asctime)s  %(message)s", "%H:%M:%S")
         click.echo(stamp.format(record), err=True)
 
 

@@ -38,6 +38,6 @@ def command(config: str, output: Path, transmit: bool, as_json: bool) -> None:
         report = self_test(load_config(config), transmit=transmit, progress=progress)
     files.write_text(output, files.to_json(report) + "\n")
     verdict = f"The self-test {'passed' if report['ok'] else 'failed'}. Its report is {output}"
-    console.show(report, f"{console.list_checks(report['checks'])}\n\n{verdict}", as_json=as_json)
+    console.show_checks(report, as_json=as_json, footer=verdict)
     if not report["ok"]:
         raise click.exceptions.Exit(1)

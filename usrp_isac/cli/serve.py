@@ -5,6 +5,8 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, running
+from usrp_isac.cli.warnings import show_warnings
+from usrp_isac.notices import radios
 from usrp_isac.support.wording import counted
 
 
@@ -29,8 +31,8 @@ def command(config: str, bind: str, keys: Path | None, transmit: bool, as_json: 
         running.timed_log(),
     ):
         click.echo(f"Serving the {own.radio.backend} radio on {server.endpoint}", err=True)
-        if own.radio.backend != "loopback" and not transmit:
-            click.echo("warning: without --transmit, clients can only listen", err=True)
+        if own.backend.emits and not transmit:
+            show_warnings([radios.clients_only_listen()])
         server.run(stop)
     document = {
         "format": "usrp-isac.serve-summary/1",

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options
+from usrp_isac.notices import warning_fields
 
 
 @click.command("verify")
@@ -19,9 +20,11 @@ def command(capture: Path, as_json: bool) -> None:
     with console.progress_bars() as progress:
         verify_capture(opened, progress=progress)
     names = [checksum.file for checksum in opened.metadata.checksums]
-    console.show(
-        {"format": "usrp-isac.verification/1", "capture": str(opened.path), "files": names},
-        f"{opened.path}: {', '.join(names)} are as they were recorded",
-        as_json=as_json,
-        warnings=opened.warnings,
-    )
+    document = {
+        "format": "usrp-isac.verification/1",
+        "capture": str(opened.path),
+        "files": names,
+        **warning_fields(opened.warnings),
+    }
+    text = f"{opened.path}: {', '.join(names)} are as they were recorded"
+    console.show(document, text, as_json=as_json, warnings=opened.warnings)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, running
+from usrp_isac.notices import commands, warning_fields
 from usrp_isac.support.wording import counted
 
 
@@ -53,15 +54,14 @@ def command(
                 viewing, saved = show_window(subscriber, stop), 0
             else:
                 viewing, saved = save_snapshots(subscriber, stop, snapshots, every_s=every_s)
-    silence = [f"no update came from {endpoint}; check that `usrp-isac live` runs there"]
-    warnings = [] if viewing.refreshes else silence
+    warnings = [] if viewing.refreshes else [commands.no_updates(endpoint=endpoint)]
     document = {
         "format": "usrp-isac.view-summary/1",
         "updates": viewing.refreshes,
         "updates_per_s": round(viewing.rate_hz, 2),
         "rejected": subscriber.rejected,
         "snapshots": saved,
-        "warnings": warnings,
+        **warning_fields(warnings),
     }
     text = f"Showed {counted(viewing.refreshes, 'update')}, {viewing.rate_hz:.1f} a second"
     if snapshots:

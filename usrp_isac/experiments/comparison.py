@@ -9,9 +9,11 @@ from typing import Any
 
 from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
-from usrp_isac.experiments.carriage import Carriage
+from usrp_isac.experiments.payload_result import PayloadResult
+from usrp_isac.notices import Notice, as_notice, experiments, warning_fields
 from usrp_isac.processor.api import process_capture, stored_settings
 from usrp_isac.processor.result import Result
+from usrp_isac.settings import Settings
 from usrp_isac.shaping.metrics import filter_moments
 from usrp_isac.support.arrays import from_db, to_db
 from usrp_isac.support.files import PathLike
@@ -20,8 +22,11 @@ from usrp_isac.support.progress import Progress, silent
 FORMAT = "usrp-isac.experiment/1"
 GROUPS = {"uniform": "64qam-uniform", "pcs": "64qam-sensing"}
 
-# A difference of echo or noise from which the gain is doubted, besides what chance explains.
+# The gain is doubted from this difference of echo or noise, if that is also so many standard
+# errors, which chance exceeds once in 16,000 times.
 _NOTABLE_DB = 0.2
+_NOTABLE_ERRORS = 4
+# From this SNR_in on, the data floor of all the echoes is a notable part of the pedestal.
 _LOUD_DB = -5
 
 
@@ -30,11 +35,13 @@ class Experiment:
     """Each group's result: `uniform` and `pcs`, or other names. The first is the baseline.
 
     A gain is None for a filter under which either group has no target. `payloads` holds what
-    each group delivered, if they carried a file.
+    each group delivered, if they carried a file. `interleaved` says that the groups were
+    recorded in turns, burst by burst.
     """
 
     groups: dict[str, Result]
-    payloads: dict[str, Carriage] = field(default_factory=dict)
+    payloads: dict[str, PayloadResult] = field(default_factory=dict)
+    interleaved: bool = False
 
     @property
     def gains_db(self) -> dict[str, dict[str, float | None]]:
@@ -60,13 +67,14 @@ class Experiment:
         return {name: self.theory_db(self._last, name) for name in self._baseline.filters}
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """What is wrong with the comparison; each group has warnings of its own besides."""
-        others = itertools.islice(self.groups.items(), 1, None)
-        lost = [
-            f"{group}: {text}" for group, each in self.payloads.items() for text in each.warnings
-        ]
-        return (*(text for group, result in others for text in self._doubts(group, result)), *lost)
+        warnings: list[Notice] = []
+        for group in list(self.groups)[1:]:
+            warnings += self._doubts(group)
+        for group, payload in self.payloads.items():
+            warnings += [notice.about(group) for notice in payload.warnings]
+        return tuple(warnings)
 
     def interval_db(self, result: Result, name: str) -> tuple[float, float] | None:
         """Return the 95% confidence interval of a group's gain under a filter."""
@@ -94,7 +102,7 @@ class Experiment:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `run --json` and `compare --json` print."""
-        carried = {group: carriage.to_dict() for group, carriage in self.payloads.items()}
+        carried = {group: payload.to_dict() for group, payload in self.payloads.items()}
         return {
             "format": FORMAT,
             "groups": {
@@ -105,7 +113,7 @@ class Experiment:
             "pcs_gain_interval_db": _rounded(self.pcs_gain_interval_db),
             "theory_gain_db": _rounded(self.theory_gain_db),
             **({} if list(self.groups) == list(GROUPS) else {"gains_db": _rounded(self.gains_db)}),
-            "warnings": list(self.warnings),
+            **warning_fields(self.warnings),
         }
 
     @property
@@ -124,52 +132,74 @@ class Experiment:
         pair = result, self._baseline
         return math.hypot(*(each.filters[name].target_error_db or 0 for each in pair))
 
-    def _doubts(self, group: str, result: Result) -> Iterator[str]:
-        base, first = self._baseline, next(iter(self.groups))
+    def _doubts(self, group: str) -> Iterator[Notice]:
+        """Yield each reason why a group's gain over the baseline may not be that of shaping."""
+        baseline = next(iter(self.groups))
+        base = self._baseline
+        result = self.groups[group]
         if result.waveform != base.waveform:
-            yield f"{group} has another waveform than {first}, so its gain is not shaping's alone"
+            yield experiments.other_waveform(group=group, baseline=baseline)
         if result.settings.coherent and result.observations != base.observations:
-            yield f"the dwell of {group} has other frames than {first}'s, which is in its gain"
-        if missing := [
-            name.upper() for name in base.filters if self._gain_db(result, name) is None
-        ]:
-            yield f"{group} or {first} has no target under {', '.join(missing)}, and so no gain"
-        name = min(
-            base.filters, key=lambda name: (name.upper() in missing, self._error_db(result, name))
-        )
-        ours, theirs = result.filters[name].target, base.filters[name].target
-        if not (ours and theirs):
+            yield experiments.other_dwell(group=group, baseline=baseline)
+        missing = [name for name in base.filters if self._gain_db(result, name) is None]
+        if missing:
+            yield experiments.no_target(group=group, baseline=baseline, filters=missing)
+
+        # The targets are compared under the filter that measures them most precisely.
+        name = min(base.filters, key=lambda name: (name in missing, self._error_db(result, name)))
+        target = result.filters[name].target
+        base_target = base.filters[name].target
+        if not (target and base_target):
             return
-        if abs(ours.range_m - theirs.range_m) > base.waveform.range_cell_m / 2:
-            yield (
-                f"the target of {group} is at {ours.range_m:.1f} m, and that of {first} at "
-                f"{theirs.range_m:.1f} m, so the gain compares two paths; use --target-range"
+        if abs(target.range_m - base_target.range_m) > base.waveform.range_cell_m / 2:
+            yield experiments.other_target(
+                group=group,
+                baseline=baseline,
+                range_m=target.range_m,
+                baseline_range_m=base_target.range_m,
+                range_given=result.settings.target_range_m is not None,
             )
-        elements = min(result.observations, base.observations) * math.prod(base.waveform.grid_shape)
-        chance_db, own_db = (
-            6 / math.sqrt(elements),
-            (ours.level_dbfs or 0) - (theirs.level_dbfs or 0),
-        )
-        changes = {
-            "target's echo": (own_db, self._error_db(result, name)),
-            "noise": (result.noise_dbfs - base.noise_dbfs, chance_db),
-        }
-        # The other paths count by their data floor, and so only beside the noise.
-        is_loud = max(each.echo_dbfs - each.noise_dbfs for each in (base, result)) > _LOUD_DB
-        if is_loud and abs((all_db := result.echo_dbfs - base.echo_dbfs) - own_db) > _NOTABLE_DB:
-            changes["sum of all echoes"] = all_db, 3 * chance_db
-        notable = [
-            f"the {what} is {abs(change_db):.2f} dB {'stronger' if change_db > 0 else 'weaker'}"
-            for what, (change_db, error_db) in changes.items()
-            if abs(change_db) > max(_NOTABLE_DB, 4 * error_db)
-        ]
-        if notable:
-            yield (
-                f"in {group} {' and '.join(notable)} than in {first}, so the gain is not shaping's "
-                "alone; keep the scene and the gains the same, and set interleave_frames"
+        target_db = (target.level_dbfs or 0) - (base_target.level_dbfs or 0)
+        if changes_db := _level_changes(result, base, target_db, self._error_db(result, name)):
+            yield experiments.scene_changed(
+                group=group,
+                baseline=baseline,
+                changes_db=changes_db,
+                could_interleave=not (self.interleaved or needs_one_burst(result.settings)),
             )
-        if any("could not be removed" in text for text in (*base.warnings, *result.warnings)):
-            yield f"interference remains in {group} or {first}, and may pass for a gain or a loss"
+        codes = {as_notice(warning).code for warning in (*base.warnings, *result.warnings)}
+        if "interference.lasting" in codes:
+            yield experiments.interference(group=group, baseline=baseline)
+
+
+def _level_changes(
+    result: Result, base: Result, target_db: float, target_error_db: float
+) -> dict[str, float]:
+    """Return by how many dB the echoes and the noise exceed the baseline's, where that is notable.
+
+    Args:
+        result: The group's.
+        base: The baseline's.
+        target_db: The level of the group's target over that of the baseline's.
+        target_error_db: The standard error of that difference.
+    """
+    elements = min(result.observations, base.observations) * math.prod(base.waveform.grid_shape)
+    # A mean of N noise powers errs by 4.34 / √N dB, and the difference of two by √2 times that.
+    noise_error_db = 6 / math.sqrt(elements)
+    changes = {
+        "target's echo": (target_db, target_error_db),
+        "noise": (result.noise_dbfs - base.noise_dbfs, noise_error_db),
+    }
+    # The other paths count by their data floor, and so only beside the noise.
+    is_loud = max(each.echo_dbfs - each.noise_dbfs for each in (base, result)) > _LOUD_DB
+    echoes_db = result.echo_dbfs - base.echo_dbfs
+    if is_loud and abs(echoes_db - target_db) > _NOTABLE_DB:
+        changes["sum of all echoes"] = echoes_db, 3 * noise_error_db
+    return {
+        what: change_db
+        for what, (change_db, error_db) in changes.items()
+        if abs(change_db) > max(_NOTABLE_DB, _NOTABLE_ERRORS * error_db)
+    }
 
 
 def compare_captures(
@@ -195,7 +225,17 @@ def compare_captures(
     for capture in opened:
         name = group_name(capture.path.resolve().name, groups)
         groups[name] = process_capture(capture, defaults=False, progress=progress, **options)
-    return Experiment(groups)
+    return Experiment(groups, interleaved=all(map(_was_interleaved, opened)))
+
+
+def needs_one_burst(settings: Settings) -> bool:
+    """Return whether these settings need unbroken frames, so that groups cannot take turns."""
+    return bool(settings.coherent or settings.spectrogram_range_m)
+
+
+def _was_interleaved(capture: Capture) -> bool:
+    metadata = capture.metadata
+    return bool(metadata.config.get("interleave_frames")) and len(metadata.bursts) > 1
 
 
 def group_name(wanted: str, taken: Collection[str]) -> str:

@@ -14,8 +14,8 @@ from usrp_isac.capture.reader import open_capture
 from usrp_isac.capture.writer import check_destination
 from usrp_isac.config import Config
 from usrp_isac.errors import require
-from usrp_isac.experiments.carriage import Carriage
-from usrp_isac.experiments.comparison import GROUPS, Experiment, group_name
+from usrp_isac.experiments.comparison import GROUPS, Experiment, group_name, needs_one_burst
+from usrp_isac.experiments.payload_result import PayloadResult
 from usrp_isac.ofdm.constellations import unit_power
 from usrp_isac.payload.source import Payload, fit_payload
 from usrp_isac.processor.api import process_capture
@@ -81,10 +81,11 @@ def run_experiment(
     return Experiment(
         {group: process_capture(folder, progress=progress) for group, folder in folders.items()},
         {
-            group: Carriage.measure(sent, open_capture(folders[group]), progress)
+            group: PayloadResult.measure(sent, open_capture(folders[group]), progress)
             for group, sent in carried.items()
             if sent
         },
+        interleaved=bool(config.interleave_frames),
     )
 
 
@@ -97,7 +98,7 @@ def _for_run(config: Config, options: dict[str, Any]) -> Config:
         settings = replace(settings, background=str(path))
     burst = min(config.interleave_frames or config.burst_frames, config.burst_frames)
     require(
-        burst == config.observations or not (settings.coherent or settings.spectrogram_range_m),
+        burst == config.observations or not needs_one_burst(settings),
         "a dwell or a spectrogram needs one unbroken burst; "
         "leave out interleave_frames and frames_per_burst",
     )

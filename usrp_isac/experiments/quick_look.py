@@ -4,6 +4,7 @@ from typing import Any
 
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import IsacError
+from usrp_isac.notices import Notice, as_notice, captures
 from usrp_isac.processor.api import process_capture
 
 _ELEMENTS = 2**23
@@ -11,7 +12,7 @@ _ELEMENTS = 2**23
 _BRIEF: dict[str, Any] = {"coherent": False, "range_time": False}
 
 
-def quick_look(capture: Capture) -> list[str]:
+def quick_look(capture: Capture) -> list[Notice]:
     """Return what processing the first frames warns of, besides the capture's own warnings.
 
     A capture without one usable frame is an error.
@@ -23,7 +24,10 @@ def quick_look(capture: Capture) -> list[str]:
     except IsacError as error:
         if len(capture) == 0:
             raise
-        return [str(error)]
+        return [captures.unprocessable(reason=str(error))]
+    own = head.warnings
+    found = [as_notice(warning) for warning in result.warnings if warning not in own]
+    if len(head) == len(capture):
+        return found
     # A warning may count frames, which a reader would take for the whole capture's.
-    scope = f"in the first {len(head)} frames, " if len(head) < len(capture) else ""
-    return [scope + warning for warning in result.warnings if warning not in head.warnings]
+    return [notice.about(f"in the first {len(head)} frames") for notice in found]

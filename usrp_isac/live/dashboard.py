@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 from usrp_isac.live.panels import LEVEL_LABEL, Map, Meter, Profiles, Waterfall, readings
 from usrp_isac.live.trails import PlanView, RangeTrails, Trails
 from usrp_isac.live.update import Update
+from usrp_isac.notices import doubts
 from usrp_isac.plot.style import ALARM
 
 SIZE_INCHES = 11.0, 7.0
@@ -52,7 +53,8 @@ class Dashboard:
         self._meter.show(header.level, header.counts.clipped_samples)
         self._headline.set_text(_headline(update))
         self._counts.set(text=str(header.counts), color=ALARM if header.counts.lost else "0.3")
-        lines = textwrap.wrap(" • ".join(header.warnings), _LINE_WIDTH, max_lines=_WARNING_LINES)
+        text = " • ".join(doubts(header.warnings))
+        lines = textwrap.wrap(text, _LINE_WIDTH, max_lines=_WARNING_LINES)
         self.warnings.set_text("\n".join(lines))
         return rebuilt
 

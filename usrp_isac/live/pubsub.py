@@ -9,6 +9,7 @@ import zmq
 
 from usrp_isac.errors import ConfigError
 from usrp_isac.live.update import Update, decode_update
+from usrp_isac.notices import commands
 from usrp_isac.support.files import PathLike
 from usrp_isac.wire.sockets import Connection, Socket, connecting, listening
 
@@ -68,7 +69,8 @@ class Subscriber:
             except ConfigError as error:
                 self.rejected += 1
                 if self.rejected == 1:
-                    logger.warning("%s: rejected an update: %.300a", self._endpoint, str(error))
+                    rejected = commands.update_rejected(endpoint=self._endpoint, reason=str(error))
+                    logger.warning("%s", rejected)
         # An update may have waited since the last look, which after a stall is long ago.
         since_s, self._polled_s = self._polled_s, time.monotonic()
         if newest:

@@ -1,14 +1,16 @@
 """What `live` publishes; `docs/live.md` lists the fields."""
 
+import json
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.batch import Counts, Level
+from usrp_isac.notices import Notice, as_notice, warning_fields, with_codes
 from usrp_isac.processor.result import Result
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.arrays import RealArray
@@ -18,7 +20,9 @@ KIND = "live"
 DEFAULT_GATE_CELLS = 16
 _MOST_CELLS = 2**19
 _MOST_DETECTIONS = 64
+# With these two limits the warnings always fit in a message's header.
 _MOST_WARNINGS = 12
+_MOST_CHARACTERS = 300
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,12 @@ def encode_update(
     tracks: Sequence[Mover] = (),
 ) -> list[bytes]:
     """Return an update's frames. The map is that of the last filter, gated in velocity."""
-    brief = tuple(warning[:300] for warning in warnings[:_MOST_WARNINGS])
-    fields = asdict(Header(sequence, time.time(), counts, level, brief))
+    brief = _brief(warnings)
+    fields = asdict(Header(sequence, time.time(), counts, level, brief)) | warning_fields(brief)
     if result is None:
         return encode(KIND, Message("update", fields))
 
-    document: dict[str, Any] = result.to_dict() | {"warnings": brief}
+    document: dict[str, Any] = result.to_dict() | warning_fields(brief)
     for reading in document["filters"].values():
         del reading["detections"][_MOST_DETECTIONS:]
     name = list(result.filters)[-1]
@@ -123,10 +127,27 @@ def encode_update(
     return encode(KIND, Message("update", fields, singles))
 
 
+def _brief(warnings: Sequence[str]) -> tuple[Notice, ...]:
+    """Return as much of the warnings as an update holds, the doubts first."""
+    notices = sorted(map(as_notice, warnings), key=lambda notice: notice.level != "doubt")
+    return tuple(
+        Notice(notice[:_MOST_CHARACTERS], notice.code, notice.level)
+        for notice in notices[:_MOST_WARNINGS]
+    )
+
+
+def update_warnings(frames: Sequence[bytes]) -> tuple[Notice, ...]:
+    """Return the warnings of an update that `encode_update` made, without decoding the rest."""
+    header = json.loads(frames[0])
+    return with_codes(header["warnings"], header["warning_codes"])
+
+
 def decode_update(frames: Sequence[bytes]) -> Update:
     """Return the update in these frames, or raise `ConfigError`."""
     message = decode(KIND, frames)
     header = message.read(Header)
+    warnings = with_codes(header.warnings, message.fields.get("warning_codes"))
+    header = replace(header, warnings=warnings)
     if header.result is None:
         return Update(header)
     rows, columns = message.array("velocity_mps").size, message.array("range_m").size

@@ -4,7 +4,15 @@ A module for each subject declares its warnings as functions from the values to 
 rest of the package calls those functions, and tells warnings apart by their codes alone.
 """
 
-from usrp_isac.notices import calibrating, captures, experiments, importing, processing, radios
+from usrp_isac.notices import (
+    calibrating,
+    captures,
+    commands,
+    experiments,
+    importing,
+    processing,
+    radios,
+)
 from usrp_isac.notices.notice import (
     CATALOGUE,
     UNCODED,
@@ -22,6 +30,7 @@ __all__ = [
     "as_notice",
     "calibrating",
     "captures",
+    "commands",
     "doubts",
     "experiments",
     "importing",

@@ -86,3 +86,9 @@ def other_settings(*, changes: Sequence[str]) -> str:
         f"the calibration was made with different settings ({', '.join(changes)}), "
         "so ranges may be off; calibrate again"
     )
+
+
+@declare("decode.relative_ranges", "handled")
+def synchronised_ranges() -> str:
+    """`decode` made the capture, so ranges and velocities are from the strongest path's."""
+    return f"{RELATIVE}, to which the frames were synchronised, and so are velocities"

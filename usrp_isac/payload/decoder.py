@@ -1,6 +1,7 @@
 """Decoding a file from a recording, knowing only the waveform and the codebook."""
 
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from usrp_isac.comm.mapping import fingerprint
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.importing.formats import Request, open_recording
 from usrp_isac.importing.levels import check_settings
+from usrp_isac.notices import experiments
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.assembly import Assembly
 from usrp_isac.payload.delivery import Delivery, LinkTally
@@ -132,13 +134,19 @@ class _Decoder:
         if self._recorder:
             self._recorder.add(frame, blocks)
 
-    def finish(self, assembly: Assembly, warnings: list[str]) -> Delivery:
-        whole, rate, tally = assembly.finish(), assembly.header.rate, self._tally
+    def finish(self, assembly: Assembly, recording_warnings: Iterable[str]) -> Delivery:
+        whole = assembly.finish()
+        rate = assembly.header.rate
+        tally = self._tally
+        warnings = list(recording_warnings)
         if self.others:
-            warnings.append(f"passed over frames of other transmissions: {self.others.total()}")
-        if self._folder and tally.whole_frames < tally.frames:
-            made = "the capture holds only those" if self._recorder else "no capture was written"
-            warnings.append(f"{tally.whole_frames} of {tally.frames} frames are whole, and {made}")
+            warnings.append(experiments.other_transmissions(frames=self.others.total()))
+        if self._folder and self._recorder is None:
+            warnings.append(experiments.no_capture(frames=tally.frames))
+        elif self._folder and tally.whole_frames < tally.frames:
+            warnings.append(
+                experiments.frames_left_out(whole=tally.whole_frames, frames=tally.frames)
+            )
         return Delivery(
             whole=whole,
             file=self._file if whole else assembly.partial if assembly.present.any() else None,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from usrp_isac.comm.frame_receiver import Blocks
+from usrp_isac.notices import warning_fields
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.payload.finder import FoundFrame
 
@@ -50,7 +51,7 @@ class Delivery:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `decode --json` prints."""
-        document = {"format": FORMAT} | vars(self)
+        document = {"format": FORMAT} | vars(self) | warning_fields(self.warnings)
         for key, value in document.items():
             if isinstance(value, Path | float):
                 document[key] = round(value, 3) if isinstance(value, float) else str(value)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from usrp_isac.capture.metadata import RELATIVE, Burst, Metadata
+from usrp_isac.capture.metadata import Burst, Metadata
 from usrp_isac.capture.reference import index_dtype
 from usrp_isac.capture.writer import CaptureWriter
 from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.frame_receiver import Blocks
 from usrp_isac.estimation.sync.offsets import demodulate_corrected, estimate_offsets
+from usrp_isac.notices import captures
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.waveform import Waveform
@@ -21,7 +22,8 @@ def passive_metadata(waveform: Waveform, advance: int) -> Metadata:
         datatype="cf32_le",
         reference="indices",
         advance_samples=advance,
-        warnings=(f"{RELATIVE}, to which the frames were synchronised, and so are velocities",),
+        relative_ranges=True,
+        warnings=(captures.synchronised_ranges(),),
     )
 
 

@@ -49,6 +49,7 @@ class PayloadFrames:
         frames: How many frames the file needs.
         bits_per_frame: The payload in each, without pilots, header, CRC and parity.
         elements: The used elements in each.
+        link_snr_db: The SNR for which their rate was chosen.
     """
 
     def __init__(self, payload: Payload, waveform: Waveform, codebook: Codebook) -> None:
@@ -61,6 +62,7 @@ class PayloadFrames:
                 "raise the link's SNR, or use more symbols in a frame or another codebook"
             )
         self._header = Header(self._codec.fingerprint, rate, 0, *length_and_crc(self._path))
+        self.link_snr_db = snr_db
         self.frames = math.ceil(self._header.file_blocks / rate.blocks)
         self.bits_per_frame = 8 * rate.blocks * rate.block_bytes
         self.elements = waveform.symbols * int(waveform.used.sum())

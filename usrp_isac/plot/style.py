@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from usrp_isac.errors import require
+from usrp_isac.notices import doubts
 from usrp_isac.support.arrays import RealArray
 from usrp_isac.support.wording import counted
 
@@ -51,7 +52,8 @@ def given_or_new(ax: Axes | None) -> Axes:
 
 
 def flag_warnings(ax: Axes, warnings: Sequence[str]) -> Axes:
-    """Say in a corner that what is drawn has warnings, so that no picture travels without."""
+    """Say in a corner that what is drawn is in doubt, so that no picture travels without."""
+    warnings = doubts(warnings)
     if warnings and not any(text.get_gid() == FLAG for text in ax.texts):
         words = f"{counted(len(warnings), 'warning')}: see result.warnings"
         ax.text(

@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from usrp_isac import plot
+from usrp_isac.notices import doubts
 from usrp_isac.plot.interference import frame_floors, received_spectrum
 from usrp_isac.plot.style import ALARM, FILTER_COLOURS, FILTER_TITLES, FLAG, LEVEL_LABEL, STYLE
 from usrp_isac.plot.time_views import time_view
@@ -32,8 +33,9 @@ def figure_file(
 ) -> Iterator[Figure]:
     """Yield an empty figure of a size in inches, and then save it, with `pdf` also for print.
 
-    Warnings are written under it.
+    Those of the warnings that are doubts are written under it.
     """
+    warnings = doubts(warnings)
     lines = [
         line
         for warning in warnings[:_MOST_WARNINGS]

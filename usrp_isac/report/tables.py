@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from usrp_isac.experiments.comparison import Experiment
+from usrp_isac.notices import Notice, as_notice
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.files import printable
@@ -69,10 +70,10 @@ def experiment_table(experiment: Experiment) -> str:
             gain[0] = f"{np.mean(interval):+.2f} ± {np.ptp(interval) / 2:.2f}" if interval else "-"
             gain[1] = f"{experiment.theory_db(result, name):+.2f}"
         rows.append([name.upper(), group, *_measures(result.filters[name], place), *gain])
-        if carriage := experiment.payloads.get(group):
+        if payload := experiment.payloads.get(group):
             rows[-1] += [
-                f"{carriage.bits_per_element:.2f}",
-                "whole" if carriage.whole else "damaged",
+                f"{payload.bits_per_element:.2f}",
+                "whole" if payload.whole else "damaged",
             ]
     summaries = [f"{group}: {_summary(result)}" for group, result in experiment.groups.items()]
     notes = dict.fromkeys(note for result in experiment.groups.values() for note in result.notes)
@@ -81,15 +82,16 @@ def experiment_table(experiment: Experiment) -> str:
     return "\n".join([*summaries, *note_lines(notes), "", table(header, rows, labels=2)])
 
 
-def all_warnings(outcome: Result | Experiment) -> list[str]:
+def all_warnings(outcome: Result | Experiment) -> list[Notice]:
     """Return a result's warnings, or a comparison's and then its groups', each only once."""
     if isinstance(outcome, Result):
-        return list(outcome.warnings)
-    whose: dict[str, list[str]] = {}
+        return list(map(as_notice, outcome.warnings))
+    groups_of: dict[Notice, list[str]] = {}
     for group, result in outcome.groups.items():
         for warning in result.warnings:
-            whose.setdefault(warning, []).append(group)
-    return [*outcome.warnings, *(f"{', '.join(whose[text])}: {text}" for text in whose)]
+            groups_of.setdefault(as_notice(warning), []).append(group)
+    shared = [notice.about(", ".join(groups)) for notice, groups in groups_of.items()]
+    return [*outcome.warnings, *shared]
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

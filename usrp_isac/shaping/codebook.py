@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from usrp_isac.errors import ConfigError, require, require_between
+from usrp_isac.notices import commands
 from usrp_isac.ofdm.constellations import MAX_POINTS
 from usrp_isac.shaping.names import codebook_key
 from usrp_isac.support import files, schema
@@ -133,12 +134,13 @@ def load_codebook(name_or_path: files.PathLike) -> Codebook:
     try:
         _check_distribution(points, probabilities, tolerance=_ROUNDED)
         if abs((total := probabilities.sum()) - 1) > _EXACT:
-            logger.warning("%s: probabilities sum to %.6g, and were scaled to 1", path, total)
+            logger.warning("%s", commands.probabilities_scaled(file=str(path), total=float(total)))
             probabilities /= total
         mean_power = probabilities @ power(points)
         require(mean_power > 1e-30, "points that are sent are all zero; give a constellation")
         if abs(mean_power - 1) > _EXACT:
-            logger.warning("%s: points of mean power %.6g were scaled to 1", path, mean_power)
+            scaled = commands.points_scaled(file=str(path), mean_power=float(mean_power))
+            logger.warning("%s", scaled)
             points /= np.sqrt(mean_power)
         name = document.name or path.stem
         labels = None if document.labels is None else np.array(document.labels)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from usrp_isac.errors import require, require_between
+from usrp_isac.notices import commands
 from usrp_isac.ofdm.filters import filter_key
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.shaping.free_scale import best_scale, ring_scales
@@ -105,7 +106,7 @@ def design_codebook(
         least = least_mse(scale * points, filter_name=filter_name, snr=snr)
         solution = maximise_rate(scale * points, least, c0=c0, comm_snr=comm_snr)
         if solution.gap_bits > _DOUBTFUL_GAP_BITS:
-            logger.warning("the rate may be up to %.3f bit under the optimum", solution.gap_bits)
+            logger.warning("%s", commands.not_converged(gap_bits=solution.gap_bits))
         shape = Shape(scale * points, solution.probabilities, None)
         method, suffix = "modified Blahut-Arimoto", "-free" if free_scale else ""
         details = {"free_scale": bool(free_scale), "scale": scale, "gap_bits": solution.gap_bits}

@@ -10,6 +10,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from usrp_isac.errors import ConfigError
+from usrp_isac.notices import commands
 from usrp_isac.support.files import PathLike
 from usrp_isac.wire.endpoints import checked_endpoint
 from usrp_isac.wire.keys import client_keys, server_keys
@@ -133,7 +134,7 @@ class _Guests:
 
     def callback(self, domain: str, key: bytes) -> bool:
         if key not in self.allowed:
-            logger.warning("refused a client whose key is not on the list")
+            logger.warning("%s", commands.unknown_key())
         return key in self.allowed
 
 

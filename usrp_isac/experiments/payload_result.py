@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from usrp_isac.capture.reader import Capture
+from usrp_isac.notices import Notice, experiments
 from usrp_isac.payload.decoder import NoFramesError, decode_recording
 from usrp_isac.payload.delivery import Delivery
 from usrp_isac.payload.source import PayloadFrames
@@ -11,7 +12,7 @@ from usrp_isac.support.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
-class Carriage:
+class PayloadResult:
     """A payload, as it was sent in a capture's frames and decoded from their echo.
 
     Attributes:
@@ -25,7 +26,7 @@ class Carriage:
     delivery: Delivery | None
 
     @classmethod
-    def measure(cls, sent: PayloadFrames, capture: Capture, progress: Progress) -> "Carriage":
+    def measure(cls, sent: PayloadFrames, capture: Capture, progress: Progress) -> "PayloadResult":
         """Decode a capture as a receiver would that lacks its record of the sent symbols."""
         try:
             delivery = decode_recording(capture.path, None, progress=progress)
@@ -49,16 +50,17 @@ class Carriage:
         return self.delivered_bits / (self.frames * self.sent.elements)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """Why less was delivered than was sent."""
         share = self.delivered_bits / (self.frames * self.sent.bits_per_frame)
         if share == 1:
             return ()
-        seen = f"is {self.delivery.snr_db:.1f} dB" if self.delivery else "is too low to find frames"
-        return (
-            f"{1 - share:.1%} of the payload's blocks were lost; the echo's SNR {seen}, and "
-            "--link-snr-db must not be above it",
+        lost = experiments.blocks_lost(
+            share=1 - share,
+            snr_db=self.delivery.snr_db if self.delivery else None,
+            link_snr_db=self.sent.link_snr_db,
         )
+        return (lost,)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that a group's JSON gives of its payload."""

@@ -1,0 +1,46 @@
+"""Warnings of the commands that process no frames: of codebooks, files to send, and sockets."""
+
+from usrp_isac.notices.notice import declare
+
+
+@declare("codebook.probabilities_scaled", "handled")
+def probabilities_scaled(*, file: str, total: float) -> str:
+    """A codebook's probabilities were rounded, and are scaled to sum to 1."""
+    return f"{file}: probabilities sum to {total:.6g}, and were scaled to 1"
+
+
+@declare("codebook.points_scaled", "handled")
+def points_scaled(*, file: str, mean_power: float) -> str:
+    """A codebook's points are scaled to unit mean power."""
+    return f"{file}: points of mean power {mean_power:.6g} were scaled to 1"
+
+
+@declare("codebook.not_converged", "doubt")
+def not_converged(*, gap_bits: float) -> str:
+    """The design of a codebook ended before it was shown to reach the greatest rate."""
+    return f"the rate may be up to {gap_bits:.3f} bit under the optimum"
+
+
+@declare("generate.clipped", "doubt")
+def generated_clipped(*, samples: int) -> str:
+    """Samples in the file to send exceeded full scale."""
+    return f"{samples} samples were clipped; increase backoff_db"
+
+
+@declare("view.no_updates", "doubt")
+def no_updates(*, endpoint: str) -> str:
+    """The viewer received no update."""
+    return f"no update came from {endpoint}; check that `usrp-isac live` runs there"
+
+
+@declare("view.update_rejected", "handled")
+def update_rejected(*, endpoint: str, reason: str) -> str:
+    """The viewer passed over a message that is not a valid update."""
+    # The reason may quote the message, whose length and characters the sender chose.
+    return f"{endpoint}: rejected an update: {reason!a:.300}"
+
+
+@declare("server.unknown_key", "handled")
+def unknown_key() -> str:
+    """A client was refused, because the server does not have its key."""
+    return "refused a client whose key is not on the list"

@@ -85,7 +85,7 @@ def range_doppler(
 
     Args:
         channel: H, shape ([frames,] M symbols, K subcarriers), as from `channel_estimate`. Zero
-            marks an unused element.
+            marks an unused element, and a frame of zeros one that was lost.
         waveform: The OFDM numerology.
         window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
         max_range_m: Where the map ends.
@@ -103,15 +103,18 @@ def range_doppler(
     if not 1 / _MAX_LEVEL < level < _MAX_LEVEL:
         frames = frames / level
     frames = frames.astype(np.complex64)
-    usage = (frames != 0).mean(axis=0)
+    used = frames != 0
+    is_received = used.any(axis=(1, 2))
+    usage = used[is_received].mean(axis=0)
 
     transform = RangeDoppler(waveform, window, max_range_m)
     if coherent:
         over_time = window_weights(window, len(frames) * waveform.symbols).reshape(len(frames), -1)
+        over_time[~is_received] = 0
         spectra = dwell_map(transform.range_profiles(frames), over_time, waveform)[None]
     else:
         over_time = transform.over_time[None]
-        spectra = transform(frames)
+        spectra = transform(frames if is_received.all() else frames[is_received])
     mean = power(spectra).mean(axis=0, dtype=float)
 
     velocity_psf = PointSpread(np.ravel(over_time * usage.mean(axis=1)))

@@ -46,12 +46,14 @@ def behind_notch(
 
     responses = psf.response(cells - velocities[:, None])
     responses -= psf.response(-velocities[:, None]) * psf.response(cells)
-    energies = np.maximum(power(responses).sum(axis=1), 1e-12)
-    unit_responses = responses / np.sqrt(energies)[:, None]
+    norms = np.sqrt(np.maximum(power(responses).sum(axis=1), 1e-12))
+    unit_responses = responses / norms[:, None]
 
     explained = power(values @ unit_responses.conj().T).mean(axis=0) * is_near_peak
     best = int(explained.argmax())
-    needed_of_pair = explained[best] * (1 + _SECOND_TARGET_SHARE) + _SECOND_TARGET_SNR * noise_floor
+    velocity = _best_velocity(velocities, explained, best)
+    energy = explained[best]
+    needed_of_pair = energy * (1 + _SECOND_TARGET_SHARE) + _SECOND_TARGET_SNR * noise_floor
 
     # No pair can explain more than the cells hold, which mostly spares the search.
     if power(values).sum(axis=1).mean() > needed_of_pair:
@@ -62,10 +64,12 @@ def behind_notch(
         if by_pairs.max() > needed_of_pair:
             pair = np.array(np.unravel_index(by_pairs.argmax(), by_pairs.shape))
             own, other = pair[np.abs(velocities[pair] - middle).argsort()]
-            amplitudes = np.linalg.lstsq(responses[[own, other]].T, values.T, rcond=None)[0]
+            amplitudes = np.linalg.lstsq(unit_responses[[own, other]].T, values.T, rcond=None)[0]
             velocity = _best_velocity(velocities, by_pairs[:, other], own)
-            return velocity, float(power(amplitudes[0]).mean())
-    return _best_velocity(velocities, explained, best), float(explained[best] / energies[best])
+            energy = power(amplitudes[0]).mean()
+
+    # What the notch leaves of a target changes steeply with velocity, so the grid is too coarse.
+    return velocity, float(energy / np.interp(velocity, velocities, norms) ** 2)
 
 
 def _best_velocity(velocities: RealArray, explained: RealArray, best: int) -> float:

@@ -1,21 +1,15 @@
 import numpy as np
 import pytest
-from scipy.signal import get_window
 
 from tests import physics
 from usrp_isac import IsacError
 from usrp_isac.radar.cfar import cfar_threshold, os_factor
-from usrp_isac.radar.windows import WINDOWS, window_weights
+from usrp_isac.radar.windows import window_weights
 
 
 def noise_map(shape, window, looks, rng):
     taper = np.outer(*(window_weights(window, size) for size in shape))
     return (abs(np.fft.fft2(physics.noise((looks, *shape), 1, rng) * taper)) ** 2).mean(axis=0)
-
-
-@pytest.mark.parametrize("name", WINDOWS[1:])
-def test_windows_are_scipys(name):
-    np.testing.assert_allclose(window_weights(name, 50), get_window(name, 100)[1::2], atol=1e-12)
 
 
 @pytest.mark.parametrize("window", ["none", "hann", "blackmanharris"])

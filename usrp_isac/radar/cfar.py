@@ -21,7 +21,7 @@ METHODS = ("ca", "os")
 # A threshold that noise crosses more often than this would lie under the median of noise.
 MAX_PFA = 0.5
 
-# With two guard cells this gives a ring of 144 cells, whose median costs under 0.5 dB of SNR.
+# With two guard cells this gives a ring of 144 cells, whose median costs about 0.5 dB of SNR.
 _TRAIN = 4
 # The median, so that targets and their sidelobes may fill half of the ring.
 _OS_RANK = 0.5

@@ -190,6 +190,9 @@ class RangeDopplerMap:
         power is corrected for the straddle loss there. A target that migrates in range is placed at
         the centroid of its trail, and one beside the clutter notch by a fit that allows for it.
 
+        A map that ends at a maximum range lacks the cell before its first column, well below zero
+        range. A peak in that column is placed only roughly.
+
         Args:
             rows: The peaks' rows, shape (peaks,).
             columns: Their columns.

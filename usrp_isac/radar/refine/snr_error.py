@@ -25,6 +25,9 @@ def snr_error_db(
 ) -> float:
     """Return the standard error of a target's SNR in dB, from noise and random data.
 
+    Under a window it errs high, by up to a fifth. It takes the correlation of neighbouring cells to
+    cost the floor's median as much as it would cost a mean.
+
     Args:
         rd_map: The map.
         target: The target.

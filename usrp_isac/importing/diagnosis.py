@@ -1,18 +1,29 @@
-"""Naming why a recording does not match what was sent. A remedy is given once it has correlated."""
+"""Finding out why a recording does not match what was sent.
+
+Each usual mistake is undone in turn, and the search is run again. A flag is advised only after
+the files have been seen to correlate with it.
+"""
 
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
 from usrp_isac.importing.alignment import Match
-from usrp_isac.importing.datatypes import best_reading, loudest_part, readings_of
+from usrp_isac.importing.datatypes import best_format, candidate_formats, loudest_part
 from usrp_isac.importing.formats.recording import Recording, Span
-from usrp_isac.importing.prefixes import likeness
+from usrp_isac.importing.prefixes import prefix_autocorrelation
 from usrp_isac.importing.search import Found, Search
 from usrp_isac.support.progress import silent
+
+# Where the files already correlate somewhat, a remedy must raise the similarity by this factor.
+_CLEAR_GAIN = 2
+# A wider datatype skips samples, so a recording at twice the rate correlates in part when read in
+# it. A datatype is blamed only if it reaches this share of the similarity that resampling gives.
+_SHARE_OF_RESAMPLED = 0.45
 
 
 def offset_remedy(offset_hz: float) -> str:
@@ -20,97 +31,121 @@ def offset_remedy(offset_hz: float) -> str:
     return f"has a carrier offset of about {offset_hz / 1e3:+.0f} kHz; add --remove-offset"
 
 
-class Diagnosis:
-    """Tries the usual mistakes on the loudest part of a recording.
+class _Resampling(NamedTuple):
+    """The recording's own FFT size, if it is not the waveform's, and the match once resampled."""
 
-    Each method returns a cause and its remedy, or None if that is not the cause.
+    fft_size: int | None
+    match: Match
+
+
+class Diagnosis:
+    """Tests the loudest part of a recording for the usual mistakes.
+
+    Each method returns a cause and its remedy, worded to follow the file's name in an error
+    message, or None if that is not the cause.
+
+    Args:
+        search: The search that failed, with the user's options.
+        loudest: The position of a sample in the recording's loudest part.
+
+    Attributes:
+        baseline: What that search finds in this part with nothing changed.
     """
 
     def __init__(self, search: Search, loudest: int) -> None:
         self._search = replace(search, progress=silent)
         self._run = loudest_part(search, loudest)
-        self.plain = self._try(self._search)
+        self.baseline = self._try(self._search)
 
-    def mistake(self) -> str | None:
-        """Try them all."""
-        return self.swapped() or self.offset() or self.reading() or self.sample_rate()
+    def any_mistake(self) -> str | None:
+        """Test for every mistake, and return the first that is found."""
+        return self.swapped_iq() or self.carrier_offset() or self.datatype() or self.sample_rate()
 
-    def swapped(self) -> str | None:
-        """Try I and Q the other way round, also together with a carrier offset."""
+    def swapped_iq(self) -> str | None:
+        """Test whether I and Q are swapped, alone or together with a carrier offset."""
         received = self._search.received
-        search = replace(self._search, received=replace(received, swapped=not received.swapped))
-        cause = f"I and Q are swapped (or conjugated) in it or in {search.sent.file.path}; " + (
-            "leave out --swap-iq" if received.swapped else "if in the recording, add --swap-iq"
-        )
+        search = replace(self._search, received=received.with_iq_swapped())
+        remedy = "leave out --swap-iq" if received.swapped else "if in the recording, add --swap-iq"
+        cause = f"I and Q are swapped (or conjugated) in it or in {search.sent.file.path}; {remedy}"
         if self._is_better(self._try(search)):
             return cause
-        if search.has_offset or self.plain.match.significant or self.offset():
+        if search.has_offset or self.baseline.match.significant or self.carrier_offset():
             return None
-        found = self._try(replace(search, has_offset=True))
-        return f"{cause}, and add --remove-offset" if self._is_better(found) else None
+        if self._is_better(self._try(replace(search, has_offset=True))):
+            return f"{cause}, and add --remove-offset"
+        return None
 
-    def offset(self) -> str | None:
-        """Try a carrier offset."""
-        if self._search.has_offset or not self._is_better(self._shifted):
+    def carrier_offset(self) -> str | None:
+        """Test whether a carrier frequency offset hides the signal."""
+        if self._search.has_offset or not self._is_better(self._found_with_offset):
             return None
-        return offset_remedy(self._shifted.match.shift * self._search.sent.waveform.sample_rate_hz)
+        sample_rate_hz = self._search.sent.waveform.sample_rate_hz
+        return offset_remedy(self._found_with_offset.match.shift * sample_rate_hz)
 
-    def reading(self, gain: float = 2) -> str | None:
-        """Try other datatypes and numbers of channels, for a similarity `gain` times as high."""
+    def datatype(self, gain: float = _CLEAR_GAIN) -> str | None:
+        """Test whether another datatype or channel count gives `gain` times the similarity."""
         search = self._search
         if search.received.is_typed:
             return None
-        sent, readings = [("", search.sent)], readings_of(search.received, "--")
-        best = best_reading(sent, readings, repeat=search.repeat, has_offset=search.has_offset)
+        best = best_format(
+            [("", search.sent)],
+            candidate_formats(search.received, "--"),
+            repeat=search.repeat,
+            has_offset=search.has_offset,
+        )
         if best is None or not self._is_better(best.found, gain):
             return None
-        # A wider datatype skips samples, so a recording at twice the rate correlates in part.
-        if best.found.match.similarity < 0.45 * self._resampled[1].similarity:
+        if best.found.match.similarity < _SHARE_OF_RESAMPLED * self._resampling.match.similarity:
             return None
-        return (
-            f"correlates with {search.sent.file.path.name} when read otherwise; give {best.flags}"
-        )
+        sent_name = search.sent.file.path.name
+        return f"correlates with {sent_name} when read otherwise; give {best.flags}"
 
     def sample_rate(self) -> str | None:
-        """Try the rate at which the recording's symbols have fft_size samples."""
-        waveform, (lag, match) = self._search.sent.waveform, self._resampled
-        if lag is None or self.plain.match.significant:
+        """Test whether the recording has another sample rate than the waveform."""
+        waveform = self._search.sent.waveform
+        fft_size = self._resampling.fft_size
+        if fft_size is None or self.baseline.match.significant:
             return None
-        cause = f"its symbols are {lag} samples long and not {waveform.fft_size}"
-        if not match.significant:
+        cause = f"its symbols are {fft_size} samples long and not {waveform.fft_size}"
+        if not self._resampling.match.significant:
             return f"{cause}; check its sample rate, datatype and channels, and fft_size"
-        rate_hz = waveform.sample_rate_hz * lag / waveform.fft_size
+        rate_hz = waveform.sample_rate_hz * fft_size / waveform.fft_size
         return (
             f"{cause}, as at a sample rate of {rate_hz / 1e6:.6g} MS/s and not "
             f"{waveform.sample_rate_hz / 1e6:.6g}; resample it to the sent file's rate"
         )
 
     @cached_property
-    def _resampled(self) -> tuple[int | None, Match]:
-        """A prefix's lag to its symbol's end if not fft_size, and the match at that rate."""
+    def _resampling(self) -> _Resampling:
+        """Estimate the recording's FFT size from its prefixes, resample to match, and search."""
+        # scipy.signal is slow to load, and only a failed import needs it.
         from scipy.signal import resample_poly
 
-        received, waveform = self._search.received, self._search.sent.waveform
+        received = self._search.received
+        waveform = self._search.sent.waveform
         samples = received.read(self._run.start, len(self._run))
-        if (lag := likeness(samples, waveform)[1]) is None:
-            return None, Match(0, 0.0, significant=False)
-        samples = resample_poly(samples, waveform.fft_size, lag).astype("<c8")
+        fft_size = prefix_autocorrelation(samples, waveform).better_lag
+        if fft_size is None:
+            return _Resampling(None, Match(0, 0.0, significant=False))
+        samples = resample_poly(samples, waveform.fft_size, fft_size).astype("<c8")
+        run = range(len(samples))
         with TemporaryDirectory() as folder:
-            samples.tofile(data := Path(folder, "resampled"))
-            run = range(len(samples))
+            data = Path(folder, "resampled")
+            samples.tofile(data)
             file = Recording(received.path, data, np.dtype("<f4"), (Span(run),))
             search = replace(self._search, received=file, has_offset=True)
-            return lag, search.once([run], len(run)).match
+            return _Resampling(fft_size, search.once([run], len(run)).match)
 
     @cached_property
-    def _shifted(self) -> Found:
+    def _found_with_offset(self) -> Found:
         return self._try(replace(self._search, has_offset=True))
 
     def _try(self, search: Search) -> Found:
         return search.once([self._run], len(self._run))
 
-    def _is_better(self, found: Found, gain: float = 2) -> bool:
-        plain = self.plain.match
-        return found.match.significant and (
-            not plain.significant or found.match.similarity > gain * plain.similarity
-        )
+    def _is_better(self, found: Found, gain: float = _CLEAR_GAIN) -> bool:
+        """Return whether a match is significant, and clearly better than the baseline."""
+        if not found.match.significant:
+            return False
+        baseline = self.baseline.match
+        return not baseline.significant or found.match.similarity > gain * baseline.similarity

@@ -1,7 +1,8 @@
 """Making a capture from another tool's recording."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,9 +22,11 @@ from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.diagnosis import Diagnosis
 from usrp_isac.importing.formats import Request
 from usrp_isac.importing.formats.recording import DatatypeError, Recording
-from usrp_isac.importing.inputs import advise, open_either
+from usrp_isac.importing.inputs import datatype_advice, try_to_open
 from usrp_isac.importing.levels import (
+    Levels,
     check_channels,
+    check_gaps,
     check_levels,
     check_settings,
     measure_levels,
@@ -38,8 +41,12 @@ from usrp_isac.settings import Settings
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 
-# Integers read with the wrong sign lie near full scale, and still correlate.
-_LOUD, _BETTER = 0.6, 1.1
+# Integers read with the wrong sign lie near full scale, as no real recording's mean power does.
+_SUSPECT_MEAN_POWER = 0.6
+# Such a file still correlates well, so the right datatype raises the similarity only a little.
+_DATATYPE_GAIN = 1.1
+# A capture stores a sent symbol as complex64.
+_SYMBOL_BYTES = 8
 
 
 def import_recording(
@@ -108,48 +115,70 @@ def import_recording(
     require((tx is None) != (tx_grid is None), "give what was sent, as either --tx or --tx-grid")
     require(tx_grid is None or tx_start is None, "a grid holds no padding; leave out --tx-start")
     repeat = repeat or period is not None
-    folder, notes = Path(output), as_notes(notes)
+    folder = Path(output)
+    notes = as_notes(notes)
     require(isinstance(array, Array | None), f"array is {array!r:.60}; give Array(positions_m)")
-    array = array if array and len(array) > 1 and channel is None else None
+    if not array or len(array) == 1 or channel is not None:
+        array = None
     antennas = len(array) if array else 1
-    with TemporaryDirectory() as for_rx, TemporaryDirectory() as for_tx:
-        rx_options = datatype, variable, "--", channel, channels, antennas
-        rx_request = Request(Path(rx), Path(for_rx), *rx_options)
-        tx_options = tx_datatype, tx_variable, "--tx-", tx_channel, tx_channels
-        tx_request = Request(Path(tx or tx_grid or ""), Path(for_tx), *tx_options)
-        received = open_either(rx_request, swapped=swap_iq)
-        tx_file = samples_of_grid(tx_request, waveform) if tx_grid else open_either(tx_request)
+
+    with TemporaryDirectory() as rx_scratch, TemporaryDirectory() as tx_scratch:
+        rx_request = Request(
+            Path(rx),
+            Path(rx_scratch),
+            datatype=datatype,
+            variable=variable,
+            channel=channel,
+            channels=channels,
+            antennas=antennas,
+        )
+        tx_request = Request(
+            Path(tx or tx_grid or ""),
+            Path(tx_scratch),
+            datatype=tx_datatype,
+            variable=tx_variable,
+            flag_prefix="--tx-",
+            channel=tx_channel,
+            channels=tx_channels,
+        )
+        received = try_to_open(rx_request, swapped=swap_iq)
+        tx_file = samples_of_grid(tx_request, waveform) if tx_grid else try_to_open(tx_request)
         if isinstance(received, DatatypeError) or isinstance(tx_file, DatatypeError):
-            raise advise(tx_file, received, waveform, tx_start, period, repeat, remove_offset)
+            raise datatype_advice(
+                tx_file,
+                received,
+                waveform,
+                tx_start=tx_start,
+                period=period,
+                repeat=repeat,
+                has_offset=remove_offset,
+            )
         warnings = [*check_settings(received, waveform), *check_settings(tx_file, waveform)]
         sample_bytes = 2 * antennas * DATATYPES[received.datatype].itemsize
-        check_destination(folder, sample_bytes * len(received) + 8 * len(tx_file))
+        check_destination(folder, sample_bytes * len(received) + _SYMBOL_BYTES * len(tx_file))
 
         sent = SentFrames(tx_file, waveform, tx_start, period, progress)
         levels = measure_levels(received, progress)
         search = Search(sent, received, repeat, remove_offset, progress)
-        is_odd = levels.is_real or (received.step and levels.mean_power > _LOUD)
-        if is_odd and (cause := Diagnosis(search, levels.loudest).reading(_BETTER)):
-            raise CaptureError(f"{received.path}: {cause}")
-        # `process` tells DC from the echo by its course over the symbols.
-        keeps_dc = not remove_offset and (sent.is_sparse or waveform.symbols < LEAST_SYMBOLS)
-        dc_harms = keeps_dc and 0 in waveform.band[waveform.used]
-        warnings += check_levels(sent.levels, levels, dc_harms=dc_harms)
+        _require_plausible_datatype(search, levels)
+        warnings += check_levels(sent.levels, levels, dc_stays_in_map=_dc_stays_in_map(search))
         if array:
             warnings += check_channels(received, antennas, levels, progress)
-        matching = Matching(search, start, loudest=levels.loudest)
 
-        warnings += [*sent.warnings, *matching.warnings, *_gap_warnings(received)]
+        matching = Matching(search, start, loudest=levels.loudest)
+        warnings += [*sent.warnings, *matching.warnings, *check_gaps(received)]
         advance = 0
         if start is None:
             advance = advance_samples(Correlator(sent, received, matching.shift), matching.slots)
             warnings.append(notices.importing.relative_ranges(sample=matching.slots[0].position))
+
+        frames_repeat = repeat or sent.distinct_frames < len(sent)
         metadata = Metadata(
             waveform=waveform,
             datatype=received.datatype,
             reference="grid",
             bursts=_bursts(matching.slots, sent),
-            repeat_frames=sent.distinct if repeat or sent.distinct < len(sent) else 0,
+            repeat_frames=sent.distinct_frames if frames_repeat else 0,
             advance_samples=advance,
             carrier_offset_hz=matching.shift * waveform.sample_rate_hz,
             clock_offset_ppm=matching.clock_offset_ppm,
@@ -163,40 +192,54 @@ def import_recording(
     return Capture(folder)
 
 
-def _gap_warnings(received: Recording) -> Iterator[str]:
-    name, after_gaps = received.path.name, received.spans[1:]
-    if after_gaps:
-        yield notices.importing.gaps(
-            file=name, count=len(after_gaps), first_sample=after_gaps[0].samples.start
-        )
-    if not all(span.exact for span in after_gaps):
-        yield notices.importing.inexact_gaps(file=name)
+def _require_plausible_datatype(search: Search, levels: Levels) -> None:
+    """Refuse a recording whose levels are odd, if it correlates better in another datatype."""
+    received = search.received
+    is_near_full_scale = received.quantisation_step > 0 and levels.mean_power > _SUSPECT_MEAN_POWER
+    if not (levels.is_real or is_near_full_scale):
+        return
+    if cause := Diagnosis(search, levels.loudest).datatype(_DATATYPE_GAIN):
+        raise CaptureError(f"{received.path}: {cause}")
+
+
+def _dc_stays_in_map(search: Search) -> bool:
+    """Return whether a DC offset would fall on a used subcarrier, with nothing to remove it.
+
+    Removing a carrier offset removes DC too. Otherwise processing tells DC from the echo by its
+    course over the symbols, for which enough of them must be known.
+    """
+    sent = search.sent
+    waveform = sent.waveform
+    too_few_known = sent.is_sparse or waveform.symbols < LEAST_SYMBOLS
+    return not search.has_offset and too_few_known and 0 in waveform.band[waveform.used]
 
 
 def _bursts(slots: Sequence[Slot], sent: SentFrames) -> tuple[Burst, ...]:
-    """Group frames that follow one another directly."""
-    length = sent.waveform.frame_samples
-    firsts = [
-        number
-        for number, slot in enumerate(slots)
-        if number == 0
-        or slots[number - 1].frame != slot.frame - 1
-        or slots[number - 1].global_index != slot.global_index - length
-    ]
+    """Group the frames into bursts, in each of which a frame directly follows the one before."""
+    groups = [[slots[0]]]
+    for previous, slot in pairwise(slots):
+        is_next_frame = slot.frame == previous.frame + 1
+        is_adjacent = slot.global_index == previous.global_index + sent.waveform.frame_samples
+        if not (is_next_frame and is_adjacent):
+            groups.append([])
+        groups[-1].append(slot)
     return tuple(
-        Burst(slots[first].global_index, stop - first, slots[first].frame % sent.distinct)
-        for first, stop in zip(firsts, [*firsts[1:], len(slots)], strict=True)
+        Burst(group[0].global_index, len(group), group[0].frame % sent.distinct_frames)
+        for group in groups
     )
 
 
 def _write(
     folder: Path, metadata: Metadata, sent: SentFrames, received: Recording, progress: Progress
 ) -> None:
-    copies = [(span.lost, *piece) for span in received.spans for piece in pieces(span.samples)]
+    """Write the capture: each distinct frame's symbols, and every received sample."""
+    channels = [received.next_channel(number) for number in range(metadata.channels)]
+    copies = [(span, *piece) for span in received.spans for piece in pieces(span.samples)]
     with CaptureWriter(folder, metadata) as writer:
-        for frame in range(sent.distinct):
+        for frame in range(sent.distinct_frames):
             writer.add_symbols(sent.grid(frame))
-        for done, (lost, start, count) in enumerate(copies, 1):
-            parts = [received.sibling(n).pairs(start, count) for n in range(metadata.channels)]
-            writer.add_samples(start + lost, np.hstack(parts) if len(parts) > 1 else parts[0])
+        for done, (span, position, count) in enumerate(copies, 1):
+            columns = [channel.pairs(position, count) for channel in channels]
+            pairs = np.hstack(columns) if len(columns) > 1 else columns[0]
+            writer.add_samples(position + span.lost, pairs)
             progress(f"copy {received.path.name}", done, len(copies))

@@ -4,15 +4,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from usrp_isac.errors import CaptureError, IsacError
-from usrp_isac.importing.datatypes import best_reading, readings_of
+from usrp_isac.importing.datatypes import best_format, candidate_formats
 from usrp_isac.importing.formats import Request, open_recording
 from usrp_isac.importing.formats.recording import DatatypeError, Recording
 from usrp_isac.importing.sent import SentFrames
 from usrp_isac.ofdm.waveform import Waveform
 
 
-def open_either(request: Request, *, swapped: bool = False) -> Recording | DatatypeError:
-    """Return a recording, or the error of one whose datatype is in doubt."""
+def try_to_open(request: Request, *, swapped: bool = False) -> Recording | DatatypeError:
+    """Open a file of samples. If its datatype is unknown or wrong, return that error unraised.
+
+    The right datatype can be found only by correlating with the other file, which
+    `datatype_advice` does once both have been tried.
+    """
     try:
         return replace(open_recording(request), swapped=swapped)
     except DatatypeError as error:
@@ -20,30 +24,47 @@ def open_either(request: Request, *, swapped: bool = False) -> Recording | Datat
         return error
 
 
-def advise(
+def datatype_advice(
     tx: Recording | DatatypeError,
     rx: Recording | DatatypeError,
     waveform: Waveform,
+    *,
     tx_start: int | None,
     period: int | None,
     repeat: bool,
     has_offset: bool,
 ) -> CaptureError:
-    """Return the error for files of which one or both cannot be read, with flags that correlate."""
-    errors = [each for each in (rx, tx) if isinstance(each, DatatypeError)]
-    sent = []
+    """Return the error to raise when the datatype of one file, or of both, is unknown or wrong.
+
+    The common datatypes are tried, and the error names the flags with which the files correlate.
+    `has_offset` is `import_recording`'s `remove_offset`; the other keywords are its own.
+    """
     if isinstance(tx, DatatypeError):
-        for flags, file in readings_of(tx.recording, "--tx-"):
-            # A reading is only the file's first part, which need not be whole frames.
-            with suppress(IsacError):
-                if not (frames := SentFrames(file, waveform, tx_start or 0, period)).warnings:
-                    sent.append((flags, frames))
+        sent = _sent_candidates(tx.recording, waveform, tx_start, period)
     else:
-        sent.append(("", SentFrames(tx, waveform, tx_start, period)))
-    received = (
-        list(readings_of(rx.recording, "--")) if isinstance(rx, DatatypeError) else [("", rx)]
-    )
-    if best := best_reading(sent, received, repeat=repeat, has_offset=has_offset):
-        causes = "; ".join(error.cause for error in errors)
-        return CaptureError(f"{causes}; give {best.flags}, with which the two files correlate")
-    return CaptureError(f"{errors[0]}. No common datatype was seen to correlate")
+        sent = [("", SentFrames(tx, waveform, tx_start, period))]
+    if isinstance(rx, DatatypeError):
+        received = list(candidate_formats(rx.recording, "--"))
+    else:
+        received = [("", rx)]
+
+    errors = [each for each in (rx, tx) if isinstance(each, DatatypeError)]
+    best = best_format(sent, received, repeat=repeat, has_offset=has_offset)
+    if best is None:
+        return CaptureError(f"{errors[0]}. No common datatype was seen to correlate")
+    causes = "; ".join(error.cause for error in errors)
+    return CaptureError(f"{causes}; give {best.flags}, with which the two files correlate")
+
+
+def _sent_candidates(
+    file: Recording, waveform: Waveform, tx_start: int | None, period: int | None
+) -> list[tuple[str, SentFrames]]:
+    """Return the flags and the frames of each format in which the sent file fits the waveform."""
+    candidates = []
+    for flags, candidate in candidate_formats(file, "--tx-"):
+        with suppress(IsacError):
+            # A candidate is only the file's first part. Giving a start allows it to end mid-frame.
+            frames = SentFrames(candidate, waveform, tx_start or 0, period)
+            if not frames.warnings:
+                candidates.append((flags, frames))
+    return candidates

@@ -1,6 +1,7 @@
 """Opening the files in which other tools keep samples."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from usrp_isac.capture.samples import file_size
 from usrp_isac.errors import CaptureError
@@ -17,31 +18,44 @@ from usrp_isac.importing.formats.request import Request
 
 __all__ = ["Request", "open_recording"]
 
-_EXPORT = "export its samples as SigMF, .mat or raw I and Q"
-# Containers that are not read, by suffix or first bytes. Taken for raw samples, their headers
-# would shift every range.
-_FOREIGN: list[tuple[tuple[str, ...], tuple[bytes, ...], str, str]] = [
-    (
-        (".bb",),
-        (),
+# Enough of a file's beginning to tell every format by.
+_HEAD_BYTES = 256
+
+
+class _Unsupported(NamedTuple):
+    """A container that is not read, known by its suffix or by its first bytes."""
+
+    kind: str
+    suffixes: tuple[str, ...]
+    signatures: tuple[bytes, ...] = ()
+    remedy: str = "export its samples as SigMF, .mat or raw I and Q"
+
+
+# These are refused by name. Taken for raw samples, their headers would shift every range.
+_UNSUPPORTED = [
+    _Unsupported(
         "a MATLAB baseband file",
-        "read it with comm.BasebandFileReader, and save a .mat",
+        (".bb",),
+        remedy="read it with comm.BasebandFileReader, and save a .mat",
     ),
-    (
-        (".sigmf-collection",),
-        (),
+    _Unsupported(
         "a SigMF collection",
-        "give the .sigmf-meta of one recording in it",
+        (".sigmf-collection",),
+        remedy="give the .sigmf-meta of one recording in it",
     ),
-    ((".h5", ".hdf5"), (b"\x89HDF\r\n",), "an HDF5 file", _EXPORT),
-    ((".tdms",), (b"TDSm",), "a LabVIEW TDMS file", _EXPORT),
-    ((".blue",), (b"BLUEEEEI", b"BLUEIEEE"), "an X-Midas BLUE file", _EXPORT),
-    ((".wv", ".iq.tar"), (b"{TYPE:",), "a Rohde & Schwarz waveform", _EXPORT),
-    ((".sdriq",), (), "an SDRangel recording", "record as SigMF or WAV"),
-    ((".pcap", ".pcapng", ".vrt"), (), "a file of packets", _EXPORT),
-    ((".flac", ".w64"), (b"fLaC", b"RIFX"), "an audio file of another kind", "convert it to WAV"),
-    ((".zst", ".7z", ".rar"), (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"), "an archive", "unpack it"),
-    ((".csv", ".txt"), (), "text", _EXPORT),
+    _Unsupported("an HDF5 file", (".h5", ".hdf5"), (b"\x89HDF\r\n",)),
+    _Unsupported("a LabVIEW TDMS file", (".tdms",), (b"TDSm",)),
+    _Unsupported("an X-Midas BLUE file", (".blue",), (b"BLUEEEEI", b"BLUEIEEE")),
+    _Unsupported("a Rohde & Schwarz waveform", (".wv", ".iq.tar"), (b"{TYPE:",)),
+    _Unsupported("an SDRangel recording", (".sdriq",), remedy="record as SigMF or WAV"),
+    _Unsupported("a file of packets", (".pcap", ".pcapng", ".vrt")),
+    _Unsupported(
+        "an audio file of another kind", (".flac", ".w64"), (b"fLaC", b"RIFX"), "convert it to WAV"
+    ),
+    _Unsupported(
+        "an archive", (".zst", ".7z", ".rar"), (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"), "unpack it"
+    ),
+    _Unsupported("text", (".csv", ".txt")),
 ]
 
 
@@ -52,11 +66,15 @@ def open_recording(request: Request) -> Recording:
         raise CaptureError(f"{path}: is a folder; give the file of samples in it")
     if not path.exists() and (meta := Path(f"{path}{sigmf_recording.META}")).is_file():
         path = meta
-    if file_size(path) == 0 or file_size(data := archive.decompress(path, request.scratch)) == 0:
+    data = archive.decompress(path, request.scratch) if file_size(path) else path
+    if file_size(data) == 0:
         raise CaptureError(f"{path}: is empty; check how it was recorded or copied")
-    name, head = data.name.lower(), _head(data)
-    for suffixes, marks, kind, remedy in _FOREIGN:
-        if name.endswith(suffixes) or (head.startswith(marks) and not name.endswith(".mat")):
+
+    name = data.name.lower()
+    head = _head(data)
+    for kind, suffixes, signatures, remedy in _UNSUPPORTED:
+        # Octave's HDF5 under the name .mat gets better advice from the reader of .mat files.
+        if name.endswith(suffixes) or (head.startswith(signatures) and not name.endswith(".mat")):
             raise CaptureError(f"{path}: is {kind}, which is not read; {remedy}")
     if name.endswith(archive.SUFFIXES):
         return sigmf_recording.open_archived(request)
@@ -81,4 +99,4 @@ def open_recording(request: Request) -> Recording:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(256)
+        return file.read(_HEAD_BYTES)

@@ -20,11 +20,25 @@ from usrp_isac.errors import CaptureError
 SUFFIXES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".bz2", ".zip")
 COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}
 MAX_MEMBERS = 10_000
-_PIECE, _SPARE_BYTES = 2**22, 2**26
+_PIECE_BYTES = 2**22
+# Unpacking stops while this much is still free, so that it never fills the disk.
+_SPARE_BYTES = 2**26
+# A tar file is known by this signature, at this place in its first header.
+_TAR_SIGNATURE = b"ustar"
+_TAR_SIGNATURE_PLACE = slice(257, 262)
 
+# All that the standard library's readers raise on a damaged file.
 _DAMAGE = (
-    *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-    *(OSError, EOFError, ValueError, RuntimeError, OverflowError, MemoryError),
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    OverflowError,
+    MemoryError,
 )
 
 
@@ -43,28 +57,33 @@ class Member:
     offset: int | None = None
 
     def unpack(self, destination: Path, source: Path) -> Path:
-        """Copy it to a file, if the disk has room."""
+        """Copy it to `destination`, if the disk has room; `source` names the archive in errors."""
         _require_room(self.size, destination.parent, source)
         with cast(IO[bytes], self.open()) as stream, destination.open("xb") as file:
-            shutil.copyfileobj(stream, file, 2**20)
+            shutil.copyfileobj(stream, file, _PIECE_BYTES)
         return destination
 
 
 def decompress(path: Path, scratch: Path) -> Path:
-    """Return a copy of a compressed file without its last suffix; a tar or any other as it is."""
+    """Return a decompressed copy of a file in `scratch`, named without its last suffix.
+
+    A file that is not compressed is returned as it is. So is a compressed tar, of which only one
+    member need be unpacked.
+    """
     if (opener := COMPRESSIONS.get(path.suffix.lower())) is None:
         return path
     with _readable(path), opener(path) as stream:
-        piece = stream.read(_PIECE)
-        if piece[257:262] == b"ustar":
+        piece = stream.read(_PIECE_BYTES)
+        if piece[_TAR_SIGNATURE_PLACE] == _TAR_SIGNATURE:
             return path
         (scratch / "plain").mkdir(exist_ok=True)
-        with (plain := scratch / "plain" / path.stem).open("xb") as file:
+        plain = scratch / "plain" / path.stem
+        with plain.open("xb") as file:
             # The unpacked size is not known beforehand.
             while piece:
                 _require_room(len(piece) + _SPARE_BYTES, scratch, path)
                 file.write(piece)
-                piece = stream.read(_PIECE)
+                piece = stream.read(_PIECE_BYTES)
     return plain
 
 
@@ -107,17 +126,18 @@ def _readable(path: Path) -> Iterator[None]:
 def _entries(
     archive: zipfile.ZipFile | tarfile.TarFile, path: Path
 ) -> Iterator[tuple[str, Member | None]]:
+    """Yield each name in an archive with its file, or with None if it is not a plain file."""
     if isinstance(archive, zipfile.ZipFile):
         for entry in archive.infolist():
             yield entry.filename, Member(entry.file_size, partial(archive.open, entry))
         return
     with path.open("rb") as file:
-        plain = file.read(262).endswith(b"ustar")
+        is_uncompressed = file.read(tarfile.BLOCKSIZE)[_TAR_SIGNATURE_PLACE] == _TAR_SIGNATURE
     for info in archive:
         if info.issym() or info.islnk():
             raise CaptureError(f"{path}: {info.name!r} is a link; repack it with the file itself")
         if info.size < 0:
             raise tarfile.ReadError("negative size")
-        offset = info.offset_data if plain and not info.issparse() else None
+        offset = info.offset_data if is_uncompressed and not info.issparse() else None
         member = Member(info.size, partial(archive.extractfile, info), offset)
         yield info.name, member if info.isfile() else None

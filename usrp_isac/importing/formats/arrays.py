@@ -22,6 +22,8 @@ from usrp_isac.support.files import name_key
 
 # Settings saved beside the samples are shorter than this.
 _FEWEST_VALUES = 8
+# A variable of one of these names states the sample rate. A small one is in MHz, or normalised.
+_LOWEST_RATE_HZ = 1e4
 _RATE_NAMES = ("fs", "samplerate", "sampleratehz", "samprate", "samplingrate")
 
 
@@ -31,42 +33,40 @@ class _PickledError(CaptureError):
 
 def open_npy(request: Request, path: Path) -> Recording:
     """Open a complex vector, one channel of a complex matrix, or I and Q as two rows or columns."""
-    name, array = request.path, _map(path, request.path)
-    shape, part = [length for length in array.shape if length != 1], _part(array.dtype)
-    dtype, offset = array.dtype if part is None else part, array.offset
-    channels, channel, planar = 1, 0, False
-    row_bytes, is_chosen = 0, request.channel is not None or request.antennas > 1
+    name = request.path
+    array = _map(path, name)
+    shape = [length for length in array.shape if length != 1]
+    iq_dtype = _iq_dtype(array.dtype)
+    is_complex = iq_dtype is not None
+    dtype = array.dtype if iq_dtype is None else iq_dtype
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
         raise CaptureError(f"{name}: holds {array.dtype!s:.60}, not samples; save a complex vector")
-    if part is not None and len(shape) <= 1:
-        count, channel = array.size, request.channel_of(1)
-    elif part is not None and len(shape) == 2 and min(shape) > 0 and is_chosen:
-        count, channel = max(shape), request.channel_of(min(shape))
-        if (shape[1] < shape[0]) == array.flags.c_contiguous:
-            channels = min(shape)
-        else:
-            row_bytes = count * array.itemsize
-            offset, channel = offset + channel * row_bytes, 0
-    elif part is None and len(shape) == 2 and 2 in shape:
-        count, planar = array.size // 2, (shape[1] == 2) != array.flags.c_contiguous
-        request.channel_of(1)
-    elif len(shape) <= 1:
+
+    def samples(count: int, offset: int = array.offset) -> Recording:
+        spans = (Span(range(count)),)
+        return Recording(name, path, dtype, spans, (Chunk(0, offset),), is_typed=True)
+
+    names_channels = request.channel is not None or request.antennas > 1
+    if is_complex and len(shape) <= 1:
+        return replace(samples(array.size), channel=request.channel_of(1))
+    if is_complex and len(shape) == 2 and min(shape) > 0 and names_channels:
+        # Time runs along the longer axis.
+        channels, count = sorted(shape)
+        channel = request.channel_of(channels)
+        channels_are_columns = shape[1] < shape[0]
+        if channels_are_columns == array.flags.c_contiguous:
+            return replace(samples(count), channels=channels, channel=channel)
+        row_bytes = count * array.itemsize
+        return replace(samples(count, array.offset + channel * row_bytes), row_bytes=row_bytes)
+    if not is_complex and len(shape) == 2 and 2 in shape:
+        iq_are_columns = shape[1] == 2
+        planar = iq_are_columns != array.flags.c_contiguous
+        return replace(samples(array.size // 2), planar=planar, channel=request.channel_of(1))
+    if len(shape) <= 1:
         raise CaptureError(f"{name}: holds real-only samples; save complex ones, with I and Q")
-    else:
-        raise CaptureError(
-            f"{name}: holds an array of shape {array.shape}, whose order in time is ambiguous; "
-            f"save one complex vector, or choose a channel with {request.flag('channel')}"
-        )
-    layout = dtype, (Span(range(count)),), (Chunk(0, offset),)
-    return Recording(
-        name,
-        path,
-        *layout,
-        planar,
-        channels=channels,
-        channel=channel,
-        is_typed=True,
-        row_bytes=row_bytes,
+    raise CaptureError(
+        f"{name}: holds an array of shape {array.shape}, whose order in time is ambiguous; "
+        f"save one complex vector, or choose a channel with {request.flag('channel')}"
     )
 
 
@@ -78,7 +78,7 @@ def open_variable(request: Request, path: Path) -> Recording:
 
 def open_array(request: Request) -> NDArray[Any]:
     """Return, without reading it, the array in a `.npy`, `.npz` or `.mat` file."""
-    file_size(request.path)
+    file_size(request.path)  # This refuses a file that is missing.
     path = archive.decompress(request.path, request.scratch)
     if path.suffix.lower() not in (".npy", ".npz", ".mat"):
         raise CaptureError(
@@ -88,13 +88,14 @@ def open_array(request: Request) -> NDArray[Any]:
     return _map(file, request.path)
 
 
-def _part(dtype: np.dtype[Any]) -> np.dtype[Any] | None:
-    """Return the type of I and Q in a complex type, or in a record of two numbers."""
+def _iq_dtype(dtype: np.dtype[Any]) -> np.dtype[Any] | None:
+    """Return the type of I and Q in a complex type or a record of two numbers; else None."""
     if dtype.kind == "c":
         return np.empty(0, dtype).real.dtype
-    is_pair = len(dtype.names or ()) == 2 and dtype[0] == dtype[1]
-    is_pair = is_pair and dtype.itemsize == 2 * dtype[0].itemsize
-    return dtype[0] if is_pair else None
+    if len(dtype.names or ()) != 2 or dtype[0] != dtype[1]:
+        return None
+    has_no_padding = dtype.itemsize == 2 * dtype[0].itemsize
+    return dtype[0] if has_no_padding else None
 
 
 def _choose(request: Request, path: Path, kind: str) -> tuple[Path, float | None]:
@@ -117,15 +118,15 @@ def _choose(request: Request, path: Path, kind: str) -> tuple[Path, float | None
                 raise
     names = [name for name, array in arrays.items() if array.size >= _FEWEST_VALUES]
     if request.variable is None:
-        names = [name for name in names if _part(arrays[name].dtype) is not None] or names
+        # Complex variables are the likelier to be samples.
+        names = [name for name in names if _iq_dtype(arrays[name].dtype) is not None] or names
     chosen = request.choose(names, kind)
     rates = [
         float(array.item())
         for name, array in arrays.items()
         if name_key(name) in _RATE_NAMES and array.size == 1 and array.dtype.kind in "iuf"
     ]
-    # A smaller number is in megahertz, or normalised.
-    rate_hz = rates[0] if len(rates) == 1 and rates[0] >= 1e4 else None
+    rate_hz = rates[0] if len(rates) == 1 and rates[0] >= _LOWEST_RATE_HZ else None
     return unpacked[chosen], rate_hz
 
 
@@ -153,6 +154,7 @@ def _map(path: Path, name: Path) -> "np.memmap[tuple[int, ...], np.dtype[np.gene
 
 
 def _unpack_mat(request: Request, data: Path) -> dict[str, Path]:
+    """Save each numeric variable of a `.mat` file as a `.npy` file, and return those by name."""
     path = request.path
     with data.open("rb") as file:
         head = file.read(16)

@@ -20,7 +20,18 @@ _ALIASES = {
     **dict.fromkeys(["sc16", "cs16", "short", "int16"], "ci16"),
     **dict.fromkeys(["sc8", "cs8", "int8"], "ci8"),
 }
-_PROBES, _PROBE_SAMPLES = 16, 1024
+# A datatype is judged by so many short probes, spread evenly over the file.
+_PROBES = 16
+_PROBE_SAMPLES = 1024
+# Probes begin at multiples of this, so that even 8-bit samples stay aligned with 64-bit floats.
+_PROBE_ALIGNMENT = 4
+# No signal has nonzero values this small, but random bytes read as floats often do.
+_SMALLEST_VALUE = 1e-24
+# Floats are refused from this share of implausible values on, since a few may be damage. Other
+# data are taken for floats only under the stricter share, and given enough nonzero bytes.
+_NOT_FLOATS_SHARE = 0.05
+_SURELY_FLOATS_SHARE = 0.01
+_LEAST_NONZERO_BYTES = 256
 
 
 def parse_datatype(name: str, request: Request) -> np.dtype[Any]:
@@ -32,16 +43,21 @@ def parse_datatype(name: str, request: Request) -> np.dtype[Any]:
             f"{request.path}: the datatype {name:.40} is not known; give "
             f"{request.flag('datatype')} as a SigMF name such as cf32_le, ci16_le or cu8"
         )
-    if match[1] == "r":
+    domain, number, byte_order = match.groups()
+    if domain == "r":
         raise CaptureError(
             f"{request.path}: holds real-only samples ({name}); give complex ones, with I and Q"
         )
-    return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    order = ">" if byte_order == "_be" else "<"
+    kind = number[0]
+    bits = int(number[1:])
+    return np.dtype(f"{order}{kind}{bits // 8}")
 
 
 def open_raw(request: Request, data: Path) -> Recording:
     """Open a raw file of the given datatype, or of the one that its name tells."""
-    path, suffix = request.path, data.suffix.lower().lstrip(".")
+    path = request.path
+    suffix = data.suffix.lower().lstrip(".")
     if not (request.datatype or suffix in _ALIASES or _SIGMF_NAME.fullmatch(suffix)):
         raise DatatypeError(
             f"{path}: its name does not tell how its samples are stored",
@@ -50,10 +66,13 @@ def open_raw(request: Request, data: Path) -> Recording:
         )
     dtype = parse_datatype(request.datatype or suffix, request)
     channels = request.channels or request.antennas
-    count, spare = divmod(file_size(data), 2 * channels * dtype.itemsize)
+    count, spare_bytes = divmod(file_size(data), 2 * channels * dtype.itemsize)
     recording = Recording(
-        *(path, data, dtype, (Span(range(count)),)),
-        warnings=(notices.importing.partial_sample(file=path.name),) if spare else (),
+        path,
+        data,
+        dtype,
+        spans=(Span(range(count)),),
+        warnings=(notices.importing.partial_sample(file=path.name),) if spare_bytes else (),
         channels=channels,
         channel=request.channel_of(channels),
     )
@@ -64,7 +83,7 @@ def check_datatype(recording: Recording, request: Request) -> Recording:
     """Return the recording, unless its bytes show that they are of another type."""
     if len(recording) == 0:
         raise CaptureError(f"{recording.path}: holds no sample; check how it was recorded")
-    if found := looks_like(recording):
+    if found := apparent_type(recording):
         raise DatatypeError(
             f"{recording.path}: read as {datatype_name(recording.dtype)} its values make no sense, "
             f"and they look like {found}",
@@ -74,16 +93,17 @@ def check_datatype(recording: Recording, request: Request) -> Recording:
     return recording
 
 
-def looks_like(recording: Recording) -> str | None:
-    """Return what a recording's bytes look like, if not like values of its datatype."""
+def apparent_type(recording: Recording) -> str | None:
+    """Return in words what a file's bytes look like, or None if they fit its datatype."""
     count = min(len(recording), _PROBE_SAMPLES)
-    starts = np.linspace(0, len(recording) - count, _PROBES).astype(int) // 4 * 4
+    starts = np.linspace(0, len(recording) - count, _PROBES).astype(int)
+    starts -= starts % _PROBE_ALIGNMENT
     data = b"".join(
         recording.raw(start, count).astype(recording.dtype).tobytes() for start in set(starts)
     )
     if recording.dtype.kind != "f":
         return "floats" if _are_floats(data) else None
-    if _strays(data, recording.dtype) < 0.05:
+    if _implausible_share(data, recording.dtype) < _NOT_FLOATS_SHARE:
         return None
     return "floats of another kind" if _are_floats(data) else "integers"
 
@@ -96,19 +116,24 @@ def datatype_name(dtype: np.dtype[Any]) -> str:
 
 def _are_floats(data: bytes) -> bool:
     """Return whether bytes look like a signal in some floating-point type."""
-    return len(data) - data.count(0) >= 256 and any(
-        _strays(data, np.dtype(name), nan=True) < 0.01 for name in ("<f4", "<f8", ">f4", ">f8")
+    if len(data) - data.count(0) < _LEAST_NONZERO_BYTES:
+        return False
+    return any(
+        _implausible_share(data, np.dtype(name), count_nan=True) < _SURELY_FLOATS_SHARE
+        for name in ("<f4", "<f8", ">f4", ">f8")
     )
 
 
-def _strays(data: bytes, dtype: np.dtype[Any], *, nan: bool = False) -> float:
-    """Return the share of nonzero floats that are absurdly large or small, or on request NaN.
+def _implausible_share(data: bytes, dtype: np.dtype[Any], *, count_nan: bool = False) -> float:
+    """Read bytes as floats, and return the share of nonzero ones too large or small for a signal.
 
-    In other data the bits of the exponent change at random, so most values are.
+    In data of another type the exponent's bits change at random, so many values are. NaN and
+    infinity count only on request, since a true file of floats gets its own error for them.
     """
     with np.errstate(invalid="ignore"):
         values = np.abs(np.frombuffer(data, dtype, len(data) // dtype.itemsize).astype(float))
         values = values[values != 0]
-        strays = (values < 1e-24) | ((values > LARGEST_VALUE) & (values < np.inf))
-        strays |= nan & ~np.isfinite(values)
-    return float(strays.mean()) if len(values) else 0.0
+        implausible = (values < _SMALLEST_VALUE) | ((values > LARGEST_VALUE) & (values < np.inf))
+        if count_nan:
+            implausible |= ~np.isfinite(values)
+    return float(implausible.mean()) if len(values) else 0.0

@@ -8,6 +8,8 @@ from usrp_isac.errors import CaptureError, require_between
 from usrp_isac.support.wording import counted
 
 MAX_CHANNELS = 1024
+# An error message lists at most so many of a file's variables.
+_LISTED_NAMES = 20
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Request:
         variable: Which array or recording, of several in the file.
         flag_prefix: How the flags for this file begin, for messages.
         channel: Which channel, of several in the file.
-        channels: How many channels take turns in a file that does not tell, or tells wrong.
+        channels: How many channels are interleaved in a file that does not tell, or tells wrong.
         antennas: How many channels are wanted. If several, the file must hold just so many.
     """
 
@@ -43,7 +45,10 @@ class Request:
         return self.flag_prefix + name
 
     def channel_of(self, count: int) -> int:
-        """Return the channel that was asked for, or else the first of those wanted."""
+        """Return which of a file's `count` channels to read, refusing a request that does not fit.
+
+        If all the channels of an array are wanted, that is the first.
+        """
         if self.channel is None and count == self.antennas:
             return 0
         if self.antennas > 1:
@@ -52,18 +57,25 @@ class Request:
                 f"{self.antennas} antennas; give one position for each channel, or take one "
                 f"channel with {self.flag('channel')}"
             )
-        if self.channel is None or not 0 <= self.channel < count:
+        if self.channel is not None and 0 <= self.channel < count:
+            return self.channel
+        if count <= 1:
             raise CaptureError(
-                f"{self.path}: holds {count} channels; give {self.flag('channel')} 0"
-                + (f" to {count - 1}" if count > 2 else " or 1")
-                if count > 1
-                else f"{self.path}: is read as one channel; leave out {self.flag('channel')}, or "
+                f"{self.path}: is read as one channel; leave out {self.flag('channel')}, or "
                 f"say with {self.flag('channels')} how many take turns in it"
             )
-        return self.channel
+        choices = "0 or 1" if count == 2 else f"0 to {count - 1}"
+        raise CaptureError(
+            f"{self.path}: holds {count} channels; give {self.flag('channel')} {choices}"
+        )
 
     def choose(self, names: Collection[str], kind: str) -> str:
-        """Return the name that was asked for, or else the only one."""
+        """Return the variable that was asked for, in any letter case, or else the only one.
+
+        Args:
+            names: Those that the file holds.
+            kind: What they are, for messages.
+        """
         if not names:
             raise CaptureError(f"{self.path}: holds no {kind}; check that it is the right file")
         if self.variable in names:
@@ -73,6 +85,6 @@ class Request:
             found = f"no {kind} named {self.variable}" if self.variable else f"more than one {kind}"
             raise CaptureError(
                 f"{self.path}: holds {found}; give {self.flag('variable')} as one of "
-                + ", ".join(sorted(names)[:20])
+                + ", ".join(sorted(names)[:_LISTED_NAMES])
             )
         return fitting[0]

@@ -7,13 +7,19 @@ from datetime import datetime, timezone
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from usrp_isac import notices
 from usrp_isac.errors import CaptureError, require_between
 from usrp_isac.importing.formats.recording import Chunk, Span
+from usrp_isac.notices import Notice
 
+# Sums of indices must still fit in 64 bits.
 MAX_INDEX = 2**62
+# Each gap may need a search of its own.
 MAX_GAPS = 1000
+# Stated frequencies that differ by no more than this were only rounded differently.
+_SAME_CARRIER_HZ = 1
 
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,18}))?(?:Z|[-+][\d:]+)?")
 
@@ -33,6 +39,22 @@ class Segment:
             require_between(name, getattr(self, name) or 0, 0, MAX_INDEX)
 
 
+class Layout(NamedTuple):
+    """Where a dataset's samples lie, as the fields of `Recording` with the same names say."""
+
+    chunks: tuple[Chunk, ...]
+    spans: tuple[Span, ...]
+    warnings: tuple[Notice, ...]
+
+
+class _Gap(NamedTuple):
+    """So many samples are lost before the segment that has this `sample_start`."""
+
+    sample_start: int
+    samples: int
+    exact: bool
+
+
 def lay_out(
     segments: Sequence[Segment],
     extent: range,
@@ -41,8 +63,8 @@ def lay_out(
     first_sample: int,
     sample_rate_hz: float | None,
     source: Path,
-) -> tuple[tuple[Chunk, ...], tuple[Span, ...], tuple[str, ...]]:
-    """Return a dataset's chunks, its spans, and warnings.
+) -> Layout:
+    """Return where a dataset's samples lie between its headers, and between its gaps.
 
     Args:
         segments: One or more.
@@ -54,38 +76,43 @@ def lay_out(
     """
     if any(after.sample_start < before.sample_start for before, after in pairwise(segments)):
         raise CaptureError(f"{source}: its segments are out of order; sort them by sample_start")
+    # Some writers count `sample_start` from `core:offset`, and others from zero.
     base = first_sample if segments[0].sample_start >= first_sample else 0
-    chunks, headers = [Chunk(0, extent.start)], 0
+
+    chunks = [Chunk(0, extent.start)]
+    header_bytes = 0
     for segment in segments:
-        start = segment.sample_start - base
-        if extent.start + headers + segment.header_bytes + start * sample_bytes >= extent.stop:
+        position = segment.sample_start - base
+        header_bytes += segment.header_bytes
+        offset = extent.start + header_bytes + position * sample_bytes
+        if offset >= extent.stop:
             break
-        headers += segment.header_bytes
-        chunks.append(Chunk(start, extent.start + headers + start * sample_bytes))
+        chunks.append(Chunk(position, offset))
     present = segments[: len(chunks) - 1]
-    count, spare = divmod(max(extent.stop - chunks[-1].offset, 0), sample_bytes)
-    count += chunks[-1].start
-    if len(present) < len(segments):
-        count = min(count, segments[len(present)].sample_start - base)
-    short = spare or len(present) < len(segments)
-    warnings = (notices.importing.cut_short(file=source.name),) if short else ()
+    missing = segments[len(present) :]
+    in_last_chunk, spare_bytes = divmod(max(extent.stop - chunks[-1].offset, 0), sample_bytes)
+    count = chunks[-1].start + in_last_chunk
+    if missing:
+        count = min(count, missing[0].sample_start - base)
+    warnings = (notices.importing.cut_short(file=source.name),) if spare_bytes or missing else ()
 
     spans = [Span(range(count))]
-    for start, gap, exact in _gaps(present, sample_rate_hz):
-        last, start = spans[-1], start - base
-        spans[-1] = replace(last, samples=range(last.samples.start, start))
-        spans.append(Span(range(start, count), start + last.lost + gap, exact))
+    for gap in _gaps(present, sample_rate_hz):
+        position = gap.sample_start - base
+        before = spans[-1]
+        spans[-1] = replace(before, samples=range(before.samples.start, position))
+        spans.append(Span(range(position, count), position + before.lost + gap.samples, gap.exact))
     if len(spans) > MAX_GAPS + 1 or spans[-1].global_index > MAX_INDEX // 2:
         raise CaptureError(
             f"{source}: has over {MAX_GAPS:,} gaps, or an impossibly long one; import a part of it"
         )
-    return tuple(chunks), tuple(spans), warnings
+    return Layout(tuple(chunks), tuple(spans), warnings)
 
 
 def sole_carrier(segments: Sequence[Segment], source: Path) -> float | None:
     """Return the tuned frequency, if it is stated, refusing a recording that has several."""
     carriers = {each.frequency for each in segments if each.frequency}
-    if carriers and max(carriers) - min(carriers) > 1:
+    if carriers and max(carriers) - min(carriers) > _SAME_CARRIER_HZ:
         raise CaptureError(
             f"{source}: was retuned between segments, from {min(carriers):.10g} to "
             f"{max(carriers):.10g} Hz; save the segments of one frequency by themselves"
@@ -93,28 +120,41 @@ def sole_carrier(segments: Sequence[Segment], source: Path) -> float | None:
     return min(carriers, default=None)
 
 
-def _gaps(segments: Sequence[Segment], rate_hz: float | None) -> list[tuple[int, int, bool]]:
-    """Return each gap's place in the file, its length, and whether that length is exact."""
+def _gaps(segments: Sequence[Segment], rate_hz: float | None) -> list[_Gap]:
+    """Return the gaps between segments.
+
+    A segment's `global_index` gives a gap exactly, unless the counter went back. Without one, a
+    `datetime` that disagrees with the count of samples gives it roughly: that is a host's clock.
+    """
     stamps = [_STAMP.fullmatch((each.datetime or "").upper()) for each in segments]
-    tick_s = 10.0 ** -max((len(stamp[2] or "") for stamp in stamps if stamp), default=0)
-    gaps, lost = [], 0
-    timed: tuple[Fraction, int] | None = None
+    decimals = max((len(stamp[2] or "") for stamp in stamps if stamp), default=0)
+    resolution_s = 10.0**-decimals
+    gaps = []
+    lost = 0
+    # The latest time stamp with no gap since, and its segment's `sample_start`.
+    reference: tuple[Fraction, int] | None = None
     for number, (segment, stamp) in enumerate(zip(segments, stamps, strict=True)):
-        start, time_s = segment.sample_start, _seconds(stamp)
-        gap, exact = 0, True
+        start = segment.sample_start
+        time_s = _seconds(stamp)
+        gap = 0
+        exact = True
         if segment.global_index is not None:
             gap = segment.global_index - start - lost
             lost += gap
             exact = gap >= 0
-        if not gap and segment.global_index is None and time_s is not None and timed:
-            # A host's clock says that samples are missing, but not how many.
-            late = float(time_s - timed[0]) * (rate_hz or 0) - (start - timed[1])
-            if rate_hz is None or abs(late) > max(tick_s * rate_hz, 0.5):
-                gap, exact = round(late), False
-        if time_s is not None or gap:
-            timed = None if time_s is None else (time_s, start)
+        elif time_s is not None and reference:
+            reference_s, reference_start = reference
+            late_samples = float(time_s - reference_s) * (rate_hz or 0) - (start - reference_start)
+            if rate_hz is None or abs(late_samples) > max(resolution_s * rate_hz, 0.5):
+                gap = round(late_samples)
+                exact = False
+        if time_s is not None:
+            reference = (time_s, start)
+        elif gap:
+            reference = None
+        # Global indices must ascend, so even a gap that seems negative takes one sample.
         if number and (gap or not exact):
-            gaps.append((start, max(gap, 1), exact))
+            gaps.append(_Gap(start, max(gap, 1), exact))
     return gaps
 
 

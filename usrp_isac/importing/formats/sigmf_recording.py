@@ -19,7 +19,7 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 
 # These describe a recording, and do not change how its samples are read.
 _KNOWN_EXTENSIONS = ("antenna", "capture_details", "signal", "spatial", "usrp_isac")
-_PIECE = 2**22
+_PIECE_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class _Description:
 
 def open_pair(request: Request, path: Path, plain: Path) -> Recording:
     """Open a recording by either of its files, of which `plain` is the decompressed copy."""
-    named_data = plain.suffix.lower() == DATA
-    meta = _beside(path.with_name(plain.name), META) if named_data else plain
+    is_data_file = plain.suffix.lower() == DATA
+    meta = _beside(path.with_name(plain.name), META) if is_data_file else plain
     if not meta.exists() and request.datatype:
         return raw.open_raw(request, plain)
     if not meta.is_file():
@@ -61,10 +61,12 @@ def open_pair(request: Request, path: Path, plain: Path) -> Recording:
     with meta.open("rb") as file:
         description = _describe(file.read(files.MAX_TEXT_BYTES + 1), meta)
     data = plain
-    if not named_data:
+    if not is_data_file:
         data = path.with_name(description.dataset or _beside(plain, DATA).name)
-        packed = (Path(f"{data}{suffix}") for suffix in ("", *archive.COMPRESSIONS))
-        data = archive.decompress(next(filter(Path.is_file, packed), data), request.scratch)
+        # The samples may be compressed although the metadata is not.
+        variants = (Path(f"{data}{suffix}") for suffix in ("", *archive.COMPRESSIONS))
+        data = next(filter(Path.is_file, variants), data)
+        data = archive.decompress(data, request.scratch)
     return _recording(request, description, data, range(file_size(data)))
 
 
@@ -78,8 +80,10 @@ def open_archived(request: Request) -> Recording:
             for name in members
             if name.endswith(META) and not PurePosixPath(name).name.startswith("._")
         ]
+        # A recording goes by its bare name, unless two folders hold the same one.
         names = {PurePosixPath(stem).name: stem for stem in stems}
-        names = names if len(names) == len(stems) else dict(zip(stems, stems, strict=True))
+        if len(names) < len(stems):
+            names = {stem: stem for stem in stems}
         stem = names[request.choose(names, "SigMF recording")]
         with members[stem + META].open() as stream:
             description = _describe(stream.read(files.MAX_TEXT_BYTES + 1), path)
@@ -95,10 +99,13 @@ def open_archived(request: Request) -> Recording:
 
 
 def _beside(path: Path, suffix: str) -> Path:
+    """Return the other file of a pair, with its suffix in the same letter case."""
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
 def _describe(data: bytes, source: Path) -> _Description:
+    """Parse the text of a `.sigmf-meta` file."""
+
     def core(section: object) -> dict[str, Any]:
         require(isinstance(section, dict), f"{source}: is not laid out as SigMF; check the file")
         items = section.items() if isinstance(section, dict) else ()
@@ -110,7 +117,9 @@ def _describe(data: bytes, source: Path) -> _Description:
         )
         document = files.parse_json(files.decode(data, source), source)
         captures = document.get("captures", [])
-        segments = [core(each) for each in (captures if isinstance(captures, list) else [captures])]
+        if not isinstance(captures, list):
+            captures = [captures]
+        segments = [core(each) for each in captures]
         values = core(document.get("global")) | {"captures": segments}
         _check_extensions(values.get("extensions"), source)
         return schema.parse(_Description, values, source, skip_unknown=True)
@@ -131,8 +140,8 @@ def _check_extensions(listed: object, source: Path) -> None:
 
 def _check_hash(expected: str, data: Path, extent: range, source: Path) -> None:
     digest = hashlib.sha512()
-    for start in extent[::_PIECE]:
-        piece = read_values(data, np.dtype("u1"), start, min(_PIECE, extent.stop - start))
+    for start in extent[::_PIECE_BYTES]:
+        piece = read_values(data, np.dtype("u1"), start, min(_PIECE_BYTES, extent.stop - start))
         digest.update(piece.data)
     if digest.hexdigest() != expected.strip().lower():
         raise CaptureError(
@@ -143,7 +152,8 @@ def _check_hash(expected: str, data: Path, extent: range, source: Path) -> None:
 
 def _recording(request: Request, description: _Description, data: Path, extent: range) -> Recording:
     """Return the recording whose dataset is a range of a file's bytes."""
-    path, datatype = request.path, request.datatype or description.datatype
+    path = request.path
+    datatype = request.datatype or description.datatype
     if datatype is None:
         raise CaptureError(f"{path}: states no core:datatype; give {request.flag('datatype')}")
     dtype = raw.parse_datatype(datatype, request)
@@ -151,7 +161,7 @@ def _recording(request: Request, description: _Description, data: Path, extent: 
     channel = request.channel_of(channels)
     if description.sha512:
         _check_hash(description.sha512, data, extent, path)
-    chunks, spans, warnings = lay_out(
+    layout = lay_out(
         description.captures or (Segment(),),
         range(extent.start, extent.stop - description.trailing_bytes),
         sample_bytes=2 * channels * dtype.itemsize,
@@ -160,10 +170,14 @@ def _recording(request: Request, description: _Description, data: Path, extent: 
         source=path,
     )
     recording = Recording(
-        *(path, data, dtype, spans, chunks),
+        path,
+        data,
+        dtype,
+        spans=layout.spans,
+        chunks=layout.chunks,
         sample_rate_hz=description.sample_rate,
         carrier_hz=sole_carrier(description.captures, path),
-        warnings=warnings,
+        warnings=layout.warnings,
         channels=channels,
         channel=channel,
     )

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.io
 
 _NUMERIC = ("double", "single", "int", "uint")
-_PIECE = 2**20
+_PIECE_VALUES = 2**20
 
 
 def unpack(path: Path, folder: Path) -> list[str]:
@@ -24,20 +24,27 @@ def unpack(path: Path, folder: Path) -> list[str]:
     for name, values in _version_7_3(path) if is_hdf5 else _up_to_version_7(path):
         destination = folder / f"{len(names)}.npy"
         names.append(name)
-        if not is_hdf5:
+        if is_hdf5:
+            _copy_dataset(values, destination)
+        else:
             np.save(destination, values, allow_pickle=False)
-            continue
-        # HDF5 holds MATLAB's dimensions in reverse, and a variable may not fit in memory.
-        dtype = values.dtype
-        if dtype.names and dtype[0].kind == "f":
-            dtype = np.result_type(dtype[0], np.complex64)
-        saved = np.lib.format.open_memmap(destination, "w+", dtype, values.shape[::-1], True).T
-        axis = int(np.argmax(values.shape))
-        for start in range(0, values.shape[axis], _PIECE):
-            where = (slice(None),) * axis + (slice(start, start + _PIECE),)
-            piece = values[where]
-            saved[where] = piece if dtype == values.dtype else piece["real"] + 1j * piece["imag"]
     return names
+
+
+def _copy_dataset(dataset: Any, destination: Path) -> None:
+    """Save an HDF5 dataset as `.npy`, in pieces, since it may not fit in memory."""
+    dtype = dataset.dtype
+    is_complex = bool(dtype.names) and dtype[0].kind == "f"
+    if is_complex:
+        dtype = np.result_type(dtype[0], np.complex64)
+    # HDF5 holds MATLAB's dimensions in reverse.
+    shape = dataset.shape[::-1]
+    saved = np.lib.format.open_memmap(destination, "w+", dtype, shape, fortran_order=True).T
+    axis = int(np.argmax(dataset.shape))
+    for start in range(0, dataset.shape[axis], _PIECE_VALUES):
+        where = (slice(None),) * axis + (slice(start, start + _PIECE_VALUES),)
+        piece = dataset[where]
+        saved[where] = piece["real"] + 1j * piece["imag"] if is_complex else piece
 
 
 def _version_7_3(path: Path) -> Iterator[tuple[str, Any]]:
@@ -76,7 +83,8 @@ def _as_class(values: Any, kind: str) -> Any:
     if "int" not in kind:
         return values
     pairs = np.empty(values.shape, [("real", kind), ("imag", kind)])
-    pairs["real"], pairs["imag"] = values.real, values.imag
+    pairs["real"] = values.real
+    pairs["imag"] = values.imag
     return pairs
 
 

@@ -91,6 +91,24 @@ def test_interleaving_takes_a_drift_out_of_the_gain(small, tmp_path, interleave_
     ] * 2
 
 
+@pytest.mark.parametrize(
+    ("interleaved", "coherent", "advised"),
+    [(False, False, True), (True, False, False), (False, True, False)],
+)
+def test_interleaving_is_advised_only_where_it_could_be_added(interleaved, coherent, advised):
+    rng = np.random.default_rng(0)
+    x = physics.random_grids(WAVEFORM, 4, rng)
+    groups = {}
+    for group, amplitude in {"first": 1, "faded": 0.7}.items():
+        y = physics.received_grids(x, WAVEFORM, [(amplitude, 15, 0)])
+        y += physics.noise(x.shape, 0.5, rng)
+        groups[group] = process_symbols(y, x, WAVEFORM, coherent=coherent)
+    (notice,) = Experiment(groups, interleaved=interleaved).warnings
+    assert notice.code == "comparison.scene_changed"
+    assert notice.values["changes_db"]["target's echo"] == pytest.approx(-3.1, abs=0.2)
+    assert ("interleave_frames" in notice) == advised
+
+
 def test_a_capture_keeps_its_processing_section_and_flags_override_it(cli):
     Path("site.yaml").write_text(CONFIG)
     run = cli.json("run", "site.yaml", "-o", "out", "--pfa", 1e-8, "--no-plots")
@@ -137,7 +155,7 @@ def test_groups_without_a_target_have_no_gain(cli, simulate):
     paths = simulate().path, simulate(scene=Scene()).path
     document = cli.json("compare", *paths, "--filter", "wf")
     assert document["pcs_gain_db"] == document["pcs_gain_interval_db"] == {"wf": None}
-    assert "no gain" in document["warnings"][0]
+    assert document["warning_codes"] == ["comparison.no_target"]
     assert "two or more" in cli.refusal("compare", paths[0])
 
 

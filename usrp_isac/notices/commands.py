@@ -40,7 +40,7 @@ def update_rejected(*, endpoint: str, reason: str) -> str:
     return f"{endpoint}: rejected an update: {reason!a:.300}"
 
 
-@declare("server.unknown_key", "handled")
+@declare("serve.unknown_key", "handled")
 def unknown_key() -> str:
     """A client was refused, because the server does not have its key."""
     return "refused a client whose key is not on the list"

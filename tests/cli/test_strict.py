@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import click
 import pytest
@@ -92,6 +93,19 @@ def test_doubts_are_printed_last_and_they_alone_are_drawn(cli, simulate, saved_f
     assert "clipped" in caption
     assert "cut short" not in caption
     assert not plot.range_profile(process_capture(cut_short(simulate()))).texts
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "exit_code"),
+    [("ok", None, 0), ("warning", None, 1), ("warning", "capture.interrupted", 0)],
+)
+def test_a_check_that_warns_is_a_doubt_unless_it_was_handled(
+    cli, monkeypatch, status, code, exit_code
+):
+    check = {"name": "disk", "status": status, "detail": "slow", "remedy": "", "code": code}
+    diagnosis = SimpleNamespace(ok=True, to_dict=lambda: {"checks": [check]})
+    monkeypatch.setattr("usrp_isac.doctor.diagnosis.diagnose", lambda *_: diagnosis)
+    assert cli("doctor", "--strict").exit_code == exit_code
 
 
 def test_a_logged_warning_has_its_level_too(cli):

@@ -14,9 +14,11 @@ from tests.sites import PAPER, Site
 from usrp_isac import (
     Experiment,
     Impairments,
+    Notice,
     Scene,
     Target,
     open_capture,
+    process_capture,
     process_symbols,
     run_experiment,
 )
@@ -107,6 +109,16 @@ def test_interleaving_is_advised_only_where_it_could_be_added(interleaved, coher
     assert notice.code == "comparison.scene_changed"
     assert notice.values["changes_db"]["target's echo"] == pytest.approx(-3.1, abs=0.2)
     assert ("interleave_frames" in notice) == advised
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [("interference.lasting", ["comparison.interference"]), ("capture.interrupted", [])],
+)
+def test_a_groups_lasting_interference_is_known_by_its_code(simulate, code, expected):
+    result = process_capture(simulate())
+    hit = replace(result, warnings=(Notice("any wording", code),))
+    assert Experiment({"first": result, "hit": hit}).to_dict()["warning_codes"] == expected
 
 
 def test_a_capture_keeps_its_processing_section_and_flags_override_it(cli):

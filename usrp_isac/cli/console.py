@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from usrp_isac.cli.warnings import count_doubts, show_warnings
-from usrp_isac.notices import warning_fields
+from usrp_isac.notices import UNCODED, as_notice, doubts, warning_fields
 from usrp_isac.support.files import to_json
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.wording import counted
@@ -68,7 +68,7 @@ def show_experiment(experiment: "Experiment", footer: str, *, as_json: bool) -> 
 
 
 def show_checks(document: dict[str, Any], *, as_json: bool, footer: str = "") -> None:
-    """Print each check of `doctor` or `selftest`, with its remedy. One that warns is a doubt."""
+    """Print each check of `doctor` or `selftest`, with its remedy."""
     lines = []
     for check in document["checks"]:
         lines.append(f"{check['status']:<9}{check['name']:<15}{check['detail']}")
@@ -76,7 +76,12 @@ def show_checks(document: dict[str, Any], *, as_json: bool, footer: str = "") ->
             lines.append(f"{'':<24}remedy: {check['remedy']}")
     if footer:
         lines += ["", footer]
-    count_doubts(sum(check["status"] == "warning" for check in document["checks"]))
+    warnings = [
+        as_notice(check["detail"], check.get("code") or UNCODED)
+        for check in document["checks"]
+        if check["status"] == "warning"
+    ]
+    count_doubts(len(doubts(warnings)))
     show(document, "\n".join(lines), as_json=as_json)
 
 

@@ -86,6 +86,22 @@ def test_neither_a_target_beyond_the_gate_nor_its_sidelobes_are_reported():
     assert detect(rd_map) == []
 
 
+def test_the_sidelobes_of_many_walls_are_no_ridge_that_hides_a_weaker_one():
+    walls = [(1j**n, 0, 10.5 + 14 * n) for n in range(8) if n != 4]
+    rd_map = maps.noisy_map([*walls, (0.3, 0, 66)], np.random.default_rng(0), noise=0.01)
+    assert in_cells(rd_map, detect(rd_map))[:, 1] == pytest.approx(
+        sorted([66, *(wall[2] for wall in walls)]), abs=0.1
+    )
+
+
+def test_the_sidelobes_of_a_target_that_is_two_close_paths_are_no_targets():
+    rng = np.random.default_rng(0)
+    for cells in rng.uniform(20, 21, 30):
+        second = 0.15 * np.exp(2j * np.pi * rng.random())
+        rd_map = maps.noisy_map([(1, 0, cells), (second, 0, cells + 0.4)], rng, noise=1e-3)
+        assert len(detect(rd_map)) == 1
+
+
 def ridged_map(axis, paths=()):
     """Unit noise, and a line 25 dB over it through velocity 3 and range 20."""
     rng = np.random.default_rng(0)

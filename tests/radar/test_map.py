@@ -6,7 +6,7 @@ import pytest
 from tests import physics
 from tests.radar import maps
 from tests.radar.maps import SUBCARRIERS, SYMBOLS, WAVEFORM, ZERO_COLUMN, ZERO_ROW
-from usrp_isac import IsacError, range_doppler
+from usrp_isac import IsacError, detect, range_doppler
 from usrp_isac.radar.map import MapPeak, floor_of
 from usrp_isac.radar.windows import WINDOWS
 
@@ -78,6 +78,16 @@ def test_a_target_that_migrates_is_placed_at_the_middle_of_its_trail(velocity):
     peak = maps.peak_near(rd_map, velocity, 42)
     assert maps.position(rd_map, peak) == pytest.approx((velocity, 40.3), abs=0.1)
     assert peak.smear == pytest.approx(6, abs=0.1)
+
+
+@pytest.mark.parametrize("coherent", [False, True])
+def test_the_errors_of_a_migrating_target_cover_its_bias(coherent):
+    for distance in (40, 40.2, 40.4, 40.7):
+        rd_map = migrating_map(1.02, distance, frames=5, migration=0.51, coherent=coherent)
+        found = detect(rd_map)[0]
+        velocity_mps = 1.02 * WIDE.velocity_cell_mps
+        assert abs(found.range_m - distance * RANGE_CELL_M) < 3 * found.range_error_m
+        assert abs(found.velocity_mps - velocity_mps) < 3 * found.velocity_error_mps
 
 
 def test_a_carrier_offset_is_not_taken_for_migration():

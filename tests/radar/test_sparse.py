@@ -25,6 +25,10 @@ def test_a_full_grid_is_not_sparse_whatever_its_nulls_and_random_gains():
     assert not is_sparse(nulls, nulls * gains)
 
 
+def test_gains_that_are_a_product_of_the_two_axes_are_not_sparse_for_their_rounding():
+    assert not is_sparse(FULL, (1 + 0.1 * (SYMBOL % 2)) * (1 + 0.3 * (SUBCARRIER % 2)))
+
+
 def test_pilots_are_sparse_alone_and_when_boosted_among_data():
     assert is_sparse(COMB, COMB)
     assert is_sparse(FULL - STAGGERED, FULL - STAGGERED)
@@ -82,8 +86,9 @@ def test_a_path_is_detected_once_and_not_at_its_images(usage, window):
     assert rd_map.strongest_cell() == (maps.ZERO_ROW - 2, maps.ZERO_COLUMN + 6)
 
 
-def test_one_known_symbol_gives_a_range_and_no_velocity():
+@pytest.mark.parametrize("symbol", range(0, SYMBOLS, 3))
+def test_one_known_symbol_gives_a_range_and_no_velocity(symbol):
     frames = maps.channel([(1, 5, 20.3)], frames=2)
     frames += physics.noise(frames.shape, 0.01, np.random.default_rng(0))
-    rd_map = range_doppler(frames * (SYMBOL == 3), WAVEFORM)
+    rd_map = range_doppler(frames * np.equal(SYMBOL, symbol), WAVEFORM)
     np.testing.assert_allclose(maps.in_cells(rd_map, detect(rd_map)), [(0, 20.3)], atol=0.02)

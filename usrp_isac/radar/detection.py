@@ -30,7 +30,8 @@ _MAX_THRESHOLD_DROP = 3
 _ROUNDING_SHARE = 1e-5
 # That rounding is not white: it leaves spurs up to this share of the map's peak.
 _ROUNDING_SPURS = 1e-12
-# A target under this many times its threshold has no sidelobes that could pass for another.
+# A candidate under this many times its threshold is too weak for its sidelobes to be detected, and
+# too doubtful for them to explain a ridge.
 _MIN_SIDELOBE_SOURCE = 2
 # How many cells a strong target's estimated position may be from the true one.
 _POSITION_DOUBT_CELLS = 1 / 8

@@ -43,6 +43,20 @@ def test_two_targets_that_pass_each_other_are_not_taken_for_one(phase):
         assert physics.db(level / abs(amplitude) ** 2) == pytest.approx(0, abs=0.3)
 
 
+def test_noise_is_not_taken_for_a_second_target():
+    rng = np.random.default_rng(0)
+    cells = np.arange(-2, 5)
+    velocities = []
+    for noise in physics.noise((100, SIZE), SIZE / 100, rng):
+        series = maps.tone(0.3, SIZE) * 2 + noise
+        spectrum = np.fft.ifft(series - series.mean())
+        velocities.append(
+            behind_notch(PointSpread(np.ones(SIZE)), cells, spectrum[None, cells], 0.01)[0]
+        )
+    # Either target of a pair would be faster than 0.4 cells.
+    assert np.mean(velocities) == pytest.approx(0.3, abs=0.03)
+
+
 def test_the_two_lobes_beside_the_notch_are_one_detection():
     frames = maps.channel([(1, 0.4 / 4, 20.3)], frames=4)
     frames += physics.noise(frames.shape, 0.01, np.random.default_rng(0))

@@ -16,7 +16,7 @@ from usrp_isac.estimation.peaks import strongest_tone
 from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors, power
 
 # Over fewer symbols than this, noise too often looks like one frequency.
 LEAST_SYMBOLS = 8
@@ -60,12 +60,14 @@ def find_tone(block: FrameBlock, rest: ComplexArray, levels: RealArray) -> float
         # The receiver has turned each symbol back, and a tone with it.
         rest = rest * waveform.symbol_phases
     noise = float(np.median(levels[levels > 0]))
-    subcarriers = _tonal_subcarriers(block.sent, rest, levels, noise)
+    subcarriers = _tonal_subcarriers(block, rest, levels, noise)
     if not len(subcarriers):
         return None
 
-    cells, _ = strongest_tone(rest[..., subcarriers[-1]])
-    spectra = steering(cells, symbols) @ rest / symbols
+    strongest = subcarriers[-1]
+    to_even = _even_spacing_phases(waveform, subcarriers)[:, -1]
+    cells, _ = strongest_tone(rest[..., strongest] * to_even)
+    spectra = (steering(cells, symbols) * to_even) @ rest / symbols
     frequency, energy = _resolve_frequency(block, spectra, cycles_per_symbol=-cells / symbols)
     noise_energy = noise * np.count_nonzero(levels)
     return frequency if energy > _NOTABLE_SHARE * noise_energy else None
@@ -135,7 +137,7 @@ def _tone_series(cycles: RealArray, waveform: Waveform) -> ComplexArray:
 
 
 def _tonal_subcarriers(
-    sent: ComplexArray, rest: ComplexArray, levels: RealArray, noise: float
+    block: FrameBlock, rest: ComplexArray, levels: RealArray, noise: float
 ) -> IntArray:
     """Return the subcarriers that stand out of the noise and hold one frequency, weakest first."""
     frames, symbols, subcarriers = rest.shape
@@ -146,10 +148,24 @@ def _tonal_subcarriers(
         return candidates
 
     chance_share = noise_ceiling(1, symbols * subcarriers) / symbols
-    is_tonal = _tonal_share(rest[..., candidates]) > min(chance_share, _SURE_TONAL_SHARE)
+    series = rest[..., candidates] * _even_spacing_phases(block.timing.waveform, candidates)
+    is_tonal = _tonal_share(series) > min(chance_share, _SURE_TONAL_SHARE)
     # A mover's echo of a pilot that never changes has one frequency too, but is no interference.
-    carries_data = _tonal_share(sent[..., candidates]) < _PILOT_TONAL_SHARE
+    carries_data = _tonal_share(block.sent[..., candidates]) < _PILOT_TONAL_SHARE
     return np.asarray(candidates[is_tonal & carries_data])
+
+
+def _even_spacing_phases(waveform: Waveform, subcarriers: IntArray) -> ComplexArray:
+    """Return the factors that give a tone near each subcarrier the phases of evenly spaced symbols.
+
+    With a list of prefixes, as in LTE and 5G NR, symbol m begins d[m] samples away from an even
+    grid. That turns a tone on subcarrier k by k·d[m]/N cycles, and would split it into several
+    frequencies. The factors undo the turn. Their shape is (symbols, subcarriers).
+    """
+    mean_length = waveform.fft_size + np.mean(waveform.prefix_pattern)
+    starts = waveform.body_starts - waveform.body_starts[0]
+    offsets = starts - mean_length * np.arange(waveform.symbols)
+    return phasors(-np.outer(offsets, waveform.band[subcarriers]) / waveform.fft_size)
 
 
 def _tonal_share(values: ComplexArray) -> RealArray:

@@ -198,11 +198,7 @@ class _Cell:
         positions, _, _ = fit_paths(
             self._snapshots, model, start[:, None] / cell, tolerance_cells=_TOLERANCE_BEAMWIDTHS
         )
-        sines = positions[:, 0] * cell
-        limit = array.sines[-1]
-        if limit < 1:
-            sines = (sines + limit) % (2 * limit) - limit
-        return np.asarray(sines)
+        return array.fold(positions[:, 0] * cell)
 
     def _unit_responses(self, sines: RealArray) -> ComplexArray:
         """Return whitened steering vectors of unit energy, shape (directions, channels)."""

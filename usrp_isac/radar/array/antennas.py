@@ -21,6 +21,9 @@ _PATTERN_STEPS_PER_BEAM = 64
 # A lobe with this share of the main lobe's power is a grating lobe: no SNR in practice tells the
 # two directions apart.
 _GRATING_LOBE_SHARE = 0.999
+# Two directions differ by at most 2 in sin(azimuth). The lobe of a half-wave spacing lies just
+# there, and rounding must not lose it.
+_MAX_DISTANCE = 2 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,15 +77,25 @@ class LineArray:
         inner = pattern[1:-1]
         maxima = np.flatnonzero((inner > pattern[:-2]) & (inner >= pattern[2:])) + 1
         lobes = np.array([peak_position(pattern, int(index)) * step for index in maxima])
-        lobes = lobes[(self._beam_pattern(lobes) >= share) & (lobes <= 2)]
+        lobes = lobes[(self._beam_pattern(lobes) >= share) & (lobes <= _MAX_DISTANCE)]
         return float(lobes[0]) if len(lobes) else math.inf
 
     @cached_property
     def sines(self) -> RealArray:
         """A fine ascending grid of sin(azimuth), over the unambiguous sector around broadside."""
-        limit = min(self.grating_lobe() / 2, 1)
+        limit = min(self._period / 2, 1)
         count = math.ceil(limit * _SEARCH_STEPS_PER_BEAM / min(self.beamwidth, 1))
         return np.linspace(-limit, limit, 2 * count + 1)
+
+    def fold(self, sines: RealArray) -> RealArray:
+        """Return the aliases of some directions, as sin(azimuth), that lie nearest to broadside."""
+        if math.isinf(self._period):
+            return sines
+        return np.asarray((sines + self._period / 2) % self._period - self._period / 2)
+
+    @cached_property
+    def _period(self) -> float:
+        return self.grating_lobe()
 
     def _beam_pattern(self, sines: RealArray) -> RealArray:
         """Return the power that a broadside beam takes from some directions, 1 at broadside."""

@@ -97,14 +97,16 @@ def screen_floors(
     comparable = log_floors[has_echo] if has_echo.any() else log_floors
     quiet, typical = np.quantile(comparable, [_QUIET_QUANTILE, _TYPICAL_QUANTILE], method="lower")
     rises = log_floors - quiet
+    chance_rise = _CHANCE_SIGMAS * math.hypot(_FLOOR_ERROR / math.sqrt(cells), scatter)
+    least_rise = max(_MIN_RISE, chance_rise)
     if has_echo.any():
         floor_over_peak = log_floors - np.log(np.maximum(peaks, floors))
         quiet_ratio = np.quantile(floor_over_peak[has_echo], _QUIET_QUANTILE, method="lower")
-        rises *= floor_over_peak > quiet_ratio + _MIN_RISE / 2
+        # Interference lifts this ratio by the whole rise, and a growing echo does not lift it.
+        rises *= floor_over_peak > quiet_ratio + least_rise / 2
 
-    chance_rise = _CHANCE_SIGMAS * math.hypot(_FLOOR_ERROR / math.sqrt(cells), scatter)
     spread = typical - quiet
-    outlier_rise = spread + max(_OUTLIER_SPREADS * spread, _MIN_RISE, chance_rise)
+    outlier_rise = spread + max(_OUTLIER_SPREADS * spread, least_rise)
     sure_rise = max(_SURE_RISE, chance_rise)
     raised = rises > min(outlier_rise, sure_rise)
 
@@ -185,7 +187,8 @@ def _excess(levels: RealArray, looks: RealArray, quiet_share: float = _QUIET_SHA
 
     That is (level / noise − 1) / count for a level that stands out, and 0 for any other, so the
     sum is the interference-to-noise ratio. The noise comes from a low quantile of the levels, each
-    of which is gamma distributed where there is only noise.
+    of which is gamma distributed where there is only noise. If most levels are hit, that quantile
+    lies high among the quiet ones, and the ratio comes out low, by up to about a third.
 
     Args:
         levels: Mean powers, one for each symbol or for each subcarrier.

@@ -76,8 +76,8 @@ class LeakCanceller:
         powers: The echo's and the noise's power in those frames.
 
     Attributes:
-        jitter: The power that the leak's fast phase noise adds to the noise in a resource element.
-            It cannot be cancelled.
+        jitter: The power that the leak's fast phase noise adds to the noise in a resource element,
+            as interference between subcarriers that one gain for each symbol cannot cancel.
         turns: Whether the leak's phase changes notably within a symbol. `subtract` then cancels
             the inter-carrier interference (ICI) too, for which it must work out Y.
     """
@@ -272,9 +272,13 @@ def _ici_power(amplitudes: ComplexArray) -> float:
 
 
 def _jitter_power(amplitudes: ComplexArray) -> float:
-    """Return the power of the white part of a leak's amplitudes, shape (frames, symbols, shapes).
+    """Return the ICI power of a leak's phase noise, from amplitudes (frames, symbols, shapes).
 
-    The second difference removes a slow drift, and multiplies white noise's power by 1 + 4 + 1.
+    A phase that makes a random walk, of variance σ² in a symbol, gives ICI of σ²/6 times the leak's
+    power. The second difference of the symbols' mean phases has that same variance σ², and is blind
+    to a steady turn. A prefix raises the second difference, and the median reads a change of phase
+    alone too low. The two errors cancel for a prefix of a quarter; without one, the result is a
+    third too low.
     """
     jitter = _difference_power(amplitudes, order=2) / 6
     leak_power = float(power(amplitudes).sum(axis=2).mean())

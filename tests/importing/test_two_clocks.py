@@ -48,6 +48,13 @@ def test_a_weak_mover_is_seen_as_with_one_clock(imported, clocks):
         assert capture.metadata.carrier_offset_hz == pytest.approx(offset_hz, abs=0.1)
 
 
+@pytest.mark.parametrize("ppm", [-50, 50])
+def test_one_crystals_clock_offset_is_known_as_well_as_its_carrier_offset(imported, ppm):
+    """The carrier offset is measured to 0.1 Hz, which at 3 GHz is 0.00003 ppm."""
+    capture = imported(TX, heard(((0, 0, 0),), ppm=ppm), NARROW, remove_offset=True)
+    assert capture.metadata.clock_offset_ppm == pytest.approx(ppm, abs=1e-4)
+
+
 def test_a_start_holds_for_the_first_frame_and_the_rest_follow(imported):
     rx = heard(((0, 400, 0),), ppm=50)
     result = process_capture(imported(TX, rx, NARROW, remove_offset=True, start=900), coherent=True)
@@ -66,7 +73,9 @@ def test_frames_whose_phases_are_unrelated_are_each_put_right(imported):
 
 
 def test_an_offset_is_named_without_the_flag_and_a_walker_is_not(imported):
-    assert "+9 kHz (+3 ppm)" in imported(TX, heard(ppm=3), NARROW).warnings[0]
+    warning = imported(TX, heard(ppm=3), NARROW).warnings[0]
+    assert warning.code == "import.carrier_offset"
+    assert "+9 kHz (+3 ppm)" in warning
     assert imported(TX, heard(((0, 300, 3),), ppm=0), NARROW, start=900).warnings == ()
 
 

@@ -169,14 +169,15 @@ def _likeliest_delay_slope(line: Curve, count: int, phase_rate: float, waveform:
     standard_error = math.sqrt(variance / line.spread) if line.spread else math.inf
     tolerance = _SIGNIFICANT_ERRORS * standard_error
 
+    # In the sender's samples the CFO is ε/(1 + ε) of the carrier, which is minus the slope.
     one_crystal = -phase_rate * waveform.sample_rate_hz / waveform.carrier_hz
     if abs(one_crystal) >= _MAX_CRYSTAL_OFFSET:
         models = [0.0]
     elif abs(one_crystal) > tolerance:
-        models = [one_crystal / (1 - one_crystal), 0.0]
+        models = [one_crystal, 0.0]
     else:
         # The delays cannot tell the two models apart, and one crystal is the commoner.
-        models = [one_crystal / (1 - one_crystal)]
+        models = [one_crystal]
     nearest = min(models, key=lambda slope: abs(slope - line.slope))
     if abs(nearest - line.slope) > tolerance and abs(line.slope) < _MAX_MEASURED_DRIFT:
         return line.slope

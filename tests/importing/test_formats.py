@@ -219,6 +219,9 @@ def test_frames_after_a_gap_keep_their_symbols_and_range(load, mark, start):
     data = encode(np.delete(RX, range(3000, 3700)))
     capture = load(pair(data, captures=[first, {"sample_start": 3000} | mark]), start=start)
     assert "1 gap, the first at sample 3000" in capture.warnings[0]
+    codes = [warning.code for warning in capture.warnings]
+    assert codes[0] == "recording.gaps"
+    assert ("recording.inexact_gaps" in codes) == (not mark.get("global_index"))
     assert len(capture) == 5
     turn = np.exp(-2j * np.pi * np.arange(-32, 32) * (3 if start else 0) / 64)
     for index, frame in enumerate([0, 1, 3, 4, 5]):
@@ -235,17 +238,36 @@ def test_a_start_may_lie_in_a_segment_shorter_than_a_frame(load):
     assert capture.metadata.bursts == (Burst(100 + FRAME, 5, first_frame=1),)
 
 
+def test_a_part_between_gaps_that_holds_only_noise_is_left_out(load):
+    noise = physics.noise(2 * FRAME, 0.01, np.random.default_rng(0))
+    # A counter that goes back marks a gap of unknown length.
+    captures = [{"sample_start": 0}, {"sample_start": len(RX), "global_index": 0}]
+    capture = load(pair(encode(np.concatenate([RX, noise])), captures=captures))
+    assert len(capture) == 6
+    assert capture.warnings[0].code == "import.parts_left_out"
+
+
 @pytest.mark.parametrize(
-    ("files", "warning"),
+    ("files", "code", "figures"),
     [
-        ({"a.cf32": encode(RX * (np.arange(len(RX)) < 5000))}, "missing from 2 of 6 frames"),
-        (pair(captures=[{"sample_start": 0, "frequency": 2.4e9}]), "carrier of 2400 MHz"),
-        ({"a.cf32": encode(RX)[:-3]}, "cut short"),
-        (pair(captures=[{"sample_start": 0}, {"sample_start": 10**6}]), "cut short"),
+        ({"a.cf32": encode(RX * (np.arange(len(RX)) < 5000))}, "import.path_lost", "2 of 6 frames"),
+        (
+            pair(captures=[{"sample_start": 0, "frequency": 2.4e9}]),
+            "recording.other_carrier",
+            "2400 MHz",
+        ),
+        ({"a.cf32": encode(RX)[:-3]}, "recording.partial_sample", "a.cf32"),
+        (
+            pair(captures=[{"sample_start": 0}, {"sample_start": 10**6}]),
+            "recording.cut_short",
+            ".sigmf-",
+        ),
     ],
 )
-def test_a_doubt_about_the_file_is_kept(load, files, warning):
-    assert warning in load(files).warnings[0]
+def test_a_warning_about_the_file_is_kept(load, files, code, figures):
+    warning = load(files).warnings[0]
+    assert warning.code == code
+    assert figures in warning
 
 
 REFUSED = [

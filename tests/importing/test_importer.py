@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from tests import physics
-from usrp_isac import IsacError, Waveform, import_recording, process_capture
+from usrp_isac import Array, IsacError, Waveform, import_recording, process_capture
 
 PLAIN = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=24)
 WAVEFORMS = {
@@ -56,7 +56,9 @@ def test_a_start_gives_true_ranges_and_none_gives_relative_ones(imported, rng, w
     absolute = imported(tx * 0.01, rx * 300, waveform, start=777)
     assert assert_path(absolute, observations=frames, range_m=5 * SAMPLE_M).warnings == ()
     (warning,) = assert_path(imported(tx, rx, waveform), observations=frames, range_m=0).warnings
-    assert "relative" in warning
+    assert warning.code == "import.relative_ranges"
+    # Released readers know such a capture by the sentence's first words.
+    assert warning.startswith("ranges are relative to the strongest path")
     assert "sample 782" in warning
 
 
@@ -157,14 +159,17 @@ def test_bad_files_are_named_and_leave_no_capture(
 
 
 @pytest.mark.parametrize(
-    ("claimed", "warning"),
+    ("claimed", "code"),
     [
-        (Waveform(fft_size=72, subcarriers=72, cyclic_prefix=8, symbols=24), "not a copy"),
-        (Waveform(fft_size=64, subcarriers=32, cyclic_prefix=16, symbols=24), "lies outside"),
+        (
+            Waveform(fft_size=72, subcarriers=72, cyclic_prefix=8, symbols=24),
+            "import.prefix_mismatch",
+        ),
+        (Waveform(fft_size=64, subcarriers=32, cyclic_prefix=16, symbols=24), "import.out_of_band"),
     ],
 )
-def test_a_numerology_that_is_not_the_files_is_doubted(imported, rng, claimed, warning):
-    assert warning in imported(*recording(PLAIN, rng), claimed, start=777).warnings[0]
+def test_a_numerology_that_is_not_the_files_is_doubted(imported, rng, claimed, code):
+    assert imported(*recording(PLAIN, rng), claimed, start=777).warnings[0].code == code
 
 
 def test_swapped_i_and_q_are_put_right_on_request(imported, rng):
@@ -178,13 +183,38 @@ def test_swapped_i_and_q_are_put_right_on_request(imported, rng):
 def test_noise_alone_is_imported_at_a_given_start_with_a_warning(imported, rng):
     tx, rx = recording(PLAIN, rng, snr_db=-60)
     (warning,) = imported(tx, rx, PLAIN, start=777).warnings
-    assert "no echo" in warning
+    assert warning.code == "import.no_echo"
 
 
 def test_one_wild_sample_is_pointed_out(imported, rng):
     tx, rx = recording(PLAIN, rng)
     rx[3000] = 500
-    assert "sample 3000" in imported(tx, rx, PLAIN, start=777).warnings[0]
+    warning = imported(tx, rx, PLAIN, start=777).warnings[0]
+    assert warning.code == "recording.spike"
+    assert "sample 3000" in warning
+
+
+def test_two_files_without_q_are_doubted(imported, rng):
+    tx, rx = recording(PLAIN, rng)
+    assert imported(tx.real, rx.real, PLAIN, start=777).warnings[0].code == "import.real_only"
+
+
+def test_a_path_too_weak_for_one_frame_leaves_the_clocks_unfollowed(imported, rng):
+    """It has 4 dB in a frame's 64 elements, and 22 dB in the search's 64 symbols."""
+    waveform = Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=1)
+    tx, rx = recording(waveform, rng, frames=100, snr_db=-14)
+    capture = imported(tx, rx, waveform, remove_offset=True)
+    assert capture.warnings[0].code == "import.clocks_not_followed"
+    assert capture.metadata.clock_tracks == ()
+
+
+def test_a_channel_20_db_under_another_is_named(imported, rng):
+    tx, rx = recording(PLAIN, rng)
+    capture = imported(tx, np.outer(rx, [1, 0.1]), PLAIN, start=777, array=Array((0, 0.05)))
+    weak, uncalibrated = capture.warnings
+    assert weak.code == "recording.weak_channel"
+    assert "channel 1 is 20 dB weaker than channel 0" in weak
+    assert uncalibrated.code == "import.uncalibrated_channels"
 
 
 def test_a_calibration_is_not_silently_ignored(cli, tmp_path):

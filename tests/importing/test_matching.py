@@ -57,8 +57,9 @@ def assert_frames(capture, count, *, least=0.9):
         assert abs(np.vdot(x, y)) > least * np.linalg.norm(x) * np.linalg.norm(y)
 
 
-def doubts(capture):
-    return [warning for warning in capture.warnings if "relative" not in warning]
+def codes(capture):
+    """Return the codes of the warnings, but for the one that every import without a start has."""
+    return [each.code for each in capture.warnings if each.code != "import.relative_ranges"]
 
 
 @NUMEROLOGIES
@@ -79,14 +80,15 @@ def test_a_preamble_longer_than_the_template_does_not_confuse_frames(imported, r
     tx = sent(WIFI, rng, frames=6, preamble=20)
     capture = imported(tx, heard(tx, rng)[cut:], WIFI, repeat=repeat)
     assert_frames(capture, 5 if cut else 6)
-    assert not doubts(capture)
+    assert not codes(capture)
 
 
 @NUMEROLOGIES
 @pytest.mark.parametrize("start", [None, LEAD])
 def test_other_data_with_the_same_pilots_and_preamble_is_named(imported, rng, waveform, start):
     capture = imported(sent(waveform, rng), heard(sent(waveform, rng), rng), waveform, start=start)
-    assert "does not match" in doubts(capture)[0]
+    assert codes(capture)[0] == "import.partial_match"
+    assert ("--start" in capture.warnings[0]) == (start is not None)
 
 
 @NUMEROLOGIES
@@ -101,7 +103,7 @@ def test_a_dc_offset_hides_nothing_and_is_named_where_it_stays(imported, rng, wa
     tx = sent(waveform, rng)
     capture = imported(tx, heard(tx, rng) + 30 - 20j, waveform)
     assert capture.metadata.bursts[0].start == LEAD + 5
-    assert ["DC offset" in doubt for doubt in doubts(capture)] == [True] * (waveform.symbols == 7)
+    assert codes(capture) == (["recording.dc_offset"] if waveform.symbols == 7 else [])
     assert any("subtracted: DC" in each for each in process_capture(capture).warnings) == (
         waveform is NR
     )
@@ -113,7 +115,7 @@ def test_a_path_17_db_under_the_noise_is_found(imported, rng, waveform):
     capture = imported(tx, heard(tx, rng, snr_db=-17), waveform)
     assert capture.metadata.bursts[0].start == LEAD + 5
     assert_frames(capture, 4, least=0.05)
-    assert not doubts(capture)
+    assert not codes(capture)
 
 
 def test_silence_in_the_sent_file_is_passed_over(imported, rng):
@@ -128,21 +130,22 @@ def test_samples_lost_without_a_mark_are_noticed(imported, rng, repeat, frames):
     rx = np.delete(heard(tx, rng), LEAD + int(3.5 * WIFI.frame_samples) + np.arange(364))
     capture = imported(tx, rx, WIFI, start=LEAD, repeat=repeat)
     assert len(capture) == frames
-    assert "overflow" in doubts(capture)[0]
+    assert codes(capture) == ["import.path_lost"]
 
 
 def test_a_loop_imported_as_one_pass_suggests_repeat(imported, rng):
     tx = sent(WIFI, rng)
     capture = imported(tx, heard(np.tile(tx, 3), rng), WIFI)
     assert_frames(capture, 4)
-    assert "--repeat" in doubts(capture)[0]
+    assert codes(capture) == ["import.unused_repeats"]
 
 
 def test_a_path_that_drifts_with_the_clock_is_followed_and_named(imported, rng):
     tx = sent(WIFI, rng, frames=2)
     rx = np.delete(np.tile(tx, 30), np.arange(1, 20) * 3 * WIFI.frame_samples)
     capture = imported(tx, heard(rx, rng), WIFI, start=LEAD, repeat=True)
-    (doubt,) = doubts(capture)
+    (doubt,) = capture.warnings
+    assert doubt.code == "import.clock_offset"
     assert len(capture) == 60
     assert f"drifts by {1e6 / 3 / WIFI.frame_samples:+.0f} ppm" in doubt
 
@@ -150,4 +153,4 @@ def test_a_path_that_drifts_with_the_clock_is_followed_and_named(imported, rng):
 def test_many_equal_paths_are_not_taken_for_a_mismatch(imported, rng):
     tx = sent(NR, rng)
     rx = heard(np.convolve(tx, np.exp(2j * np.pi * rng.random(30))), rng)
-    assert not doubts(imported(tx, rx, NR, start=LEAD))
+    assert not codes(imported(tx, rx, NR, start=LEAD))

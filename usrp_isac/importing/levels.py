@@ -158,7 +158,7 @@ def check_levels(sent: Levels, received: Levels, *, dc_stays_in_map: bool) -> li
     return warnings
 
 
-def check_settings(recording: Recording, waveform: Waveform) -> list[str]:
+def check_settings(recording: Recording, waveform: Waveform) -> list[Notice]:
     """Compare the rate and the carrier that a file states with the waveform's.
 
     Returns:
@@ -174,7 +174,7 @@ def check_settings(recording: Recording, waveform: Waveform) -> list[str]:
             f"configuration's sample_rate_hz is {waveform.sample_rate_hz / 1e6:.8g} MS/s; "
             "correct the one that is wrong"
         )
-    warnings: list[str] = list(recording.warnings)
+    warnings = list(recording.warnings)
     carrier_hz = recording.carrier_hz
     if carrier_hz and not math.isclose(carrier_hz, waveform.carrier_hz, rel_tol=_CARRIER_TOLERANCE):
         warnings.append(

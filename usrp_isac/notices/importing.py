@@ -3,6 +3,7 @@
 A `recording.` code is about one file by itself, and an `import.` code about the two together.
 """
 
+from usrp_isac.notices.captures import RELATIVE
 from usrp_isac.notices.notice import declare
 from usrp_isac.support.wording import counted
 
@@ -76,10 +77,10 @@ def weak_channel(*, channel: int, strongest_channel: int, difference_db: float) 
 @declare("import.relative_ranges", "handled")
 def relative_ranges(*, sample: int) -> str:
     """No start was given, so the strongest path was put at zero range."""
-    # Released readers know such a capture by the first words, `capture.metadata.RELATIVE`.
+    # Released readers know such a capture by these first words.
     return (
-        f"ranges are relative to the strongest path, which begins at sample {sample} of the "
-        "recording; import with --start for true ranges"
+        f"{RELATIVE}, which begins at sample {sample} of the recording; "
+        "import with --start for true ranges"
     )
 
 

@@ -15,7 +15,8 @@ from usrp_isac.importing.formats.request import MAX_CHANNELS, Request
 from usrp_isac.importing.formats.segments import MAX_INDEX, Segment, lay_out, sole_carrier
 from usrp_isac.support import files, schema
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
+META = ".sigmf-meta"
+DATA = ".sigmf-data"
 
 # These describe a recording, and do not change how its samples are read.
 _KNOWN_EXTENSIONS = ("antenna", "capture_details", "signal", "spatial", "usrp_isac")

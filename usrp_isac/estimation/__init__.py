@@ -1,1 +1,5 @@
-"""Estimators on arrays: SNR, tones, timing, carrier frequency offset and the static channel."""
+"""Estimators of the SNR, the noise floor, spectra, paths and the static channel.
+
+They work on arrays and frames, and know nothing of options or files. `sync` holds the estimators
+of timing and clocks.
+"""

@@ -19,12 +19,19 @@ from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power, to_db
 
 # How far from the carrier, in cycles a sample, filters may be free of steep slopes. A USRP's are
-# to the first; the others serve a narrower filter.
+# flat as far as the first; the others serve a narrower filter.
 _FLAT_TO = (0.4, 0.3, 0.2)
-_FEW_PATHS, _FEWER = 6, 0.75
+# The middle must keep this share of the used subcarriers, and this many, to resolve paths.
+_MIN_MIDDLE_SHARE = 1 / 3
+_MIN_MIDDLE_SUBCARRIERS = 16
+# A leak and a few echoes make up to this many paths. More may be a filter's edge in disguise.
+_FEW_PATHS = 6
+# A narrower middle is taken if it needs at most this share of the paths for each subcarrier.
+_FEWER_PATHS_SHARE = 0.75
 # Nearer to half the sample rate, the response depends on where a path lies between samples.
 _USABLE_TO = 0.495
-_MOST_EDGE_TERMS = 14
+# The most terms of the polynomial that is fitted to the roll-off on one side.
+_MAX_EDGE_TERMS = 14
 # Paths nearer to each other than this are one arrival.
 _RESOLVED_CELLS = 1.25
 # Two echoes have one shape if they differ by less than this many times a path's noise.
@@ -36,7 +43,7 @@ class PathCluster:
     """An echo: one or more paths that are too close together to give separate peaks.
 
     Attributes:
-        cells: The delay of its peak.
+        cells: The delay of its peak, in range cells.
         snr_db: That peak over the noise, after integration.
         paths: How many paths it holds.
         ripple_rad: Its `phase_ripple_rad`, which is small for a point.
@@ -50,14 +57,16 @@ class PathCluster:
 
 @dataclass(frozen=True, eq=False)
 class Separation:
-    """A channel, resolved into echoes. Delays count from the channel's peak.
+    """A channel H = E·S, with the scene S resolved into paths and the filters' roll-off E apart.
+
+    All delays are in range cells, and count from the channel's peak.
 
     Attributes:
-        origin_cells: That peak's delay.
-        channel: H, without that delay.
+        origin_cells: That peak's own delay.
+        channel: H without that delay, shape (subcarriers,).
         noise_power: The noise on each of its subcarriers.
         waveform: The numerology.
-        middle: The subcarriers on which E is 1.
+        middle: The subcarriers on which E is 1, and on which the paths were fitted.
         paths: The paths of S.
     """
 
@@ -71,98 +80,160 @@ class Separation:
     @cached_property
     def arrivals(self) -> list[PathCluster]:
         """The echoes that the paths make up, in order of delay."""
-        arrivals, size, count = [], len(self.middle), int(self.middle.sum())
-        groups = np.cumsum(np.diff(self.paths.cells, prepend=-np.inf) > _RESOLVED_CELLS)
-        for members in np.unique(groups)[:, None] == groups:
-            centre = float(self.paths.cells[members].mean())
-            alone = self.paths.channel(size, members) * self.middle / path_response(centre, size)
-            cells, level = strongest_tone(alone)
-            snr_db = float(to_db(level / count**2 / self.paths.noise))
-            ripple_rad = phase_ripple_rad(alone / path_response(cells, size), self.middle)
-            arrivals.append(PathCluster(centre + cells, snr_db, int(members.sum()), ripple_rad))
-        return arrivals
+        gaps = np.diff(self.paths.cells, prepend=-np.inf)
+        numbers = np.cumsum(gaps > _RESOLVED_CELLS)
+        return [self._cluster(numbers == number) for number in np.unique(numbers)]
 
     def response(self, reference: PathCluster, *, gate_cells: float) -> tuple[float, ComplexArray]:
-        """Return the delay of all within a gate around an arrival, and its response without it."""
-        size, middle = len(self.middle), self.middle
-        taken = np.abs(self.paths.cells - reference.cells) <= gate_cells
-        own = self.paths.channel(size, taken)
-        scene = own.copy()
+        """Return the radio's response: E times the paths within a time gate around an arrival.
+
+        Args:
+            reference: The arrival, which is that of a cable, the leak or a reflector.
+            gate_cells: How far the gate reaches on either side of it.
+
+        Returns:
+            The delay of the response's peak, and the response without that delay, shape
+            (subcarriers,).
+        """
+        size = len(self.middle)
+        gated = np.abs(self.paths.cells - reference.cells) <= gate_cells
+        roll_off = self._roll_off(self._whole_scene(gated, gate_cells))
+        response = roll_off * self.paths.channel(size, gated) / path_response(reference.cells, size)
+        remaining_cells, _ = strongest_tone(response * self.middle, reach=1)
+        return reference.cells + remaining_cells, response / path_response(remaining_cells, size)
+
+    def _cluster(self, members: BoolArray) -> PathCluster:
+        """Return the echo that some of the paths make together."""
+        size = len(self.middle)
+        centre = float(self.paths.cells[members].mean())
+        echo = self.paths.channel(size, members) * self.middle / path_response(centre, size)
+        peak_cells, peak_power = strongest_tone(echo)
+        return PathCluster(
+            cells=centre + peak_cells,
+            snr_db=float(to_db(peak_power / int(self.middle.sum()) ** 2 / self.paths.noise)),
+            paths=int(members.sum()),
+            ripple_rad=phase_ripple_rad(echo / path_response(peak_cells, size), self.middle),
+        )
+
+    def _whole_scene(self, gated: BoolArray, gate_cells: float) -> ComplexArray:
+        """Return S over the whole band, extrapolated from the paths that were fitted in the middle.
+
+        A point's echo is a delayed and scaled copy of the reference's, which is made of the
+        `gated` paths. Where an echo fits such a copy, the copy is used, because it extrapolates
+        with less noise than the echo's own paths do.
+        """
+        size = len(self.middle)
+        middle = self.middle
+        reference = self.paths.channel(size, gated)
+        scene = reference.copy()
+        taken = gated.copy()
         for arrival in sorted(self.arrivals, key=lambda arrival: -arrival.snr_db):
             members = ~taken & (np.abs(self.paths.cells - arrival.cells) <= gate_cells)
-            echo, taken = self.paths.channel(size, members), taken | members
-            # A point's echo is a copy of the reference's, which carries on into the edges with
-            # less noise than its own paths do.
-            copy = own * path_response(strongest_tone(echo * own.conj() * middle)[0], size)
+            taken |= members
+            echo = self.paths.channel(size, members)
+            lag_cells, _ = strongest_tone(echo * reference.conj() * middle)
+            copy = reference * path_response(lag_cells, size)
             copy *= np.vdot(copy[middle], echo[middle]) / np.vdot(copy[middle], copy[middle])
-            alike = power(echo - copy)[middle].mean() < _ALIKE_NOISES * self.paths.noise
-            scene += copy if alike else echo
-        response = (
-            self._edges(scene + self.paths.channel(size, ~taken))
-            * own
-            / path_response(reference.cells, size)
-        )
-        rest = strongest_tone(response * middle, reach=1)[0]
-        return reference.cells + rest, response / path_response(rest, size)
+            is_alike = power(echo - copy)[middle].mean() < _ALIKE_NOISES * self.paths.noise
+            scene += copy if is_alike else echo
+        return scene + self.paths.channel(size, ~taken)
 
-    def _edges(self, scene: ComplexArray) -> ComplexArray:
-        """Return E, given S over the whole band."""
+    def _roll_off(self, scene: ComplexArray) -> ComplexArray:
+        """Return the filters' roll-off E, shape (subcarriers,), given S over the whole band."""
         frequencies = self.waveform.band / self.waveform.fft_size
         low, high = frequencies[self.middle][[0, -1]]
         usable = self.waveform.used & (np.abs(frequencies) <= _USABLE_TO)
-        edges = np.ones(len(scene), complex)
+        roll_off = np.ones(len(scene), complex)
         for outwards in (frequencies - high, low - frequencies):
-            if (side := usable & (outwards > 0)).any():
+            side = usable & (outwards > 0)
+            if side.any():
                 position = np.clip(outwards / outwards[side].max(), 0, 1)
-                edges += _edge(self.channel, scene, position, side, self.noise_power)
-        return edges
+                roll_off += _fit_edge(self.channel, scene, position, side, self.noise_power)
+        return roll_off
 
 
 def separate(channel: ComplexArray, waveform: Waveform, *, noise_power: float) -> Separation:
-    """Fit the model to a channel, whose used subcarriers each hold this much noise."""
-    used, frequencies = waveform.used, waveform.band / waveform.fft_size
-    origin = strongest_tone(channel * used)[0]
-    channel = channel / path_response(origin, len(channel))
-    middles = [used & (np.abs(frequencies) <= reach) for reach in _FLAT_TO]
-    # A band that is narrow, or lies far off the carrier, has no part to spare.
-    middles = [part for part in middles if part.sum() >= max(used.sum() / 3, 16)] or [used]
-    middle, *narrower = {int(part.sum()): part for part in middles}.values()
+    """Resolve a channel into point paths, over the middle of the band where the filters are flat.
+
+    Args:
+        channel: The static channel H, shape (subcarriers,).
+        waveform: The numerology.
+        noise_power: The noise in H on each used subcarrier.
+    """
+    origin_cells, _ = strongest_tone(channel * waveform.used)
+    channel = channel / path_response(origin_cells, len(channel))
+    middle, *narrower_middles = _middles(waveform)
     paths = resolve_paths(channel, middle, noise_power=noise_power)
     # A filter's steep edge within the fitted part passes for many paths, which go once it is out.
     # A narrower part resolves fewer paths anyway, so their number must fall faster than its width.
-    for part in narrower:
-        if len(paths.cells) > _FEW_PATHS:
-            fewer = resolve_paths(channel, part, noise_power=noise_power)
-            if len(fewer.cells) <= _FEWER * len(paths.cells) * part.sum() / middle.sum():
-                middle, paths = part, fewer
-    return Separation(origin, channel, noise_power, waveform, middle, paths)
+    for narrower in narrower_middles:
+        if len(paths.cells) <= _FEW_PATHS:
+            break
+        fewer = resolve_paths(channel, narrower, noise_power=noise_power)
+        allowed = _FEWER_PATHS_SHARE * len(paths.cells) * narrower.sum() / middle.sum()
+        if len(fewer.cells) <= allowed:
+            middle = narrower
+            paths = fewer
+    return Separation(origin_cells, channel, noise_power, waveform, middle, paths)
 
 
 def phase_ripple_rad(response: ComplexArray, where: BoolArray) -> float:
     """Return a response's rms departure from linear phase, weighted by its power.
 
     A filter of linear phase has none. A scatterer of relative amplitude ε gives about ε / √2.
+
+    Args:
+        response: A frequency response whose delay is near zero, shape (subcarriers,).
+        where: The subcarriers over which to measure.
     """
-    index, values = np.flatnonzero(where), response[where]
-    phase, weights = np.angle(values * values.sum().conj()), np.abs(values)
-    line = np.polyval(np.polyfit(index, phase, 1, w=weights), index)
-    return math.sqrt(np.average((phase - line) ** 2, weights=weights**2))
+    subcarriers = np.flatnonzero(where)
+    values = response[where]
+    phases = np.angle(values * values.sum().conj())
+    magnitudes = np.abs(values)
+    line = np.polyval(np.polyfit(subcarriers, phases, 1, w=magnitudes), subcarriers)
+    return math.sqrt(np.average((phases - line) ** 2, weights=magnitudes**2))
 
 
-def _edge(
+def _middles(waveform: Waveform) -> list[BoolArray]:
+    """Return the distinct sets of subcarriers over which the filters may be flat, widest first."""
+    frequencies = waveform.band / waveform.fft_size
+    least = max(_MIN_MIDDLE_SHARE * waveform.used.sum(), _MIN_MIDDLE_SUBCARRIERS)
+    middles: list[BoolArray] = []
+    for reach in _FLAT_TO:
+        middle = waveform.used & (np.abs(frequencies) <= reach)
+        if middle.sum() >= least and not (middles and np.array_equal(middle, middles[-1])):
+            middles.append(middle)
+    # A band that is narrow, or lies far off the carrier, has no part to spare.
+    return middles or [waveform.used]
+
+
+def _fit_edge(
     channel: ComplexArray, scene: ComplexArray, position: RealArray, side: BoolArray, noise: float
 ) -> ComplexArray:
-    """Return E − 1 on one side, as a polynomial in a position that runs outwards from 0 to 1.
+    """Return E − 1 on one side of the band, as the least-squares polynomial in H = E·S.
 
-    It gets only the terms that the data bear out (by the Bayesian information criterion), since
+    It gets only the terms that the data bear out, by the Bayesian information criterion, because
     noise in a calibration gives every later echo the same false neighbours.
+
+    Args:
+        channel: H, shape (subcarriers,), as are all the arrays.
+        scene: S.
+        position: The polynomial's variable, which is 0 in the middle and 1 at the band's edge.
+        side: The subcarriers to fit.
+        noise: The noise in H on each of them.
     """
-    count, excess = int(side.sum()), (channel - scene)[side]
-    basis = position[:, None] * legendre.legvander(2 * position - 1, _MOST_EDGE_TERMS - 1)
-    fits = [(float(power(excess).sum()), np.zeros(len(channel), complex))]
-    for terms in range(1, min(_MOST_EDGE_TERMS, (count + 1) // 2) + 1):
+    count = int(side.sum())
+    excess = (channel - scene)[side]
+    # The factor `position` makes each term zero where the edge meets the middle.
+    basis = position[:, None] * legendre.legvander(2 * position - 1, _MAX_EDGE_TERMS - 1)
+    best_edge: ComplexArray = np.zeros(len(channel), complex)
+    best_cost = float(power(excess).sum())
+    for terms in range(1, min(_MAX_EDGE_TERMS, (count + 1) // 2) + 1):
         design = basis[side, :terms] * scene[side, None]
-        weights = np.linalg.lstsq(design, excess, rcond=None)[0]
-        cost = float(power(excess - design @ weights).sum()) + terms * math.log(2 * count) * noise
-        fits.append((cost, basis[:, :terms] @ weights))
-    return min(fits, key=lambda fit: fit[0])[1]
+        coefficients = np.linalg.lstsq(design, excess, rcond=None)[0]
+        misfit = float(power(excess - design @ coefficients).sum())
+        cost = misfit + terms * math.log(2 * count) * noise
+        if cost < best_cost:
+            best_edge = basis[:, :terms] @ coefficients
+            best_cost = cost
+    return best_edge

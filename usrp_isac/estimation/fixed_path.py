@@ -14,8 +14,10 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.support.arrays import ComplexArray, RealArray, power, to_db
 
-# Where a profile is sampled, in range cells from the path.
 PROFILE_CELLS = np.arange(-1.5, 2, 0.5)
+"""Where a path's profile is sampled, in range cells from the path."""
+
+# To see whether the phases are steady, the frames are also compared in this many parts.
 _PARTS = 4
 
 
@@ -24,10 +26,12 @@ class Comparison:
     """A path as it is now, against the same path at the calibration.
 
     Attributes:
-        phases_rad: Each channel's turn, from the first one's.
-        misfit_db: The share of a profile's power that its old shape leaves open, at worst.
+        phases_rad: The change of each channel's phase, less the first one's, shape (channels,).
+        misfit_db: The share of a profile's power that the stored shape does not explain, in the
+            worst channel.
         level_db: The greatest change of one channel's level against another's.
-        unrest_rad: The most by which a quarter of the frames gives other phases than all do.
+        unrest_rad: The greatest difference between a phase from a quarter of the frames and that
+            from all of them.
     """
 
     phases_rad: RealArray
@@ -37,42 +41,54 @@ class Comparison:
 
 
 def range_profiles(block: FrameBlock, ranges_m: RealArray) -> ComplexArray:
-    """Return the static channel at some ranges, shape (frames, channels, ranges).
+    """Return each frame's static channel at some ranges, shape (frames, channels, ranges).
 
-    A Blackman window keeps echoes that lie three cells away or more 58 dB down.
+    At the range r it is Σ w·H·exp(j4π·f·r/c) / Σ w over the subcarriers' offsets f, so a path at r
+    gives its own amplitude. The Blackman window w keeps echoes 58 dB down from three cells away.
     """
-    waveform, sent = block.timing.waveform, block.sent[:, None]
+    waveform = block.timing.waveform
+    sent = block.sent[:, None]
     energies = np.maximum(power(sent).sum(axis=2), 1e-20)
     responses = (block.received * sent.conj()).sum(axis=2) / energies
     window = band_taper(waveform.used, np.blackman)
     offsets_hz = waveform.band * waveform.subcarrier_spacing_hz
-    turns = np.exp(2j * np.pi * np.outer(offsets_hz, 2 * ranges_m / SPEED_OF_LIGHT_MPS))
-    return np.asarray(responses @ (window[:, None] * turns) / window.sum())
+    steering = np.exp(2j * np.pi * np.outer(offsets_hz, 2 * ranges_m / SPEED_OF_LIGHT_MPS))
+    return np.asarray(responses @ (window[:, None] * steering) / window.sum())
 
 
 def common_profile(profiles: ComplexArray) -> ComplexArray:
-    """Return what the frames' profiles share, shape (channels, ranges), at unit energy.
+    """Return the profile that all frames share, shape (channels, ranges), at unit energy.
 
-    This first singular vector leaves each frame a phase of its own, as TX and RX wander apart.
+    It is the first right singular vector. Unlike a mean, that allows each frame a phase of its
+    own, as the oscillators of the transmitter and the receiver wander apart.
+
+    Args:
+        profiles: The result of `range_profiles`, shape (frames, channels, ranges).
     """
-    vectors = np.linalg.svd(profiles.reshape(len(profiles), -1), full_matrices=False)[2]
+    _, _, vectors = np.linalg.svd(profiles.reshape(len(profiles), -1), full_matrices=False)
     return np.asarray(vectors[0].reshape(profiles.shape[1:]))
 
 
 def compare(profiles: ComplexArray, stored: ComplexArray) -> Comparison:
-    """Fit a stored `common_profile` to the `range_profiles` of some frames."""
-    energies = np.maximum(power(stored).sum(axis=1), 1e-30)
+    """Fit each channel's profile p as c times its stored one s, with c = Σ p·s* / Σ |s|².
 
-    def factors(profile: ComplexArray) -> ComplexArray:
-        return np.asarray((profile * stored.conj()).sum(axis=1) / energies)
+    Args:
+        profiles: The result of `range_profiles` now, shape (frames, channels, ranges).
+        stored: The `common_profile` at the calibration, shape (channels, ranges).
+    """
+    stored_energies = np.maximum(power(stored).sum(axis=1), 1e-30)
 
-    whole = factors(profile := common_profile(profiles))
-    explained = power(whole) * energies / np.maximum(power(profile).sum(axis=1), 1e-30)
+    def fit_gains(profile: ComplexArray) -> ComplexArray:
+        return np.asarray((profile * stored.conj()).sum(axis=1) / stored_energies)
+
+    profile = common_profile(profiles)
+    gains = fit_gains(profile)
+    explained = power(gains) * stored_energies / np.maximum(power(profile).sum(axis=1), 1e-30)
     parts = np.array_split(profiles, min(_PARTS, len(profiles)))
-    moved = np.array([factors(common_profile(part)) for part in parts]) * whole.conj()
+    changes = np.array([fit_gains(common_profile(part)) for part in parts]) * gains.conj()
     return Comparison(
-        phases_rad=np.angle(whole * whole[0].conj()),
+        phases_rad=np.angle(gains * gains[0].conj()),
         misfit_db=float(to_db(1 - explained.min())),
-        level_db=float(np.ptp(to_db(power(whole)))),
-        unrest_rad=float(np.abs(np.angle(moved * moved[:, :1].conj())).max()),
+        level_db=float(np.ptp(to_db(power(gains)))),
+        unrest_rad=float(np.abs(np.angle(changes * changes[:, :1].conj())).max()),
     )

@@ -15,6 +15,7 @@ from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.ofdm.modem import modulate_grid
 from usrp_isac.support.arrays import ComplexArray
 
+# Preambles are searched for in pieces of this many samples, or of eight preambles if that is more.
 _SEARCH_SAMPLES = 2**16
 
 
@@ -57,8 +58,11 @@ class FrameFinder:
     def __init__(
         self, recording: Recording, codec: FrameCodec, report: Callable[[int], None]
     ) -> None:
-        self._report, self._percent = report, 0
-        self._recording, self._codec, self._waveform = recording, codec, codec.waveform
+        self._report = report
+        self._percent = 0
+        self._recording = recording
+        self._codec = codec
+        self._waveform = codec.waveform
         self._starts = [span.global_index for span in recording.spans]
         self._stops = [span.global_index + len(span.samples) for span in recording.spans]
         # A codebook with a mean would put the same pulse into every symbol.
@@ -80,7 +84,8 @@ class FrameFinder:
 
     def _search(self, position: int) -> FoundFrame | None:
         """Return the first frame that begins after this index in the stream."""
-        waveform, length = self._waveform, len(self._preamble)
+        waveform = self._waveform
+        length = len(self._preamble)
         count = max(_SEARCH_SAMPLES, 8 * length)
         max_offset_hz = max(MAX_PPM * 1e-6 * waveform.carrier_hz, waveform.subcarrier_spacing_hz)
         while (span := bisect.bisect_right(self._stops, position + length)) < len(self._stops):
@@ -100,6 +105,7 @@ class FrameFinder:
         return None
 
     def _receive(self, guess: Offsets, last: Reception | None) -> FoundFrame | None:
+        """Return the frame near a guess, whose delay is an index in the stream, if there is one."""
         length = self._waveform.frame_samples
         margin = self._waveform.symbol_samples + math.ceil(MAX_DRIFT_PPM * 1e-6 * length)
         origin = round(guess.delay_samples) - margin
@@ -117,7 +123,8 @@ class FrameFinder:
         samples = np.zeros(count, np.complex64)
         first = bisect.bisect_right(self._stops, start)
         for number in range(first, bisect.bisect_left(self._starts, start + count)):
-            low, high = max(start, self._starts[number]), min(start + count, self._stops[number])
+            low = max(start, self._starts[number])
+            high = min(start + count, self._stops[number])
             lost = self._recording.spans[number].lost
             if high > low:
                 samples[low - start : high - start] = self._recording.read(low - lost, high - low)

@@ -21,11 +21,18 @@ from usrp_isac.support.arrays import ComplexArray, RealArray, energy, phasors, p
 MAX_PPM = 50.0
 """How far apart two radios' crystals are taken to be at most."""
 
-_NEWTON_STEPS, _FINE = 8, 32
+# The coarse search leaves half a cell, from which Newton's method converges in three or four steps.
+_MAX_NEWTON_STEPS = 8
+# A step is measured by the rms phase that it turns. The longest keeps the phase nearly linear, and
+# the shortest leaves an error 55 dB under the signal.
+_LONGEST_STEP_CYCLES = 0.1
 _CONVERGED_CYCLES = 3e-4
+# A phase ramp is built from blocks of this many subcarriers.
+_RAMP_BLOCK = 32
 # Interference between subcarriers that is not worth removing, as a share of the noise.
-_HARMLESS = 0.02
-# A mean of this many times chance's power is the receiver's DC offset.
+_HARMLESS_SHARE = 0.02
+# The mean is the receiver's DC offset if its power is this many times what chance gives. Chance
+# does so with a probability of e⁻²⁰.
 _NOTABLE_DC = 20
 
 
@@ -80,16 +87,24 @@ def estimate_offsets(
     """
     matched = received * sent.conj()
     times = _symbol_times(len(received), waveform)
-    limits = max_delay_samples, max_carrier_hz / waveform.sample_rate_hz, max_clock_ppm * 1e-6
-    start = _search(matched, times, waveform, limits)
+    start = _coarse_search(
+        matched,
+        times,
+        waveform,
+        max_delay=max_delay_samples,
+        max_shift=max_carrier_hz / waveform.sample_rate_hz,
+        max_clock=max_clock_ppm * 1e-6,
+    )
 
     symbol, subcarrier = np.divmod(np.flatnonzero(sent != 0), waveform.subcarriers)
-    t, f = times[symbol], waveform.band[subcarrier] / waveform.fft_size
+    time = times[symbol]
+    frequency = waveform.band[subcarrier] / waveform.fft_size
+    # These are the derivatives of each known element's phase by τ, ν and ε.
+    gradients = np.array([-frequency, time, frequency * time])
     weights = power(sent[symbol, subcarrier]).astype(float)
-    delay, cycles, clock = _refine(
-        matched[symbol, subcarrier], weights / weights.sum(), np.array([-f, t, f * t]), start
-    )
-    return Offsets(float(delay), float(cycles * waveform.sample_rate_hz), float(clock * 1e6))
+    weights /= weights.sum()
+    delay, shift, clock = _refine(matched[symbol, subcarrier], weights, gradients, start)
+    return Offsets(float(delay), float(shift * waveform.sample_rate_hz), float(clock * 1e6))
 
 
 def demodulate_corrected(
@@ -112,25 +127,33 @@ def demodulate_corrected(
         advance: How far into the prefix to begin each window, to leave room for earlier paths.
         snr: The linear SNR on each element; what lies far under the noise is left uncorrected.
     """
-    size, ratio = waveform.fft_size, offsets.clock_ratio
+    size = waveform.fft_size
+    ratio = offsets.clock_ratio
     bodies = waveform.body_starts
     starts = np.rint(offsets.delay_samples + (bodies - advance) / ratio).astype(int)
-    before, after = max(-starts[0], 0), max(starts[-1] + size - len(samples), 0)
+    before = max(-starts[0], 0)
+    after = max(starts[-1] + size - len(samples), 0)
     padded = np.pad(samples, (before, after)) if before or after else samples
     windows = np.lib.stride_tricks.sliding_window_view(padded, size)[starts + before]
 
-    cycles = offsets.carrier_offset_hz / waveform.sample_rate_hz
-    elapsed, middle = starts - offsets.delay_samples, (size - 1) / 2
-    windows *= phasors(-cycles * np.arange(size))
-    windows *= phasors(-cycles * elapsed)[:, None]
+    shift = offsets.carrier_offset_hz / waveform.sample_rate_hz
+    elapsed = starts - offsets.delay_samples
+    windows *= phasors(-shift * np.arange(size))
+    windows *= phasors(-shift * elapsed)[:, None]
     spectra = scipy.fft.fft(windows, norm="ortho", overwrite_x=True)
-    if (math.pi * (ratio - 1) * np.abs(waveform.band).max()) ** 2 / 9 * snr > _HARMLESS:
-        # The clock also slips within a symbol. To first order, that adds ε t times the derivative.
-        slope = scipy.fft.ifft(spectra * (2j * np.pi * scipy.fft.fftfreq(size)).astype("c8"))
-        slope *= ((ratio - 1) * (np.arange(size) - middle)).astype(np.float32)
-        spectra -= scipy.fft.fft(slope, overwrite_x=True)
+
+    # The clock also slips within a symbol. That adds ε·t times the signal's derivative, to first
+    # order, which is (π·ε·k)²/9 of the power for a band that reaches to subcarrier k.
+    middle = (size - 1) / 2
+    slip_share = (math.pi * (ratio - 1) * np.abs(waveform.band).max()) ** 2 / 9
+    if slip_share * snr > _HARMLESS_SHARE:
+        slip = scipy.fft.ifft(spectra * (2j * np.pi * scipy.fft.fftfreq(size)).astype("c8"))
+        slip *= ((ratio - 1) * (np.arange(size) - middle)).astype(np.float32)
+        spectra -= scipy.fft.fft(slip, overwrite_x=True)
+
     grid = spectra.take(waveform.band, axis=1)
-    grid *= _ramps(bodies + middle - (elapsed + middle) * ratio, waveform)
+    remaining_delays = bodies + middle - (elapsed + middle) * ratio
+    grid *= _phase_ramps(remaining_delays, waveform)
     if waveform.phase_compensation:
         grid *= waveform.symbol_phases.conj()
     return np.asarray(grid)
@@ -147,12 +170,16 @@ def without_dc(samples: ComplexArray) -> ComplexArray:
 
 
 def derotate(received: ComplexArray, waveform: Waveform, offsets: Offsets) -> ComplexArray:
-    """Return symbols without offsets so small that they turn phases, and cause no interference."""
+    """Return symbols, shape (symbols, subcarriers), less the phases that some offsets gave them.
+
+    The offsets must be so small that they cause no interference between symbols or subcarriers.
+    This is quicker than demodulating again.
+    """
     times = _symbol_times(len(received), waveform)
-    late = offsets.delay_samples - (offsets.clock_ratio - 1) * times
-    turned = received * _ramps(late, waveform)
-    turned *= phasors(-offsets.carrier_offset_hz / waveform.sample_rate_hz * times)[:, None]
-    return np.asarray(turned)
+    delays = offsets.delay_samples - (offsets.clock_ratio - 1) * times
+    corrected = received * _phase_ramps(delays, waveform)
+    corrected *= phasors(-offsets.carrier_offset_hz / waveform.sample_rate_hz * times)[:, None]
+    return np.asarray(corrected)
 
 
 def _symbol_times(symbols: int, waveform: Waveform) -> RealArray:
@@ -160,58 +187,92 @@ def _symbol_times(symbols: int, waveform: Waveform) -> RealArray:
     return waveform.body_starts[:symbols] + waveform.fft_size / 2
 
 
-def _ramps(delays: RealArray, waveform: Waveform) -> ComplexArray:
-    """Return what takes back each symbol's delay in samples, shape (symbols, subcarriers)."""
+def _phase_ramps(delays: RealArray, waveform: Waveform) -> ComplexArray:
+    """Return exp(j2π·k·τ / fft_size), shape (symbols, subcarriers), which undoes each delay τ."""
     # As the product of a coarse and a fine ramp, it needs few sines.
-    steps, cycles = np.arange(_FINE), delays[:, None, None] / waveform.fft_size
-    ramps = phasors(cycles * waveform.band[::_FINE, None]) * phasors(cycles * steps)
-    return np.asarray(ramps.reshape(len(delays), -1)[:, : waveform.subcarriers])
+    slopes = delays[:, None, None] / waveform.fft_size
+    coarse = phasors(slopes * waveform.band[::_RAMP_BLOCK, None])
+    fine = phasors(slopes * np.arange(_RAMP_BLOCK))
+    return np.asarray((coarse * fine).reshape(len(delays), -1)[:, : waveform.subcarriers])
 
 
-def _search(
-    matched: ComplexArray, times: RealArray, waveform: Waveform, limits: tuple[float, float, float]
+def _coarse_search(
+    matched: ComplexArray,
+    times: RealArray,
+    waveform: Waveform,
+    *,
+    max_delay: float,
+    max_shift: float,
+    max_clock: float,
 ) -> RealArray:
-    """Return (τ, ν, ε) to half a cell, by following each drift through the delay profiles."""
-    max_delay, max_cycles, max_clock = limits
-    size = scipy.fft.next_fast_len(2 * waveform.subcarriers)
-    step, centre = waveform.fft_size / size, float(waveform.band.mean())
-    profiles = scipy.fft.ifft(matched, size)
-    reach = math.ceil(min(max_delay / step, size / 2))
-    lags = np.arange(-reach, reach + 1)
-    drifts = math.floor(max_clock * times[-1] / step)
-    symbols, tones = np.arange(len(times)), scipy.fft.next_fast_len(2 * len(times))
-    shifts = scipy.fft.fftfreq(tones, waveform.frame_samples / waveform.symbols)
+    """Return the delay τ, the CFO ν and the SCO ε of the strongest path, to half a cell.
 
-    best, found = -1.0, np.zeros(3)
-    for clock in np.arange(-drifts, drifts + 1) * step / times[-1]:
-        track = lags[:, None] - np.rint(clock * times / step).astype(int)
+    An SCO moves a path through the symbols' delay profiles, as range migration does. So for each
+    ε, the profiles are read along that track, and a DFT over the symbols gives ν.
+
+    Args:
+        matched: Y·X*, shape (symbols, subcarriers).
+        times: The middle of each symbol, in samples.
+        waveform: The numerology.
+        max_delay: The greatest |τ|, in samples.
+        max_shift: The greatest |ν|, in cycles a sample.
+        max_clock: The greatest |ε|, as a ratio.
+    """
+    size = scipy.fft.next_fast_len(2 * waveform.subcarriers)
+    profiles = scipy.fft.ifft(matched, size)
+    lag_samples = waveform.fft_size / size
+    reach = math.ceil(min(max_delay / lag_samples, size / 2))
+    lags = np.arange(-reach, reach + 1)
+    tones = scipy.fft.next_fast_len(2 * len(times))
+    shifts = scipy.fft.fftfreq(tones, waveform.frame_samples / waveform.symbols)
+    # From one clock offset to the next, the path drifts one more lag in the whole frame.
+    drifts = math.floor(max_clock * times[-1] / lag_samples)
+    clocks = np.arange(-drifts, drifts + 1) * lag_samples / times[-1]
+    symbols = np.arange(len(times))
+    centre = float(waveform.band.mean())
+
+    best_level = -1.0
+    best = np.zeros(3)
+    for clock in clocks:
+        tracks = lags[:, None] - np.rint(clock * times / lag_samples).astype(int)
         # Measured from the middle of the band, a path's phase does not depend on the lag.
-        series = profiles[symbols, track % size] * phasors(
-            (waveform.band[0] - centre) * track / size - centre * clock * times / waveform.fft_size
-        )
-        levels = power(scipy.fft.fft(series, tones)) * (np.abs(shifts) <= max_cycles)
+        to_centre = (waveform.band[0] - centre) * tracks / size
+        drift_at_centre = centre * clock * times / waveform.fft_size
+        series = profiles[symbols, tracks % size] * phasors(to_centre - drift_at_centre)
+        levels = power(scipy.fft.fft(series, tones)) * (np.abs(shifts) <= max_shift)
         lag, tone = np.unravel_index(levels.argmax(), levels.shape)
-        if levels[lag, tone] > best:
-            best, found = levels[lag, tone], np.array([lags[lag] * step, shifts[tone], clock])
-    return found
+        if levels[lag, tone] > best_level:
+            best_level = levels[lag, tone]
+            best = np.array([lags[lag] * lag_samples, shifts[tone], clock])
+    return best
 
 
 def _refine(
-    values: ComplexArray, weights: RealArray, features: RealArray, start: RealArray
+    values: ComplexArray, weights: RealArray, gradients: RealArray, start: RealArray
 ) -> RealArray:
-    """Return the θ near `start` that maximises |Σ values · exp(−j2π θ · features)|, by Newton."""
-    features = features - (features @ weights)[:, None]
-    scales = np.maximum(np.sqrt(features**2 @ weights), 1e-30)
-    features = features / scales[:, None]
-    inverse = np.linalg.pinv((features * weights) @ features.T, 1e-9)
+    """Return the θ near `start` that maximises |Σ values·exp(−j2π·θ·gradients)|.
+
+    The method is Newton's with the expected Hessian (Fisher scoring).
+
+    Args:
+        values: Y·X* at the known elements, shape (elements,).
+        weights: Their |X|², with a sum of 1.
+        gradients: The derivative of each one's phase, in cycles, shape (parameters, elements).
+        start: The first guess of θ, shape (parameters,).
+    """
+    # Centring removes the unknown common phase, and scaling puts each parameter in rms cycles.
+    gradients = gradients - (gradients @ weights)[:, None]
+    scales = np.maximum(np.sqrt(gradients**2 @ weights), 1e-30)
+    gradients = gradients / scales[:, None]
+    inverse_hessian = np.linalg.pinv((gradients * weights) @ gradients.T, 1e-9)
     theta = start * scales
-    for _ in range(_NEWTON_STEPS):
-        turned = values * phasors(-theta @ features)
-        total = complex(turned.sum())
+    for _ in range(_MAX_NEWTON_STEPS):
+        derotated = values * phasors(-theta @ gradients)
+        total = complex(derotated.sum())
         if total == 0:
             break
-        change = inverse @ (features @ (turned / total).imag) / (2 * np.pi)
-        theta += change.clip(-0.1, 0.1)
-        if np.abs(change).max() < _CONVERGED_CYCLES:
+        step = inverse_hessian @ (gradients @ (derotated / total).imag) / (2 * np.pi)
+        theta += step.clip(-_LONGEST_STEP_CYCLES, _LONGEST_STEP_CYCLES)
+        if np.abs(step).max() < _CONVERGED_CYCLES:
             break
     return np.asarray(theta / scales)

@@ -1,4 +1,4 @@
-"""A smooth curve through noisy measurements, with as much detail as they justify."""
+"""A regression spline through noisy measurements, with as much detail as they justify."""
 
 import math
 from collections.abc import Callable
@@ -9,21 +9,26 @@ from numpy.typing import ArrayLike
 
 from usrp_isac.support.arrays import RealArray
 
-MOST_COEFFICIENTS = 1024
-# Plain cross-validation, at 1, often follows the noise.
-_CAUTION = 1.5
+# This bounds the time of a fit, and the size of the track that a capture stores.
+_MAX_COEFFICIENTS = 1024
+# The factor γ on the coefficients in the score. Plain cross-validation, at 1, often follows noise.
+_COEFFICIENT_PENALTY = 1.5
+# Each spline that is tried has this many times the coefficients of the last.
+_SIZE_GROWTH = 1.25
+_MAX_DEGREE = 3
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A fitted curve; call it with times.
+    """A curve that was fitted to weighted measurements. Call it with times to get its values.
 
     Attributes:
-        function: Its values at times.
-        size: How many coefficients were fitted: 1 for a given slope, 2 for a straight line.
-        slope: That of the straight line, or the given one.
-        variance: The scatter about it of a measurement of unit weight.
-        spread: Σ w·(t − mean)², by which to divide that for the variance of the slope.
+        function: Returns its values at an array of times.
+        size: How many coefficients were fitted: 1 for a given slope, 2 for a straight line, and
+            more for a spline.
+        slope: The slope of the least-squares straight line, or the given one.
+        variance: The variance about the curve of a measurement of unit weight.
+        spread: Σ w·(t − mean t)². The variance of the slope is `variance / spread`.
     """
 
     function: Callable[[RealArray], RealArray]
@@ -33,7 +38,7 @@ class Curve:
     spread: float
 
     def __call__(self, times: ArrayLike) -> RealArray:
-        """Return its values."""
+        """Return the curve's values at some times."""
         return np.asarray(self.function(np.asarray(times, float)))
 
 
@@ -43,39 +48,56 @@ def smooth(
     values: RealArray,
     *,
     slope: float = 0.0,
-    most: int = MOST_COEFFICIENTS,
+    most: int = _MAX_COEFFICIENTS,
 ) -> Curve:
-    """Return the least-squares line or spline that generalised cross-validation prefers.
+    """Return the least-squares line or spline that generalised cross-validation (GCV) prefers.
 
-    That is the one of least Σ w·residual² / (n − γ·p)², for n measurements and p coefficients.
+    That is the one with the least score Σ w·residual² / (n − γ·p)², for n measurements and p
+    coefficients. A spline has at most n/2 coefficients, and equally many measurements between
+    each two knots.
 
     Args:
-        times: Ascending.
-        weights: In proportion to each value's inverse variance.
+        times: The times t, ascending, shape (n,).
+        weights: The weights w, in proportion to each value's inverse variance.
         values: The measurements.
-        slope: The slope to assume if there is one measurement, or one coefficient.
+        slope: The slope to assume if there is only one measurement, or one coefficient.
         most: The most coefficients to fit.
     """
     from scipy.interpolate import make_lsq_spline
 
-    count, middle = len(times), np.average(times, weights=weights)
-    elapsed, level = times - middle, np.average(values, weights=weights)
-    spread, size = float(weights @ elapsed**2) * (count > 1), min(count, most, 2)
-    if size == 2:
-        slope = float(weights * elapsed @ (values - level)) / spread
-    rest = values - level - slope * elapsed
-    bend: Callable[[RealArray], RealArray] = np.zeros_like
-    left, tried = float(weights @ rest**2), 3
-    while tried <= min(most, count // 2):
-        degree = min(tried - 1, 3)
-        inner = np.interp(np.linspace(0, count - 1, tried - degree + 1), range(count), elapsed)
-        knots = np.pad(inner, degree, mode="edge")
-        spline = make_lsq_spline(elapsed, rest, knots, degree, np.sqrt(weights))
-        misfit = float(weights @ (rest - spline(elapsed)) ** 2)
-        if misfit / (count - _CAUTION * tried) ** 2 < left / (count - _CAUTION * size) ** 2:
-            bend, left, size = spline, misfit, tried
-        tried = math.ceil(1.25 * tried)
+    count = len(times)
+    mean_time = np.average(times, weights=weights)
+    mean_value = np.average(values, weights=weights)
+    elapsed = times - mean_time
+    spread = float(weights @ elapsed**2) if count > 1 else 0.0
+    best_size = min(count, most, 2)
+    if best_size == 2:
+        slope = float(weights * elapsed @ (values - mean_value)) / spread
+
+    def score(misfit: float, size: int) -> float:
+        return misfit / (count - _COEFFICIENT_PENALTY * size) ** 2
+
+    # The splines are fitted to what the line leaves, which keeps their numbers small.
+    detrended = values - mean_value - slope * elapsed
+    best_spline: Callable[[RealArray], RealArray] = np.zeros_like
+    best_misfit = float(weights @ detrended**2)
+    size = 3
+    while size <= min(most, count // 2):
+        degree = min(size - 1, _MAX_DEGREE)
+        breaks = np.interp(np.linspace(0, count - 1, size - degree + 1), range(count), elapsed)
+        knots = np.pad(breaks, degree, mode="edge")
+        spline = make_lsq_spline(elapsed, detrended, knots, degree, np.sqrt(weights))
+        misfit = float(weights @ (detrended - spline(elapsed)) ** 2)
+        if score(misfit, size) < score(best_misfit, best_size):
+            best_spline = spline
+            best_misfit = misfit
+            best_size = size
+        size = math.ceil(_SIZE_GROWTH * size)
+
     return Curve(
-        lambda at: level + slope * (at - middle) + bend(at - middle),
-        *(size, slope, left / max(count - size, 1), spread),
+        function=lambda at: mean_value + slope * (at - mean_time) + best_spline(at - mean_time),
+        size=best_size,
+        slope=slope,
+        variance=best_misfit / max(count - best_size, 1),
+        spread=spread,
     )

@@ -118,6 +118,16 @@ def test_a_ridge_gives_no_detections_but_a_target_well_over_it_does(axis):
     np.testing.assert_allclose(in_cells(rd_map, detect(rd_map)), [(3, 20)], atol=0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_middle_of_a_ridge_that_spans_few_of_a_dwells_rows_gives_no_detections(seed):
+    rng = np.random.default_rng(seed)
+    gains = physics.noise(41, amplitude(15) ** 2, rng)
+    paths = [(gain, row / 16, 20) for row, gain in enumerate(gains, -20)]
+    rd_map = maps.noisy_map(paths, rng, frames=16, coherent=True)
+    # Up to row 6, the 14 cells on each side that the short test takes are all on the ridge.
+    assert (abs(in_cells(rd_map, detect(rd_map))[:, 0]) > 6.5).all()
+
+
 def test_a_ridges_level_is_the_lower_tercile_of_its_exponential_powers():
     cell = np.array([ZERO_ROW + 3]), np.array([ZERO_COLUMN + 20])
     *along_velocity, _, along_range = measure_ridges(ridged_map(1), cell, 1e-6)

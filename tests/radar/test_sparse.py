@@ -72,7 +72,7 @@ def test_the_bound_is_the_response_in_the_images_and_no_less_elsewhere(frames):
     bound = spread_of(STAGGERED, frames).bound((2.3, 10.4), rows, columns, 0)
     assert (bound >= response.ravel() - 1e-5).all()
     assert bound.max() < 1.001
-    assert bound[response.argmax()] == pytest.approx(response.max(), rel=0.35)
+    assert bound[response.argmax()] == pytest.approx(response.max(), rel=1e-4)
     assert np.median(bound) < 4 * np.median(response)
 
 

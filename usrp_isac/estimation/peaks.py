@@ -7,7 +7,8 @@
 | channel estimates | `strongest_path` | the maximum of the two-dimensional periodogram |
 
 The periodogram's maximum is the maximum-likelihood estimate for one path in white noise. Paths
-whose responses overlap must be fitted together, by `estimation.paths.fit_paths`.
+whose responses overlap must be fitted together, by `estimation.paths.fit_paths`. The many
+peaks of a finished map are placed from three complex cells each, by `radar.point_spread`.
 
 As in `estimation.tones`, the series exp(−j2π·c·n/N) lies at c cells.
 """

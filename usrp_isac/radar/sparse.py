@@ -24,8 +24,6 @@ _ROUNDING_IMAGES = 1e-10
 _AMBIGUOUS_SHARE = 0.5
 # Points in a cell at which images are sought, so that straddle loss hides none.
 _OVERSAMPLING = 4
-# Cells further than this many rows from a path lie outside its main lobe.
-_MAIN_LOBE_ROWS = 2
 # This share of the unambiguous range lies below zero, so that a path at zero range is whole.
 _SHARE_BELOW_ZERO = 1 / 8
 
@@ -106,19 +104,11 @@ class SparseSpread:
         row, column = source
         shifts = (-reach, 0.0, reach) if reach else (0.0,)
         in_time = [self._doppler_terms(row + shift, rows) for shift in shifts]
-
-        def greatest(column_shifts: tuple[float, ...]) -> RealArray:
-            in_band = [self._range_terms(column + shift, columns) for shift in column_shifts]
-            sums = [(doppler * delay).sum(axis=0) for doppler in in_time for delay in in_band]
-            return np.asarray(np.abs(sums).max(axis=0))
-
-        # A peak may be several paths too close in range to resolve. They fill the nulls between
-        # the sidelobes of each other's images, as a path half a cell away would.
-        is_image = np.abs(rows - row) > _MAIN_LOBE_ROWS
-        unresolved = is_image * greatest((-0.5, 0.5))
+        in_band = [self._range_terms(column + shift, columns) for shift in shifts]
+        responses = [abs((doppler * delay).sum(axis=0)) for doppler in in_time for delay in in_band]
         along_velocity = abs(self._weights.sum(axis=1) @ in_time[len(shifts) // 2])
         ridge = self._ridge_amplitude * along_velocity
-        return np.asarray(np.max([greatest(shifts), unresolved, ridge], axis=0))
+        return np.asarray(np.max([*responses, ridge], axis=0))
 
     def _range_terms(self, column: float, columns: IntArray) -> ComplexArray:
         """Return the PSF's sum over the subcarriers k, shape (M, cells), for a path at `column`."""

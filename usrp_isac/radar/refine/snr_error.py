@@ -67,7 +67,7 @@ def snr_error_db(
     of_median = median_inefficiency * floor_loss / rd_map.power.size
 
     # The terms can all but cancel, and what is then left of a first-order sum is not to be trusted.
-    variance = max(of_peak + of_floor + of_both + of_median, 1 / snr) / looks
+    variance = max(float(of_peak + of_floor + of_both + of_median), 1 / snr) / looks
 
     # The straddle loss is measured in a few of the looks, and adds their error.
     cell_snr = float(rd_map.wide_power[target.cell]) / rd_map.noise_floor

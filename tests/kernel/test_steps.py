@@ -11,9 +11,9 @@ from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.ofdm.modem import RawFrames
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
-from usrp_isac.processor.clutter import fit_runs
 from usrp_isac.processor.dwell import dwell
 from usrp_isac.processor.filter_bank import FilterBank
+from usrp_isac.processor.stages.static_fit import fit_runs
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.range_doppler import RangeDoppler
 

@@ -15,15 +15,15 @@ from usrp_isac.estimation.snr import Powers
 from usrp_isac.estimation.static_channel import StaticChannel
 from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.clutter import fit_runs, subtract_runs
 from usrp_isac.processor.conditioning import condition, find_tones, without_tones
-from usrp_isac.processor.continuity import (
+from usrp_isac.processor.sampled_frames import SampledFrames
+from usrp_isac.processor.stages.continuity import (
     Continuity,
     ContinuityCheck,
     require_back_to_back,
     require_no_jump,
 )
-from usrp_isac.processor.sampled_frames import SampledFrames
+from usrp_isac.processor.stages.static_fit import fit_runs, subtract_runs
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.cancel.background import CLEAR, Alignment, align
 from usrp_isac.radar.cancel.leak import LeakCanceller

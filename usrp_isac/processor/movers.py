@@ -15,14 +15,14 @@ import numpy as np
 from usrp_isac.estimation.static_channel import StaticChannel
 from usrp_isac.processor.array_doubts import array_doubts, usable_array
 from usrp_isac.processor.channels import pooled, prepare_channels
-from usrp_isac.processor.clutter import fit_runs, subtract_runs
 from usrp_isac.processor.conditioning import distortion_warnings, tone_warnings
-from usrp_isac.processor.continuity import ContinuityCheck
 from usrp_isac.processor.dwell import dwell, require_dwell_fits
 from usrp_isac.processor.filter_map import FilterMap
 from usrp_isac.processor.integration import Integral
 from usrp_isac.processor.locating import from_cells
 from usrp_isac.processor.screening import Pass
+from usrp_isac.processor.stages.continuity import ContinuityCheck
+from usrp_isac.processor.stages.static_fit import fit_runs, subtract_runs
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.cancel.clutter_residue import without_residue
 from usrp_isac.radar.detection import detect_peaks

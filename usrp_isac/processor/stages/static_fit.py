@@ -9,7 +9,7 @@ import numpy as np
 from usrp_isac import kernel
 from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
-from usrp_isac.processor.continuity import Continuity, ContinuityCheck
+from usrp_isac.processor.stages.continuity import Continuity, ContinuityCheck
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray
 

@@ -77,7 +77,7 @@ def simulate(job: Path) -> Lap:
 def map_alone(job: Path) -> Lap:
     """Make only the reciprocal filter's map, as the peers do."""
     start, transform = time.perf_counter(), RangeDoppler(WAVEFORM)
-    ((integral,),) = average(FrameStream.of(open_capture(job / "capture")), transform, ["rf"], 1)
+    (integral,) = average(FrameStream.of(open_capture(job / "capture")), transform, ["rf"], 1)["rf"]
     seconds = time.perf_counter() - start
     shift = transform.velocity_cells[0], transform.range_cells[0]
     return seconds, np.roll(integral.power, shift, axis=(0, 1))

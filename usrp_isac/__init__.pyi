@@ -28,9 +28,9 @@ from .processor.link import Link as Link
 from .processor.link import measure_link as measure_link
 from .processor.result import FilterResult as FilterResult
 from .processor.result import Result as Result
+from .processor.tracking import track_capture as track_capture
 from .processor.tracks import Track as Track
 from .processor.tracks import Tracking as Tracking
-from .processor.tracks import track_capture as track_capture
 from .radar.cfar import cfar_threshold as cfar_threshold
 from .radar.channel import channel_estimate as channel_estimate
 from .radar.channel import range_doppler as range_doppler

@@ -90,7 +90,8 @@ def test_a_dwell_is_the_dft_of_all_symbols_with_zeros_for_lost_frames(engine, ma
     count = (slots[-1] + 1) * waveform.symbols
     window = np.sin(np.pi * (np.arange(count) + 0.5) / count).reshape(-1, waveform.symbols) ** 2
     window = window[slots, :, None] / np.linalg.norm(window[slots]) * transform.over_band
-    for found, weights in zip(integrals, (x.conj(), x.conj() / (abs(x) ** 2 + 0.1)), strict=True):
+    for name, weights in {"mf": x.conj(), "wf": x.conj() / (abs(x) ** 2 + 0.1)}.items():
+        (found,) = integrals[name]
         lines = np.zeros((slots[-1] + 1, waveform.symbols, len(transform.range_cells)), complex)
         lines[slots] = np.fft.ifft(y * weights * window, norm="forward")[..., transform.range_cells]
         expected = np.fft.fftshift(np.fft.ifft(lines.reshape(count, -1), axis=0) * count, axes=0)
@@ -106,6 +107,8 @@ def test_a_dwell_is_the_dft_of_all_symbols_with_zeros_for_lost_frames(engine, ma
 
 class Whole:
     """Reads frames of a block without working Y out."""
+
+    channels = range(1)
 
     def __init__(self, block):
         self.block = block

@@ -8,7 +8,7 @@ from usrp_isac.capture.reader import Frame
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
-from usrp_isac.processor.pipeline import process_stream
+from usrp_isac.processor.api import process_stream
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.settings import Settings
 

@@ -10,7 +10,7 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.processor.tracks import track_stream
+from usrp_isac.processor.tracking import track_stream
 from usrp_isac.settings import Settings
 
 # The paper's range cell. A high carrier makes up for the short dwell: 4 frames resolve 4.07 m/s.

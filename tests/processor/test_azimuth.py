@@ -11,7 +11,7 @@ from tests import physics
 from tests.processor.frames import WAVEFORM
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor import sampled_frames
-from usrp_isac.processor.pipeline import process_stream
+from usrp_isac.processor.api import process_stream
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.settings import Settings
 
@@ -236,7 +236,7 @@ def test_arrays_that_do_not_fit_are_refused():
     with pytest.raises(isac.IsacError, match="number of channels is 2"):
         process((received, sent), None, background=(received[:, :2], sent))
     received[:, 2] = 0
-    with pytest.raises(isac.IsacError, match=r"only zeros.*channel 2"):
+    with pytest.raises(isac.IsacError, match="channel 2: its frames hold only zeros"):
         process((received, sent))
 
 

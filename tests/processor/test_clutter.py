@@ -28,7 +28,7 @@ def test_clutter_is_cancelled_on_each_side_of_a_jump_in_phase():
     made[9:] = [dataclasses.replace(frame, received=1j * frame.received) for frame in made[9:]]
     result = process(made, clutter="static")
     assert result.filters["mf"].detections == ()
-    assert "in 2 separate stretches" in result.warnings[0]
+    assert (result.warnings[0].code, result.warnings[0].values["jumps"]) == ("phase.jumps", 1)
     assert "nothing that moves" in result.warnings[1]
 
 

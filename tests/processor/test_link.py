@@ -36,15 +36,32 @@ def test_one_path_gives_the_codebooks_rate_and_an_evm_of_the_snr(
     assert len(link.warnings) == bool(link.left_out_subcarriers)
 
 
-def test_a_spur_is_left_out_and_named(small, imported):
-    rng = np.random.default_rng(6)
-    sent = physics.sent_samples(physics.random_grids(small.waveform, 4, rng), small.waveform)
-    spur = 0.1 * np.exp(2j * np.pi * 9 * np.arange(len(sent)) / 128)
-    received = sent + spur + physics.noise(sent.shape, 0.01, rng)
-    link = measure_link(imported(sent, received, small.waveform, start=0))
+@pytest.fixture
+def link_beside(small, imported):
+    """The link at an SNR of 20 dB, beside a carrier on subcarrier 9 with each symbol's gain."""
+
+    def link_beside(gains):
+        rng = np.random.default_rng(6)
+        waveform = small.waveform
+        sent = physics.sent_samples(physics.random_grids(waveform, 4, rng), waveform)
+        carrier = 0.1 * np.exp(2j * np.pi * 9 * np.arange(len(sent)) / 128)
+        carrier *= gains(4 * waveform.symbols, rng).repeat(waveform.symbol_samples)
+        received = sent + carrier + physics.noise(sent.shape, 0.01, rng)
+        return measure_link(imported(sent, received, waveform, start=0))
+
+    return link_beside
+
+
+def test_a_spur_is_subtracted_and_named(link_beside):
+    link = link_beside(lambda count, rng: np.ones(count))
+    assert (link.left_out_subcarriers, link.evm_db) == ((), pytest.approx(-20, abs=0.15))
+    assert link.warnings[-1].values["tones_hz"] == pytest.approx([9 * 1e8 / 128], rel=1e-3)
+
+
+def test_a_modulated_carrier_is_left_out_and_named(link_beside):
+    link = link_beside(lambda count, rng: np.exp(2j * np.pi * rng.random(count)))
     assert (link.left_out_subcarriers, link.evm_db) == ((9,), pytest.approx(-20, abs=0.15))
-    with_spur = float(link.warnings[-1].partition("EVM is ")[2].split()[0])
-    assert with_spur == pytest.approx(physics.db(0.01 + 0.1**2), abs=0.2)
+    assert link.warnings[-1].values["evm_db"] == pytest.approx(physics.db(0.01 + 0.1**2), abs=0.2)
 
 
 @pytest.mark.parametrize("symbols", [1, 4])

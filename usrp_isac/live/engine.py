@@ -13,10 +13,13 @@ from usrp_isac.errors import CaptureError, require, require_between
 from usrp_isac.live.batch import Batch, Counts
 from usrp_isac.live.sources import Source
 from usrp_isac.live.update import Mover, encode_update
-from usrp_isac.processor.cancellation import Background
-from usrp_isac.processor.pipeline import process_stream
+from usrp_isac.notices import captures
+from usrp_isac.processor.chain import Chain
+from usrp_isac.processor.movers import movers, resolution
 from usrp_isac.processor.result import Result
+from usrp_isac.processor.stages.background import EmptySite
 from usrp_isac.processor.stream import FrameStream
+from usrp_isac.processor.summary import summarise
 from usrp_isac.radar.track.tracking import Tracker
 from usrp_isac.settings import Settings
 
@@ -40,7 +43,7 @@ class Plan:
     settings: Settings
     rate_hz: float
     max_velocity_mps: float | None = None
-    background: Background | None = None
+    background: EmptySite | None = None
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -87,7 +90,9 @@ def run_live(
     source: Source, plan: Plan, send: Callable[[Sequence[bytes]], None], stop: threading.Event
 ) -> tuple[int, Counts]:
     """Send updates until the source ends or `stop` is set; return how many, and the totals."""
-    newest, counts, tracker = _Newest(), Counts(), Tracker()
+    newest = _Newest()
+    counts = Counts()
+    tracker = Tracker()
     updates = processed = 0
     told: set[str] = set()
     reported_s = time.monotonic()
@@ -97,19 +102,23 @@ def run_live(
             while taken := newest.take():
                 batch, counts = taken
                 batch = replace(batch, warnings=(*batch.warnings, *plan.warnings))
-                result, warnings = _process(batch, plan)
+                result, tracks, warnings = _process(batch, plan, tracker)
                 processed += result.observations if result else 0
                 counts = replace(counts, processed=processed, skipped=counts.skipped - processed)
                 update = encode_update(
-                    *(updates, counts, batch.level, warnings, result),
+                    updates,
+                    counts,
+                    batch.level,
+                    warnings,
+                    result,
                     max_velocity_mps=plan.max_velocity_mps,
-                    tracks=_follow(tracker, batch.time_s, result) if result else (),
+                    tracks=tracks,
                 )
                 send(update)
                 updates += 1
                 # The processor's warnings come and go with the scene, and are left to the viewer.
                 for warning in (each for each in batch.warnings if each not in told):
-                    logger.warning("warning: %s", warning)
+                    logger.warning("%s", warning)
                     told.add(warning)
                 if time.monotonic() > reported_s + _REPORT_S:
                     reported_s = time.monotonic()
@@ -121,27 +130,26 @@ def run_live(
     return updates, counts
 
 
-def _follow(tracker: Tracker, time_s: float, result: Result) -> list[Mover]:
-    """Track what the last filter shows to move or, against a background, to be new."""
-    least_mps = 0 if result.background else result.velocity_cell_mps / 2
-    found = list(result.filters.values())[-1].detections
-    moving = [at for at in found if abs(at.velocity_mps) >= least_mps]
-    cells = result.waveform.range_cell_m, result.velocity_cell_mps
-    return [
-        Mover(point.id, point.range_m, point.velocity_mps, point.azimuth_deg)
-        for point in tracker.update(time_s, moving, cells)
-        if point.time_s == time_s
-    ]
-
-
-def _process(batch: Batch, plan: Plan) -> tuple[Result | None, list[str]]:
+def _process(
+    batch: Batch, plan: Plan, tracker: Tracker
+) -> tuple[Result | None, list[Mover], list[str]]:
+    """Return a batch's result if it has one, the tracks that it extends, and all its warnings."""
     warnings = list(batch.warnings)
     if batch.level and batch.level.clipped_samples:
-        warnings.insert(0, "received samples are clipped; lower the receiver's gain")
+        warnings.insert(0, captures.rx_clipped())
     if not batch.frames:
-        return None, warnings
+        return None, [], warnings
     try:
-        result = process_stream(FrameStream.of(batch.frames), plan.settings, plan.background)
+        frames = FrameStream.of(batch.frames)
+        # An update states the SNR and the theory of its own frames, so a fit is due for each.
+        cpi = Chain.fit(frames, plan.settings, plan.background).measure(frames)
+        result = summarise(cpi)
     except CaptureError as error:
-        return None, [str(error), *warnings]
-    return result, [*warnings, *result.warnings]
+        return None, [], [captures.unprocessable(reason=str(error)), *warnings]
+    tracks = [
+        Mover(point.id, point.range_m, point.velocity_mps, point.azimuth_deg)
+        for point in tracker.update(batch.time_s, movers(cpi), resolution(cpi))
+        # A track that has just been confirmed also gives its earlier points.
+        if point.time_s == batch.time_s
+    ]
+    return result, tracks, [*warnings, *result.warnings]

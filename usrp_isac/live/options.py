@@ -10,7 +10,8 @@ from usrp_isac.config import load_config
 from usrp_isac.errors import require, require_between
 from usrp_isac.live.engine import Plan
 from usrp_isac.live.sources import Source, radio_batches, replayed_batches
-from usrp_isac.processor.api import caveats, open_background, stored_settings
+from usrp_isac.processor.api import import_caveats, stored_settings
+from usrp_isac.processor.empty_site import open_empty_site
 from usrp_isac.radio.simulator.scene import FOREVER_S
 from usrp_isac.settings import Settings
 from usrp_isac.shaping.codebook import load_codebook
@@ -64,10 +65,10 @@ def prepare_live(
     )
     settings = replace(settings, max_range_m=gate_m, range_time=False, spectrogram_range_m=None)
     empty = None
-    warnings = [] if capture is None else list(caveats(capture.only(slice(average)), settings))
+    warnings = (
+        [] if capture is None else list(import_caveats(capture.only(slice(average)), settings))
+    )
     if settings.background:
-        empty = open_background(settings.background, waveform, settings)
-        # This refuses another number of channels, with which no update would have a map.
-        empty.each_channel(channels)
+        empty = open_empty_site(settings.background, waveform, channels, settings)
         warnings += empty.warnings
     return source, Plan(settings, rate_hz, max_velocity_mps, empty, tuple(warnings))

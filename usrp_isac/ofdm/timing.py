@@ -79,6 +79,11 @@ class Timing:
         return float(np.ptp(self.starts_s)) + self.waveform.frame_duration_s
 
     @property
+    def gives_azimuth(self) -> bool:
+        """Whether there are several antennas, and the phases between them can be trusted."""
+        return len(self.positions_m) > 1 and not self.phase_doubt
+
+    @property
     def runs(self) -> list[range]:
         """The stretches of frames within which the phase is continuous."""
         return [range(*ends) for ends in itertools.pairwise([0, *self.restarts, len(self)])]

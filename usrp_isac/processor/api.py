@@ -1,8 +1,8 @@
-"""The processor's entrances: for a capture, and for a user's own arrays."""
+"""The entrances of `process`: for a capture, for a user's own arrays, and for any stream."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,43 +10,31 @@ from numpy.typing import ArrayLike
 from usrp_isac.capture.array import Array
 from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import require
+from usrp_isac.notices import Notice, processing
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.cancellation import Background, read_background
-from usrp_isac.processor.pipeline import process_stream
+from usrp_isac.processor.chain import Chain
+from usrp_isac.processor.empty_site import open_empty_site, read_empty_site
 from usrp_isac.processor.result import Result
+from usrp_isac.processor.stages.background import EmptySite
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.settings import Settings
+from usrp_isac.processor.summary import summarise
+from usrp_isac.settings import OPTIONS, Settings
 from usrp_isac.support import schema
 from usrp_isac.support.arrays import as_numbers
 from usrp_isac.support.files import PathLike
+from usrp_isac.support.keywords import with_keywords
 from usrp_isac.support.progress import Progress, silent
 
 
+@with_keywords(OPTIONS)
 def process_capture(
     capture: Capture | PathLike,
     *,
-    filters: str | Iterable[str] | None = None,
-    snr_db: float | None = None,
-    window: str | None = None,
-    max_range_m: float | None = None,
-    cfar: str | None = None,
-    pfa: float | None = None,
-    coherent: bool | None = None,
-    clutter: str | None = None,
     background: Capture | PathLike | None = None,
-    range_time: bool | None = None,
-    spectrogram_range_m: float | None = None,
-    guard: int | None = None,
-    train: int | None = None,
-    target_range_m: float | None = None,
-    cancel_leak_m: float | None = None,
-    margin_samples: int | None = None,
-    keep_interference: bool | None = None,
-    reference_rcs_m2: float | None = None,
-    reference_range_m: float | None = None,
     defaults: bool = True,
     progress: Progress = silent,
+    **options: Any,
 ) -> Result:
     """Turn a capture's frames into a range-Doppler map, detections and a target for each filter.
 
@@ -55,36 +43,17 @@ def process_capture(
 
     Args:
         capture: A capture, or its folder.
-        filters: Any of `mf`, `rf` and `wf`; by default all.
-        snr_db: SNR_in for the Wiener filter, in place of the estimate.
-        window: `none`, `hann`, `hamming`, `blackman` or `blackmanharris`, on both axes.
-        max_range_m: Where the map ends.
-        cfar: The detector: `os`, the default, or `ca`.
-        pfa: The probability of a false detection in a cell; by default, one in a thousand maps.
-        coherent: Process the frames as one dwell, in place of averaging their maps.
-        clutter: `static` cancels all that does not move.
         background: A capture of the empty site, to subtract.
-        range_time: Add a view of range against time.
-        spectrogram_range_m: Add a micro-Doppler spectrogram at this range.
-        guard: The detector's guard cells on each side; see `cfar_threshold`.
-        train: Its training cells on each side.
-        target_range_m: The target is the strongest detection within two cells of this range.
-        cancel_leak_m: Cancel every static path nearer than this.
-        margin_samples: How early the FFT window lies, in place of the margin that the data asks.
-        keep_interference: Subtract no tone, and leave out no frame.
-        reference_rcs_m2: A reflector's radar cross-section, which gives the detections theirs.
-        reference_range_m: That reflector's range; by default it is the target.
         defaults: False ignores the capture's `processing` section.
         progress: Told of the frames processed.
+        options: The fields of `Settings`.
     """
-    given = locals()
-    options = {field.name: given[field.name] for field in fields(Settings)} | {"background": None}
     capture = as_capture(capture)
     settings = (stored_settings(capture) if defaults else Settings()).overridden(options)
-    warnings = [*capture.warnings, *caveats(capture, settings)]
-    result = _process(FrameStream.of(capture, progress), settings, background)
-    warnings += result.warnings
-    return replace(result, codebook=capture.codebook, notes=capture.notes, warnings=tuple(warnings))
+    frames = FrameStream.of(capture, progress)
+    result = process_stream(frames, settings, _empty_site(background, frames, settings))
+    warnings = (*capture.warnings, *import_caveats(capture, settings), *result.warnings)
+    return replace(result, codebook=capture.codebook, notes=capture.notes, warnings=warnings)
 
 
 def process_symbols(
@@ -119,68 +88,63 @@ def process_symbols(
     (10, 60)
     """
     antennas = () if positions_m is None else _positions(positions_m)
-    stream = FrameStream.of(FrameBlock.of_arrays(received, sent, waveform, antennas), progress)
+    frames = FrameStream.of(FrameBlock.of_arrays(received, sent, waveform, antennas), progress)
     settings = Settings.of(options)
-    if isinstance(background, tuple):
-        empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform, antennas), progress)
-        return process_stream(stream, settings, read_background(empty, waveform, settings))
-    return _process(stream, settings, background)
+    if not isinstance(background, tuple):
+        return process_stream(frames, settings, _empty_site(background, frames, settings))
+    empty = FrameStream.of(FrameBlock.of_arrays(*background, waveform, antennas), progress)
+    site = read_empty_site(empty, waveform, len(frames.channels()), settings)
+    return process_stream(frames, settings, site)
+
+
+def process_stream(
+    frames: FrameStream, settings: Settings, background: EmptySite | None = None
+) -> Result:
+    """Fit the chain to frames, and return what it then measures in them."""
+    result = summarise(Chain.fit(frames, settings, background).measure(frames))
+    if background is None:
+        return result
+    return replace(result, warnings=(*background.warnings, *result.warnings))
 
 
 def stored_settings(capture: Capture) -> Settings:
     """Return the `processing` section that a capture was made with."""
     section = capture.metadata.config.get("processing")
     settings = schema.parse(Settings, section, f"{capture.path}: processing", skip_unknown=True)
-    # The empty site is often recorded with the configuration that names it.
-    is_own = settings.background and os.path.realpath(settings.background) == os.path.realpath(
-        capture.path
-    )
-    return replace(settings, background=None) if is_own else settings
+    # The empty site is often recorded with the configuration that names it as the background.
+    named = settings.background
+    if named and os.path.realpath(named) == os.path.realpath(capture.path):
+        return replace(settings, background=None)
+    return settings
 
 
-def open_background(
-    site: Capture | PathLike, waveform: Waveform, settings: Settings, progress: Progress = silent
-) -> Background:
-    """Return what a capture of the empty site shows, with that capture's own warnings."""
-    site = as_capture(site)
-    empty = read_background(FrameStream.of(site, progress), waveform, settings)
-    return empty._replace(warnings=tuple(f"the background: {text}" for text in site.warnings))
-
-
-def offset_caveat(capture: Capture) -> Iterator[str]:
-    """Yield a warning if import removed a constant carrier offset, without following its drift."""
-    if capture.metadata.carrier_offset_hz and not capture.metadata.clock_tracks:
-        yield (
-            "a carrier offset was removed on import, so velocities are relative to the strongest "
-            "path, and any error in that offset makes all that is static seem to move"
+def import_caveats(capture: Capture, settings: Settings) -> Iterator[Notice]:
+    """Yield what the way in which a capture was imported means for these settings."""
+    metadata = capture.metadata
+    cancels_clutter = settings.clutter == "static"
+    has_constant_offset = metadata.carrier_offset_hz and not metadata.clock_tracks
+    if has_constant_offset and (settings.coherent or cancels_clutter):
+        yield processing.offset_removed()
+    has_data_floor = settings.filters != ("rf",)
+    if settings.coherent and has_data_floor and 0 < metadata.repeat_frames < len(capture):
+        yield processing.repeated_frames(
+            step_mps=capture.waveform.velocity_cell_mps / metadata.repeat_frames,
+            cancels_clutter=cancels_clutter,
         )
 
 
-def _process(
-    stream: FrameStream, settings: Settings, background: Capture | PathLike | None
-) -> Result:
-    background = settings.background if background is None else background
-    if background is None:
-        return process_stream(stream, settings)
-    empty = open_background(background, stream.timing.waveform, settings, stream.progress)
-    result = process_stream(stream, settings, empty)
-    return replace(result, warnings=(*empty.warnings, *result.warnings))
+def _empty_site(
+    given: Capture | PathLike | None, frames: FrameStream, settings: Settings
+) -> EmptySite | None:
+    """Return the background that the caller gives, or else the one that the settings name."""
+    capture = settings.background if given is None else given
+    if capture is None:
+        return None
+    channels = len(frames.channels())
+    return open_empty_site(capture, frames.timing.waveform, channels, settings, frames.progress)
 
 
 def _positions(given: ArrayLike) -> tuple[float, ...]:
     positions_m = as_numbers("positions_m", given, kinds="iuf")
     require(positions_m.ndim == 1, "positions_m has several axes; give places along one line")
     return Array(tuple(positions_m)).positions_m
-
-
-def caveats(capture: Capture, settings: Settings) -> Iterator[str]:
-    """Yield what an import's history means for these settings."""
-    metadata = capture.metadata
-    if settings.coherent or settings.clutter == "static":
-        yield from offset_caveat(capture)
-    if settings.coherent and 0 < metadata.repeat_frames < len(capture):
-        step_mps = capture.waveform.velocity_cell_mps / metadata.repeat_frames
-        yield (
-            f"the sent frames repeat, so under MF and WF the data's floor gathers in ridges "
-            f"{step_mps:.3g} m/s apart; RF has none, and --clutter static removes static paths'"
-        )

@@ -2,21 +2,28 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from usrp_isac.errors import require, require_between
+from usrp_isac.notices import Notice, processing
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.radar.track.tracking import HITS_TO_CONFIRM
 from usrp_isac.support.arrays import IntArray
-from usrp_isac.support.wording import counted
 
-# By default a dwell is the longest power of two of frames that resolves no better than this, and
-# that a capture holds so many times.
-_FINEST_MPS, _LEAST_DWELLS = 0.35, 8
-_LEAST_SYMBOLS = 16
+# A walker's speed. A dwell that resolves no better takes walkers for the static scene.
 _WALK_MPS = 1.4
+# The default dwell resolves no better than a quarter of that, which is as well as limbs allow.
+_FINEST_MPS = _WALK_MPS / 4
+# It also leaves the capture this many dwells, so that a track can be confirmed and then followed.
+_LEAST_DWELLS = 8
+# With fewer symbols, the cancelled zero velocity and its window's main lobe fill much of the map.
+_LEAST_SYMBOLS = 16
+# Unused frames are named if they are more than this share of the capture, and than half a dwell.
+_NOTABLE_UNUSED = 0.1
+_MOST_FRAMES = 2**24
 
 
 @dataclass(frozen=True)
@@ -31,53 +38,76 @@ class DwellPlan:
 
     frames: int
     dwells: list[range]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @classmethod
     def of(cls, timing: Timing, asked: int | None, name: str) -> "DwellPlan":
-        """Return dwells of the length that is asked for, as far as the bursts allow."""
-        waveform, runs, warnings = timing.waveform, timing.runs, []
-        least = math.ceil(_LEAST_SYMBOLS / waveform.symbols)
-        spans = [int(_slots(timing, run)[-1]) + 1 for run in runs]
+        """Return dwells of the length that is asked for, as far as the bursts allow.
+
+        Args:
+            timing: When the capture's frames were sent.
+            asked: The frames in a dwell, or None for a length that suits walkers.
+            name: What messages call the capture.
+        """
+        symbols = timing.waveform.symbols
+        least = math.ceil(_LEAST_SYMBOLS / symbols)
+        # A run's span counts the frames that it has lost too.
+        spans = [int(_slots(timing, run)[-1]) + 1 for run in timing.runs]
         if asked is None:
-            most = min(waveform.velocity_cell_mps / _FINEST_MPS, len(timing) / _LEAST_DWELLS)
-            usual = int(np.quantile(np.repeat(spans, list(map(len, runs))), 0.5, method="lower"))
-            frames = min(max(2 ** math.floor(math.log2(max(most, 1))), least), usual)
+            frames = _default_length(timing, spans, least)
         else:
             require(hasattr(asked, "__index__"), f"the dwell is {asked!r}; use a number of frames")
-            require_between("the dwell in frames", asked, least, 2**24)
+            require_between("the dwell in frames", asked, least, _MOST_FRAMES)
             frames = min(int(asked), max(spans))
-            if frames < asked:
-                warnings.append(f"a dwell has {frames} frames, not {asked}: no burst is longer")
         require(
             frames >= least,
-            f"{name}: its bursts of {frames * waveform.symbols} symbols cannot tell what moves; "
+            f"{name}: its bursts of {frames * symbols} symbols cannot tell what moves; "
             f"record at least {least} frames at a time (frames_per_burst)",
         )
-        dwells = [each for run in runs for each in _cut(timing, run, frames)]
-        dwells = [each for each in dwells if len(each) >= max(frames / 2, least)]
+        pieces = (piece for run in timing.runs for piece in _cut(timing, run, frames))
+        dwells = [piece for piece in pieces if len(piece) >= max(frames / 2, least)]
         require(
             len(dwells) >= HITS_TO_CONFIRM,
             f"{name}: a track needs {HITS_TO_CONFIRM} dwells, and its {len(timing)} frames give "
             f"{len(dwells)} of {frames}; record for longer, or use a shorter --dwell",
         )
-        if (unused := len(timing) - sum(map(len, dwells))) > max(len(timing) / 10, frames / 2):
-            warnings.append(
-                f"{unused} of {len(timing)} frames are unused, since they fill less than half a "
-                "dwell; a shorter --dwell uses more"
-            )
-        if (cell_mps := waveform.velocity_cell_mps / frames) > _WALK_MPS:
-            warnings.append(
-                f"a dwell of {counted(frames, 'frame')} resolves {cell_mps:.3g} m/s, and "
-                "slower movers may be cancelled with the static scene; walkers need a --dwell and "
-                f"bursts of {math.ceil(waveform.velocity_cell_mps / _WALK_MPS)} frames or more"
-            )
-        return cls(frames, dwells, tuple(warnings))
+        return cls(frames, dwells, tuple(_notices(timing, dwells, frames, asked)))
+
+    def most_typical_first(self) -> list[range]:
+        """Return the dwells with the fullest first, and of those the nearest to the middle."""
+        middle = self.dwells[len(self.dwells) // 2].start
+        return sorted(self.dwells, key=lambda dwell: (-len(dwell), abs(dwell.start - middle)))
+
+
+def _default_length(timing: Timing, spans: list[int], least: int) -> int:
+    """Return the longest power of two that suits walkers, but no more than a usual burst."""
+    most = min(timing.waveform.velocity_cell_mps / _FINEST_MPS, len(timing) / _LEAST_DWELLS)
+    power_of_two: int = 2 ** math.floor(math.log2(max(most, 1)))
+    span_of_each_frame = np.repeat(spans, [len(run) for run in timing.runs])
+    usual_burst = int(np.quantile(span_of_each_frame, 0.5, method="lower"))
+    return min(max(power_of_two, least), usual_burst)
+
+
+def _notices(
+    timing: Timing, dwells: list[range], frames: int, asked: int | None
+) -> Iterator[Notice]:
+    if asked is not None and frames < asked:
+        yield processing.dwell_shortened(frames=frames, asked=asked)
+    unused = len(timing) - sum(map(len, dwells))
+    if unused > max(_NOTABLE_UNUSED * len(timing), frames / 2):
+        yield processing.unused_frames(count=unused, frames=len(timing))
+    frame_cell_mps = timing.waveform.velocity_cell_mps
+    if frame_cell_mps / frames > _WALK_MPS:
+        needed = math.ceil(frame_cell_mps / _WALK_MPS)
+        yield processing.coarse_velocity(
+            frames=frames, cell_mps=frame_cell_mps / frames, needed=needed
+        )
 
 
 def _cut(timing: Timing, run: range, frames: int) -> list[range]:
     """Cut a run at every so many frames that were sent, whether or not they arrived."""
-    cuts = [0, *(np.flatnonzero(np.diff(_slots(timing, run) // frames)) + 1).tolist(), len(run)]
+    dwell_of_frame = _slots(timing, run) // frames
+    cuts = [0, *(np.flatnonzero(np.diff(dwell_of_frame)) + 1).tolist(), len(run)]
     return [run[first:stop] for first, stop in itertools.pairwise(cuts)]
 
 

@@ -1,6 +1,5 @@
 """From a block of frames to each filter's range profiles or maps, by the kernel or by numpy."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -28,7 +27,10 @@ class MapSums(NamedTuple):
 
 
 class FilterBank:
-    """Filters and transforms blocks of one receive channel. Threads may share it.
+    """Filters blocks of one receive channel, and transforms them. Threads may share it.
+
+    Each filter G gives the channel estimate Y ⊙ G. Its inverse DFT over the subcarriers is each
+    symbol's range profile, and a further one over the symbols is the range-Doppler map.
 
     Args:
         transform: The window and the range gate.
@@ -40,12 +42,15 @@ class FilterBank:
     """
 
     def __init__(self, transform: RangeDoppler, names: Sequence[str], snr: float) -> None:
-        self._transform, self._names, self._snr = transform, names, snr
+        self._transform = transform
+        self._names = names
+        self._snr = snr
         symbols, subcarriers = transform.waveform.grid_shape
         self.kernel = None
         if symbols >= kernel.LANES and kernel.can_plan(subcarriers):
-            cells = transform.range_cells, transform.velocity_cells
-            self.kernel = kernel.Transform(len(names), transform.over_band, *cells)
+            self.kernel = kernel.Transform(
+                len(names), transform.over_band, transform.range_cells, transform.velocity_cells
+            )
 
     def profiles(self, block: FrameBlock) -> Iterable[ComplexArray]:
         """Return each filter's range profiles, shape (frames, symbols, ranges)."""
@@ -56,22 +61,28 @@ class FilterBank:
 
     def sum_maps(self, blocks: Iterable[Sequence[FrameBlock]], channels: int) -> MapSums:
         """Return the sums of the power maps of frames, which come as a block for each channel."""
-        transform, waveform = self._transform, self._transform.waveform
+        transform = self._transform
+        waveform = transform.waveform
         if self.kernel and waveform.is_even and kernel.can_plan(waveform.symbols):
-            for_kernel = (list(map(self.described, each)) for each in blocks)
-            options = channels, transform.over_time, transform.shown
-            return MapSums(*self.kernel.sum_maps(for_kernel, *options))
-        shape, levels = (channels, len(self._names)), []
-        sums = np.zeros((*shape, waveform.symbols, len(transform.range_cells)), np.float32)
-        for each in blocks:
-            levels.append(np.empty((2, *shape, len(each[0]))))
-            profiles = itertools.chain.from_iterable(map(self.profiles, each))
-            for (channel, number), lines in zip(np.ndindex(shape), profiles, strict=True):
-                looks = power(transform.doppler(lines))
-                sums[channel, number] += looks.sum(axis=0)
-                shown = looks[..., : transform.shown]
-                levels[-1][:, channel, number] = shown.max((1, 2)), geometric_floor(shown, (1, 2))
-        return MapSums(sums, *np.concatenate(levels, axis=3))
+            described = (list(map(self.described, each)) for each in blocks)
+            sums = self.kernel.sum_maps(described, channels, transform.over_time, transform.shown)
+            return MapSums(*sums)
+
+        shape = channels, len(self._names)
+        total = np.zeros((*shape, waveform.symbols, len(transform.range_cells)), np.float32)
+        peaks = []
+        floors = []
+        for channel_blocks in blocks:
+            peaks.append(np.empty((*shape, len(channel_blocks[0]))))
+            floors.append(np.empty_like(peaks[-1]))
+            for channel, block in enumerate(channel_blocks):
+                for number, profiles in enumerate(self.profiles(block)):
+                    looks = power(transform.doppler(profiles))
+                    total[channel, number] += looks.sum(axis=0)
+                    shown = looks[..., : transform.shown]
+                    peaks[-1][channel, number] = shown.max(axis=(1, 2))
+                    floors[-1][channel, number] = geometric_floor(shown, (1, 2))
+        return MapSums(total, np.concatenate(peaks, axis=2), np.concatenate(floors, axis=2))
 
     def described(self, block: FrameBlock) -> kernel.Block:
         """Return a block with these filters, as the kernel takes it."""

@@ -1,26 +1,22 @@
 """The communication half of a capture: equalise, decide, and measure what got through."""
 
 import math
-import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from usrp_isac.capture.reader import Capture, as_capture
-from usrp_isac.comm.alphabet import (
-    LEAST_NOISE,
-    Alphabet,
-    jammed_subcarriers,
-    receive,
-    sent_alphabet,
-)
-from usrp_isac.comm.equaliser import estimate_channel
+from usrp_isac.comm.alphabet import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
 from usrp_isac.errors import CaptureError
-from usrp_isac.ofdm.symbols import Symbols
+from usrp_isac.notices import Notice, processing, warning_fields
+from usrp_isac.processor.api import stored_settings
+from usrp_isac.processor.link_sums import FrameReceiver, LinkSums
+from usrp_isac.processor.stages import first_stages
+from usrp_isac.processor.stages.stage import Correction, fit_stages
+from usrp_isac.processor.stages.tones import tone_notices
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.rate import air_bits
-from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, evenly_spaced, power, to_db
+from usrp_isac.support.arrays import ComplexArray, evenly_spaced, to_db
 from usrp_isac.support.files import PathLike
 from usrp_isac.support.progress import Progress, silent
 from usrp_isac.support.threads import serial_blas
@@ -28,8 +24,16 @@ from usrp_isac.support.threads import serial_blas
 FORMAT = "usrp-isac.link/1"
 
 # Deciding costs symbols × points. Past this, an even share of each frame is decided.
-_MAX_METRICS = 2**29
-_SHOWN_SYMBOLS, _SAMPLED_ELEMENTS = 2**16, 2**18
+_MOST_METRICS = 2**29
+# So many equalised symbols fill a constellation diagram.
+_SHOWN_SYMBOLS = 2**16
+# So many resource elements show the constellation and any jammed subcarrier.
+_SAMPLED_ELEMENTS = 2**18
+_MOST_SAMPLED_FRAMES = 256
+# A codebook's symbols are stored exactly, so they lie this near to their points.
+_CODEBOOK_SCATTER = 1e-5
+# Under this SNR summed over a frame, a channel estimate is hardly more than noise.
+_LEAST_FRAME_SNR = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,113 +81,96 @@ class Link:
             "air_bits": self.air_bits,
             "theory_air_bits": self.theory_air_bits,
             "left_out_subcarriers": list(self.left_out_subcarriers),
-            "warnings": list(self.warnings),
+            **warning_fields(self.warnings),
         }
 
 
-class _Tally(NamedTuple):
-    """Some frames' share of the sums that `measure_link` names, and a few equalised symbols."""
-
-    sums: RealArray
-    shown: ComplexArray
-
-
+@serial_blas()
 def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) -> Link:
     """Return a capture's EVM, symbol error rate and achieved rate.
 
-    Each frame's channel is estimated from the symbols that were sent, and divided out.
+    The frames first pass the stages that `process` begins with, which lay the FFT window and
+    subtract tones. Each frame's channel is then estimated from the symbols that were sent, and
+    divided out, which is zero forcing. Of several receive channels, the first is taken.
     """
     capture = as_capture(capture)
-    stream, warnings = FrameStream.of(capture, progress), list(capture.warnings)
-    elements = len(capture) * math.prod(capture.waveform.grid_shape)
-    count = min(len(capture), math.ceil(_SAMPLED_ELEMENTS * len(capture) / elements), 256)
-    some = stream.read(evenly_spaced(len(capture), count))
-    book, jammed = capture.codebook, jammed_subcarriers(some)
-    alphabet = Alphabet(book.points, book.probabilities, 1e-5) if book else sent_alphabet(some.sent)
-    stride = 1 + elements * (len(alphabet.points) if alphabet else 0) // _MAX_METRICS
+    recorded = FrameStream.of(capture, progress).channels()[0]
+    fitted, frames = fit_stages(first_stages(stored_settings(capture)), recorded)
+    correction = Correction.in_series([each.correction for each in fitted])
+    receiver = _receiver(capture, frames)
 
-    steps = stride, elements // _SHOWN_SYMBOLS | 1
+    def work(batch: range) -> LinkSums:
+        sums = []
+        for indices in frames.cut(batch):
+            block = frames.read(indices)
+            for offset, index in enumerate(indices):
+                sums.append(receiver.measure(block.reference[offset], block.echo[offset], index))
+        return LinkSums.total(sums)
 
-    def work(run: range) -> _Tally:
-        tallies = []
-        for part in stream.cut(run):
-            block = stream.read(part)
-            for frame, (index, y) in enumerate(zip(part, block.echo, strict=True)):
-                tallies.append(_measure(block.reference[frame], y, index, jammed, alphabet, steps))
-        return _total(tallies)
-
-    batches: list[_Tally] = []
-    with serial_blas():
-        stream.each_batch(f"receive {capture.path.name}", work, batches.append)
-    sums, shown = _total(batches)
-    frames, (decided, errors, nats) = int(sums[0]), sums[-3:]
-    if frames == 0:
+    batches: list[LinkSums] = []
+    frames.each_batch(f"receive {capture.path.name}", work, batches.append)
+    sums = LinkSums.total(batches)
+    if sums.frames == 0:
         raise CaptureError(f"{capture.path}: holds no signal; check the receiver and the datatype")
 
-    echo, noise, signal, distortion, whole_signal, whole_distortion = sums[1:-3]
-    left_out = tuple(capture.waveform.band[jammed].tolist())
-    if left_out:
-        warnings.append(
-            f"interference keeps {len(left_out)} of the subcarriers out of these figures, k in "
-            f"{reprlib.repr(list(left_out))}; with them the EVM is "
-            f"{to_db(whole_distortion / whole_signal):.2f} dB; consider null_subcarriers"
-        )
-    if frames < len(capture):
-        warnings.append(f"{len(capture) - frames} frames hold only zeros, and are left out")
-    if echo / noise * elements / len(capture) < 30:
-        warnings.append("the signal is too weak to estimate a channel from; trust no figure here")
-    if alphabet is None:
-        warnings.append("the sent symbols form no constellation, so only the EVM is measured")
+    alphabet = receiver.alphabet
+    snr = sums.echo / sums.noise
+    jammed = tuple(capture.waveform.band[receiver.jammed].tolist())
+    notices = _notices(capture, correction, sums, jammed, alphabet)
     return Link(
-        observations=frames,
-        snr_db=float(to_db(echo / noise)),
-        evm_db=float(to_db(max(distortion / signal, LEAST_NOISE))),
-        decided_symbols=int(decided),
-        symbol_error_rate=float(errors / decided) if decided else None,
-        air_bits=max(0.0, float(nats / decided) / math.log(2)) if decided else None,
-        theory_air_bits=(
-            air_bits(alphabet.points, alphabet.priors, snr=echo / noise) if alphabet else None
-        ),
+        observations=sums.frames,
+        snr_db=float(to_db(snr)),
+        evm_db=float(to_db(max(sums.error / sums.sent, LEAST_NOISE))),
+        decided_symbols=sums.decided,
+        symbol_error_rate=sums.wrong / sums.decided if sums.decided else None,
+        air_bits=max(0.0, sums.nats / sums.decided / math.log(2)) if sums.decided else None,
+        theory_air_bits=air_bits(alphabet.points, alphabet.priors, snr=snr) if alphabet else None,
         alphabet=alphabet,
         codebook=capture.codebook.name if capture.codebook else None,
-        left_out_subcarriers=left_out,
-        equalised=shown,
-        warnings=tuple(warnings),
+        left_out_subcarriers=jammed,
+        equalised=sums.shown,
+        warnings=(*capture.warnings, *notices),
     )
 
 
-def _total(tallies: list[_Tally]) -> _Tally:
-    sums, shown = zip(*tallies, strict=True)
-    return _Tally(np.sum(sums, axis=0), np.concatenate(shown))
+def _receiver(capture: Capture, frames: FrameStream) -> FrameReceiver:
+    """Return a receiver that has learnt the constellation and the jammed subcarriers."""
+    frame_elements = math.prod(capture.waveform.grid_shape)
+    count = min(len(frames), math.ceil(_SAMPLED_ELEMENTS / frame_elements), _MOST_SAMPLED_FRAMES)
+    sample = frames.read(evenly_spaced(len(frames), count))
+    if codebook := capture.codebook:
+        alphabet: Alphabet | None = Alphabet(
+            codebook.points, codebook.probabilities, _CODEBOOK_SCATTER
+        )
+    else:
+        alphabet = sent_alphabet(sample.sent)
+    elements = len(frames) * frame_elements
+    metrics = elements * len(alphabet.points) if alphabet else 0
+    return FrameReceiver(
+        alphabet,
+        jammed_subcarriers(sample),
+        decided_step=1 + metrics // _MOST_METRICS,
+        # An odd step cannot fall on the same subcarriers in every symbol.
+        shown_step=elements // _SHOWN_SYMBOLS | 1,
+    )
 
 
-def _measure(
-    sent: Symbols,
-    y: ComplexArray,
-    index: int,
-    jammed: BoolArray,
+def _notices(
+    capture: Capture,
+    correction: Correction,
+    sums: LinkSums,
+    jammed: tuple[int, ...],
     alphabet: Alphabet | None,
-    steps: tuple[int, int],
-) -> _Tally:
-    """Equalise the frame of this index, of which every so many symbols are decided and shown."""
-    x, channel = sent.grid(), estimate_channel(sent, y)
-    energy, gain = sent.apply(power), power(channel)
-    used = (energy > 0) & (gain > 0)
-    if not len(clean := np.flatnonzero(used & ~jammed)):
-        return _Tally(np.zeros(10), y[0, :0].copy())
-    mask, rest = used.astype(np.float32), x * channel
-    gain *= mask
-    left = power(np.subtract(y, rest, out=rest)) * mask
-    error = left / np.maximum(gain, np.finfo(gain.dtype).tiny)
-    terms = (gain, energy), (left, mask), (energy, mask), (error, mask), (gain, mask)
-    by_subcarrier = np.array([np.einsum("sk,sk->k", *pair) for pair in terms], float)
-    # Where no channel was found, the whole symbol is lost.
-    whole = by_subcarrier[2:4].sum(axis=1) + energy[~used].sum(dtype=float)
-    echo, noise, signal, distortion, total_gain = by_subcarrier @ ~jammed
-    noise, tally = max(noise, LEAST_NOISE * total_gain), (0, 0, 0.0)
-    decided, shown = clean[index % steps[0] :: steps[0]], clean[index % 7 :: steps[1]]
-    if alphabet:
-        snr = gain.take(decided) * (len(clean) / noise)
-        tally = receive(x.take(decided), y.take(decided) / channel.take(decided), snr, alphabet)
-    sums = 1, echo, noise, signal, distortion, *whole, *tally
-    return _Tally(np.array(sums), y.take(shown) / channel.take(shown))
+) -> Iterator[Notice]:
+    waveform = capture.waveform
+    yield from correction.notices
+    yield from tone_notices(correction.tones_hz, waveform)
+    if jammed:
+        evm_db = float(to_db(sums.whole_error / sums.whole_sent))
+        yield processing.jammed_subcarriers(subcarriers=jammed, evm_db=evm_db)
+    if sums.frames < len(capture):
+        yield processing.empty_frames(count=len(capture) - sums.frames)
+    if sums.echo / sums.noise * math.prod(waveform.grid_shape) < _LEAST_FRAME_SNR:
+        yield processing.link_too_weak()
+    if alphabet is None:
+        yield processing.no_constellation()

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from usrp_isac.notices import warning_fields
 from usrp_isac.ofdm.waveform import Waveform
-from usrp_isac.processor.time_views import TimeView
 from usrp_isac.radar.array.range_azimuth import RangeAzimuth
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import RangeDopplerMap
@@ -36,8 +36,26 @@ class Slice:
     def of(cls, rd_map: RangeDopplerMap, cell: tuple[int, int]) -> "Slice":
         """Return the slice through a cell."""
         rows, columns = map(np.arange, rd_map.wide_power.shape)
-        row, column = np.array([cell[0]]), np.array([cell[1]])
+        row = np.array([cell[0]])
+        column = np.array([cell[1]])
         return cls(cell, rd_map.cells(row, columns), rd_map.cells(rows, column))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeView:
+    """Power against time.
+
+    Attributes:
+        time_s: Each row's time, from the middle of the capture.
+        axis: Each column's range in metres, or velocity in metres a second.
+        power: Linear, shape (times, columns), and zero where the frames were lost.
+        filter_name: The filter that it was made with.
+    """
+
+    time_s: RealArray
+    axis: RealArray
+    power: RealArray
+    filter_name: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +102,11 @@ class FilterResult:
     slice: Slice
 
     def __repr__(self) -> str:
-        at = self.target or self.peak
-        place = f"{at.range_m:.2f} m and {round(at.velocity_mps, 2) + 0:.2f} m/s"
-        place += "" if at.azimuth_deg is None else f", at {at.azimuth_deg:.1f}°"
-        return f"<{at.snr_db:.1f} dB at {place}, {len(self.detections)} detected>"
+        echo = self.target or self.peak
+        position = f"{echo.range_m:.2f} m and {round(echo.velocity_mps, 2) + 0:.2f} m/s"
+        if echo.azimuth_deg is not None:
+            position += f", at {echo.azimuth_deg:.1f}°"
+        return f"<{echo.snr_db:.1f} dB at {position}, {len(self.detections)} detected>"
 
     @cached_property
     def strongest(self) -> float:
@@ -130,7 +149,7 @@ class Result:
         filters: Each filter's result, by its name: `mf`, `rf` or `wf`.
         range_m: The maps' range axis.
         velocity_mps: The maps' velocity axis.
-        warnings: What must be known before the result is trusted.
+        warnings: What must be known before the result is trusted. Each is a `Notice`.
         waveform: The numerology.
         window: The window's name.
         codebook: What the symbols were drawn from; an import has none.
@@ -226,15 +245,20 @@ class Result:
                 }
                 for name, result in self.filters.items()
             },
-            "warnings": list(self.warnings),
+            **warning_fields(self.warnings),
         }
 
 
-def _rounded(place: Detection, *keys: str) -> dict[str, float]:
-    # Adding zero turns −0.0 into 0.0.
-    values = {key: getattr(place, key) for key in keys or vars(place)}
-    return {
-        key: float(f"{value:.5g}") if key == "rcs_m2" or "_error_" in key else round(value, 4) + 0
-        for key, value in values.items()
-        if value is not None
-    }
+def _rounded(detection: Detection, *keys: str) -> dict[str, float]:
+    """Return some of a detection's fields for JSON, or else all that it has."""
+    fields = {}
+    for key in keys or vars(detection):
+        value = getattr(detection, key)
+        if value is None:
+            continue
+        if key == "rcs_m2" or "_error_" in key:
+            # These span many decades, so they keep significant digits.
+            fields[key] = float(f"{value:.5g}")
+        else:
+            fields[key] = round(value, 4) + 0  # Adding zero turns −0.0 into 0.0.
+    return fields

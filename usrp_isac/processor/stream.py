@@ -1,5 +1,10 @@
-"""Frames as the processor reads them: a few at a time, so that its memory stays flat."""
+"""Frames as the processor reads them: a few at a time, so that its memory stays flat.
 
+A stream is lazy. `then` only notes a step, and the steps are applied to each block of frames when
+that block is read. So however many stages change the frames, each pass reads the file once.
+"""
+
+import copy
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -8,24 +13,30 @@ from typing import TypeVar
 
 from usrp_isac.capture.frames import StoredFrames
 from usrp_isac.capture.reader import Capture
-from usrp_isac.errors import CaptureError, require
+from usrp_isac.errors import CaptureError, ConfigError
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
+from usrp_isac.processor.sampled_frames import SampledFrames, frames_to_sample
 from usrp_isac.support.memory import keep_freed_memory
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.support.threads import beside, in_order, thread_count
+from usrp_isac.support.threads import beside, cached, in_order, thread_count
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
-# A block stays in the cache, and a batch of them is worth a thread's turn.
-_BLOCK_ELEMENTS, _BLOCK_FRAMES, _BATCH_BLOCKS = 2**18, 64, 64
-# Enough batches to share among threads, unless each would be too short to pay for its turn.
-_BATCHES, _FEW_FRAMES = 16, 8
-# The kernel reads a file in small pieces itself, and each call to it costs Python 0.3 ms.
+# A block is what is read at once. With so many resource elements, it stays in the CPU's cache.
+_BLOCK_ELEMENTS = 2**18
+_MOST_BLOCK_FRAMES = 64
+# The kernel reads a file in small pieces itself, and each call to it costs Python 0.3 ms. So it is
+# given this many blocks at once.
 _KERNEL_BLOCKS = 20
+# A batch is what a thread works on in one turn. There are enough batches to share among threads,
+# but half as many if each would have too few frames to pay for its turn.
+_BATCHES = 16
+_FEW_BATCH_FRAMES = 8
+_MOST_BATCH_BLOCKS = 64
 
-
+# A step takes a block of one receive channel and its frames' indices, and returns it changed.
 Step = Callable[[FrameBlock, Sequence[int]], FrameBlock]
 
 
@@ -35,12 +46,13 @@ class FrameStream:
 
     Attributes:
         source: The frames, of which there is at least one.
-        timing: Theirs.
+        timing: When they were sent.
         name: What messages call them.
-        progress: Told of each pass over the frames.
-        steps: Each takes a block and its frames' indices, and returns the block changed.
-        reads_y: Whether any of them makes a block work out its Y.
-        parts: Each receive channel with steps of its own, once they have been joined.
+        progress: Is told of each pass over the frames.
+        steps: What is done to the blocks of a stream that has one receive channel.
+        reads_y: Whether a step needs the demodulated symbols Y. If none does, the kernel can take
+            the raw samples through all steps at once.
+        parts: With several receive channels, each one's own stream, once any of them has a step.
     """
 
     source: StoredFrames | FrameBlock
@@ -65,83 +77,146 @@ class FrameStream:
     def __len__(self) -> int:
         return len(self.timing)
 
-    def read(self, frames: Sequence[int]) -> FrameBlock:
-        """Return frames by their indices. Threads may call this at once."""
-        return self._stepped(self.source.read(frames), frames)
+    # Receive channels.
 
-    def read_parts(self, frames: Sequence[int]) -> list[FrameBlock]:
-        """Return what each part would read, or without parts the one block, in one reading."""
-        if not self.parts:
-            return [self.read(frames)]
-        whole = self.source.read(frames)
-        return [part._stepped(whole.channel(n), frames) for n, part in enumerate(self.parts)]
+    def channels(self) -> tuple["FrameStream", ...]:
+        """Return a stream for each receive channel."""
+        return self.parts or self._split or (self,)
 
-    def joining(self, channels: Sequence["FrameStream"]) -> "FrameStream":
-        """Return the stream whose parts are its `channels`, which have gained steps since."""
+    def with_channels(self, channels: Sequence["FrameStream"]) -> "FrameStream":
+        """Return the stream that its `channels` make together, after each has been changed."""
         if len(channels) == 1:
             return channels[0]
-        return replace(self.with_margin(channels[0].timing.margin_samples), parts=tuple(channels))
+        reads_y = any(channel.reads_y for channel in channels)
+        return replace(self, parts=tuple(channels), reads_y=reads_y)
 
-    def _stepped(self, block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
-        for step in self.steps:
-            block = step(block, frames)
-        return block
-
-    def then(self, step: Step, *, reads_y: bool = True) -> "FrameStream":
-        """Return the stream with one more step."""
-        return replace(self, steps=(*self.steps, step), reads_y=self.reads_y or reads_y)
-
-    def channels(self) -> list["FrameStream"]:
-        """Return a stream for each receive channel."""
+    @cached
+    def _split(self) -> tuple["FrameStream", ...]:
+        """The streams of the source's channels, or none if it has only one."""
         source = self.source
         count = source.channels if isinstance(source, FrameBlock) else len(source.channels)
-        return [self.channel(number) for number in range(count)] if count > 1 else [self]
+        if count == 1:
+            return ()
+        return tuple(
+            replace(
+                self,
+                source=source.channel(number),
+                timing=self.timing.channel(number),
+                name=f"{self.name}, channel {number}",
+            )
+            for number in range(count)
+        )
 
-    def channel(self, number: int) -> "FrameStream":
-        """Return the stream of one receive channel, which must come before any step."""
-        source = self.source.channel(number)
-        return replace(self, source=source, timing=self.timing.channel(number))
+    # Streams made from this one.
+
+    def then(self, step: Step, *, reads_y: bool = True) -> "FrameStream":
+        """Return the stream with one more step in every receive channel."""
+        channels = [
+            replace(channel, steps=(*channel.steps, step), reads_y=channel.reads_y or reads_y)
+            for channel in self.channels()
+        ]
+        return self.with_channels(channels)
 
     def only(self, frames: Sequence[int]) -> "FrameStream":
         """Return the stream of some frames; the rest count as lost."""
         source = self.source
-        part = source.read(frames) if isinstance(source, FrameBlock) else source.only(frames)
-        return replace(self, source=part, timing=self.timing[frames])
+        chosen = source.read(frames) if isinstance(source, FrameBlock) else source.only(frames)
+        parts = tuple(part.only(frames) for part in self.parts)
+        return replace(self, source=chosen, timing=self.timing[frames], parts=parts)
 
     def with_margin(self, samples: int) -> "FrameStream":
-        """Return the stream with its FFT window this many samples early, which needs samples."""
-        if isinstance(self.source, FrameBlock):
-            require(not samples, "the symbols are demodulated already; leave out the margin")
+        """Return the stream with its FFT window this many samples early."""
+        if samples == self.timing.margin_samples:
             return self
-        timing = replace(self.timing, margin_samples=samples)
-        return replace(self, source=self.source.with_margin(samples), timing=timing)
+        if isinstance(self.source, FrameBlock):
+            raise ConfigError("the symbols are demodulated already; leave out the margin")
+        return replace(
+            self,
+            source=self.source.with_margin(samples),
+            timing=replace(self.timing, margin_samples=samples),
+            parts=tuple(part.with_margin(samples) for part in self.parts),
+        )
+
+    # The few frames from which estimates are made.
+
+    @cached
+    def sample(self) -> SampledFrames:
+        """A few evenly spaced frames of a stream that has one receive channel."""
+        frames = frames_to_sample(self.timing)
+        return SampledFrames(self.read(frames), frames, self.name)
+
+    @property
+    def samples(self) -> tuple[SampledFrames, ...]:
+        """Each receive channel's `sample`."""
+        return tuple(channel.sample for channel in self.channels())
+
+    def with_samples_of(self, similar: "FrameStream") -> "FrameStream":
+        """Return this stream with the samples of a similar one, which spares taking its own."""
+        channels = [copy.copy(channel) for channel in self.channels()]
+        for channel, sample in zip(channels, similar.samples, strict=True):
+            vars(channel)["sample"] = sample
+        return self.with_channels(channels)
+
+    # Reading.
+
+    def read(self, frames: Sequence[int]) -> FrameBlock:
+        """Return frames by their indices. Threads may call this at once.
+
+        With several receive channels, this leaves out their steps; `read_channels` applies them.
+        """
+        return self._apply_steps(self.source.read(frames), frames)
+
+    def read_channels(self, frames: Sequence[int]) -> list[FrameBlock]:
+        """Return a block of these frames for each receive channel, from one reading of the file."""
+        channels = self.channels()
+        if len(channels) == 1:
+            return [self.read(frames)]
+        whole = self.source.read(frames)
+        return [
+            channel._apply_steps(whole.channel(number), frames)
+            for number, channel in enumerate(channels)
+        ]
 
     def cut(self, frames: range, *, for_kernel: bool = False) -> list[range]:
-        """Return the frames of each block, which for the kernel alone need not fit the cache."""
-        stays = isinstance(self.source, StoredFrames) and self.source.stay_in_file
-        size = self._block * (_KERNEL_BLOCKS if for_kernel and stays and not self.reads_y else 1)
-        return [frames[at : at + size] for at in range(0, len(frames), size)]
+        """Cut frames into blocks. Those that only the kernel reads need not fit the cache."""
+        size = self._block_frames
+        stays_in_file = isinstance(self.source, StoredFrames) and self.source.stay_in_file
+        if for_kernel and stays_in_file and not self.reads_y:
+            size *= _KERNEL_BLOCKS
+        return _pieces(frames, size)
 
-    def blocks(self, stage: str = "read", run: range | None = None) -> Iterator[FrameBlock]:
-        """Yield all frames, or a run of them, in order."""
-        for frames in self.cut(run or range(len(self))):
+    def blocks(self, task: str = "read") -> Iterator[FrameBlock]:
+        """Yield all frames in order, and report the progress under the name of a task."""
+        for frames in self.cut(range(len(self))):
             yield self.read(frames)
-            self.progress(stage, frames.stop, len(self))
+            self.progress(task, frames.stop, len(self))
+
+    def _apply_steps(self, block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
+        for step in self.steps:
+            block = step(block, frames)
+        return block
+
+    @property
+    def _block_frames(self) -> int:
+        elements = math.prod(self.timing.waveform.grid_shape)
+        return min(max(_BLOCK_ELEMENTS // elements, 1), _MOST_BLOCK_FRAMES)
+
+    # Threads.
 
     def each_batch(
-        self, stage: str, work: Callable[[range], _Outcome], collect: Callable[[_Outcome], object]
+        self, task: str, work: Callable[[range], _Outcome], collect: Callable[[_Outcome], object]
     ) -> None:
         """Have threads `work` on batches of frames, and `collect` the outcomes in order.
 
         The batches do not depend on the number of threads, so neither does the rounding of sums.
         """
-        count = _BATCHES if len(self) >= _BATCHES * _FEW_FRAMES else _BATCHES // 2
-        size = min(math.ceil(len(self) / count), _BATCH_BLOCKS * self._block)
-        batches = [range(len(self))[at : at + size] for at in range(0, len(self), size)]
+        count = _BATCHES if len(self) >= _BATCHES * _FEW_BATCH_FRAMES else _BATCHES // 2
+        size = min(math.ceil(len(self) / count), _MOST_BATCH_BLOCKS * self._block_frames)
+        batches = _pieces(range(len(self)), size)
         with closing(self._on_threads(work, batches)) as outcomes:
             for batch, outcome in zip(batches, outcomes, strict=True):
                 collect(outcome)
-                self.progress(stage, batch.stop, len(self))
+                self.progress(task, batch.stop, len(self))
 
     def each(self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task]) -> list[_Outcome]:
         """Return what threads make of a few large tasks, such as one for each filter."""
@@ -150,19 +225,19 @@ class FrameStream:
     def beside(
         self, work: Callable[[], _Outcome], other: Callable[[], _Task]
     ) -> tuple[_Outcome, _Task]:
-        """Return the outcomes of both, of which the `other` gets a thread if there are several."""
-        return beside(work, other, threaded=self._threads > 1)
+        """Return the outcomes of two functions, which run at once if there are several threads."""
+        return beside(work, other, threaded=self.threads > 1)
+
+    @property
+    def threads(self) -> int:
+        """How many threads suit frames of this size."""
+        return thread_count(math.prod(self.timing.waveform.grid_shape))
 
     def _on_threads(
         self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task]
     ) -> Generator[_Outcome, None, None]:
-        return in_order(work, tasks, threads=min(self._threads, len(tasks)))
+        return in_order(work, tasks, threads=min(self.threads, len(tasks)))
 
-    @property
-    def _threads(self) -> int:
-        return thread_count(math.prod(self.timing.waveform.grid_shape))
 
-    @property
-    def _block(self) -> int:
-        elements = math.prod(self.timing.waveform.grid_shape)
-        return min(max(_BLOCK_ELEMENTS // elements, 1), _BLOCK_FRAMES)
+def _pieces(frames: range, size: int) -> list[range]:
+    return [frames[first : first + size] for first in range(0, len(frames), size)]

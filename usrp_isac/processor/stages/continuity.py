@@ -2,23 +2,29 @@
 
 Metadata cannot settle this. A raw recording does not mark the samples that its tool lost, frames
 recorded one by one can be joined in a file, and two radios' oscillators drift apart. So the
-strongest echo is followed in steps of half a frame: whatever moves in the scene, a step between
-two frames is then like a step within one.
+strongest echo is followed in steps of half a frame. Whatever moves in the scene, a step between
+two frames is then like a step within one, unless the phase has jumped.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.errors import CaptureError
-from usrp_isac.estimation.tones import steering, strongest_tone, to_cells
+from usrp_isac.estimation.tones import steering, to_cells
+from usrp_isac.notices import Notice, processing
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.sampled_frames import SampledFrames
-from usrp_isac.processor.stream import FrameStream
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
-# A jump is this many times the usual step's power, and as large as a turn of 18°.
-_UNUSUAL, _LARGE = 30, 0.1
+# An echo is followed only if it is 10 dB over the noise in half a frame.
+_LEAST_SNR = 10
+# A jump has this many times the power of the median step, which noise gives once in 1e9 steps.
+_UNUSUAL_STEP = 30
+# It also has this share of the echo's power, as a turn of 18° has. A smaller one does little harm.
+_LARGE_STEP = 0.1
+# Under this coherence, a dwell loses more than 5 dB of the echo.
+_LEAST_COHERENCE = 0.3
+# With this zero padding, the Doppler spectrum's straddle loss is at most 0.2 dB.
 _PADDING = 4
 
 
@@ -34,85 +40,73 @@ class Continuity:
     jumps: tuple[int, ...] = ()
     coherence: float = 1.0
 
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The warning of a phase that wanders, unless jumps explain the low coherence."""
+        if self.coherence < _LEAST_COHERENCE and not self.jumps:
+            return (processing.phase_wanders(coherence=self.coherence),)
+        return ()
 
+
+@dataclass(frozen=True, eq=False)
 class ContinuityCheck:
-    """Measures the strongest echo's gain in every frame, to find jumps. Threads may share it.
-
-    The echo's range and Doppler shift are taken from the sampled frames.
+    """Measures the strongest echo's complex gain in each half of every frame, to find jumps.
 
     Attributes:
-        beam: The subcarriers' factors that pick out its range.
+        beam: The factor of each subcarrier that picks out the echo's range.
+        doppler_hz: The frequency that undoes its Doppler shift.
+        noise: The power of the noise in a gain.
     """
 
-    def __init__(self, sample: SampledFrames) -> None:
+    beam: ComplexArray
+    doppler_hz: float
+    noise: float
+
+    @classmethod
+    def of(cls, sample: SampledFrames) -> "ContinuityCheck":
+        """Return the check that follows the strongest echo of some sampled frames."""
         waveform = sample.block.timing.waveform
-        symbols, subcarriers = waveform.grid_shape
-        lines, order = to_cells(sample.block.channel_estimate("mf", 1.0)), np.arange(symbols)
-        cell = int(power(lines).sum(axis=(0, 1)).argmax())
-        self._doppler_hz = strongest_tone(lines[..., cell])[0] / waveform.frame_duration_s
-        self.beam = steering(cell, subcarriers)
-        self._halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
-        self._noise = sample.powers.noise * 2 * len(sample.block) / len(sample.symbols)
+        range_cell, velocity_cells = sample.strongest_echo
+        elements_in_half = len(sample.sent.symbols) / len(sample.block) / 2
+        return cls(
+            beam=steering(range_cell, waveform.subcarriers),
+            doppler_hz=velocity_cells / waveform.frame_duration_s,
+            noise=sample.powers.noise / elements_in_half,
+        )
 
     def gains(self, matched: ComplexArray, sent: RealArray, timing: Timing) -> ComplexArray:
-        """Return the echo's gain in each half of each frame, without its Doppler.
+        """Return the echo's gain in each half of each frame, shape (frames, 2), without Doppler.
 
         Args:
             matched: Each symbol's Σ beam·Y·X*, shape (frames, symbols).
-            sent: Its Σ |X|².
-            timing: Those frames'.
+            sent: Each symbol's Σ |X|², in that shape.
+            timing: When those frames were sent.
         """
-        steady = np.exp(2j * np.pi * self._doppler_hz * timing.symbol_times_s)
-        return np.asarray(matched * steady @ self._halves / np.maximum(sent @ self._halves, 1e-30))
+        symbols = timing.waveform.symbols
+        order = np.arange(symbols)
+        halves = np.array([order < (symbols + 1) // 2, order >= symbols // 2], np.float32).T
+        steady = matched * np.exp(2j * np.pi * self.doppler_hz * timing.symbol_times_s)
+        return np.asarray(steady @ halves / np.maximum(sent @ halves, 1e-30))
 
     def judge(self, gains: ComplexArray, timing: Timing) -> Continuity:
-        """Return what all frames' gains show. An echo that is too weak to follow passes."""
-        return _continuity(gains, self._noise, timing)
+        """Return what the `gains` of all frames show. An echo that is too weak to follow passes."""
+        levels = power(gains)
+        if len(timing) == 1 or levels.mean() < _LEAST_SNR * self.noise:
+            return Continuity()
+        within = power(gains[:, 1] - gains[:, 0])
+        between = power(gains[1:, 0] - gains[:-1, 1]) * timing.adjacent
+        # A frame of one symbol has no halves to compare.
+        median_step = float(np.median(within if timing.waveform.symbols > 1 else between))
+        usual_step = max(median_step, 2 * self.noise)
+        limit = max(_UNUSUAL_STEP * usual_step, _LARGE_STEP * float(levels.max()))
+        jumps = np.flatnonzero(np.maximum(within[1:], between) > limit) + 1
+        coherence = 1.0 if timing.restarts else _coherence(gains, timing)
+        return Continuity(tuple(jumps.tolist()), coherence)
 
 
-def _continuity(halves: ComplexArray, noise: float, timing: Timing) -> Continuity:
-    levels = power(halves)
-    if len(timing) == 1 or levels.mean() < 10 * noise:
-        return Continuity()
-    within = power(halves[:, 1] - halves[:, 0])
-    between = power(halves[1:, 0] - halves[:-1, 1]) * timing.adjacent
-    # A frame of one symbol has no halves to compare.
-    usual = np.median(within if timing.waveform.symbols > 1 else between)
-    limit = max(_UNUSUAL * max(float(usual), 2 * noise), _LARGE * float(levels.max()))
-    jumps = np.flatnonzero(np.maximum(within[1:], between) > limit) + 1
-    if timing.restarts:
-        return Continuity(tuple(jumps.tolist()))
+def _coherence(gains: ComplexArray, timing: Timing) -> float:
+    """Return max |Σ g·exp(j2πft)|² / (Σ |g|)² over f, which is 1 for an echo of one velocity."""
     series = np.zeros((timing.slots[-1] + 1, 2), complex)
-    series[timing.slots] = halves
+    series[timing.slots] = gains
     peak = power(to_cells(series.ravel(), _PADDING * series.size)).max()
-    return Continuity(tuple(jumps.tolist()), float(peak / np.abs(halves).sum() ** 2))
-
-
-def require_back_to_back(stream: FrameStream, option: str) -> None:
-    """Refuse frames that are known not to be of one burst."""
-    timing, steps = stream.timing, np.diff(stream.timing.slots)
-    late_s = np.diff(timing.starts_s) - steps * timing.waveform.frame_duration_s
-    if timing.restarts:
-        reason = "its frames come from separate bursts"
-    elif np.any(np.abs(late_s) * timing.waveform.sample_rate_hz > 0.5) or np.any(steps < 1):
-        reason = "its frames were not sent back to back"
-    else:
-        return
-    raise _refusal(stream, reason, option)
-
-
-def require_no_jump(stream: FrameStream, continuity: Continuity, option: str) -> None:
-    """Refuse frames whose strongest echo jumps."""
-    if continuity.jumps:
-        reason = (
-            f"the strongest echo jumps in phase or level at frame {continuity.jumps[0]}, as after "
-            "a retune, unmarked lost samples or recordings joined together"
-        )
-        raise _refusal(stream, reason, option)
-
-
-def _refusal(stream: FrameStream, reason: str, option: str) -> CaptureError:
-    return CaptureError(
-        f"{stream.name}: is not phase-continuous: {reason}; "
-        f"process it without {option}, or record one unbroken burst, without frames_per_burst"
-    )
+    return float(peak / np.abs(gains).sum() ** 2)

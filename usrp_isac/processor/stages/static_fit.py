@@ -1,86 +1,148 @@
-"""The static channel of a stream's frames: one pass to fit it, and the step that subtracts it."""
+"""The static channel of one receive channel's frames: the pass that fits it, and its subtraction.
+
+The fit is the weighted least-squares mean H[k] = Σ w·Y·X* / Σ w·|X|², over all symbols of a run.
+A run is a stretch of frames whose phase is continuous, such as one burst.
+"""
 
 import bisect
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from usrp_isac import kernel
 from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
+from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.processor.stages.continuity import Continuity, ContinuityCheck
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.support.arrays import ComplexArray, RealArray
+from usrp_isac.radar.range_doppler import dwell_weights
+from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
-_Part = tuple[list[ComplexArray], dict[int, StaticSums]]
+# Noise alone puts a range cell this far over its mean with the probability exp(−20), or 2e-9.
+_CLEAR_ECHO = 20
+
+
+class StaticScene(NamedTuple):
+    """What does not move in some frames.
+
+    Attributes:
+        runs: The stretches of frames whose phase is continuous, cut at each jump that was found.
+        channels: The static channel of each run.
+        continuity: What the check of the phase found.
+    """
+
+    runs: list[range]
+    channels: tuple[StaticChannel, ...]
+    continuity: Continuity
+
+    @property
+    def holds_echo(self) -> bool:
+        """Whether a static path stands clear of the noise in any run."""
+        return any(map(holds_echo, self.channels))
+
+
+def fit_static_scene(frames: FrameStream, dwell_window: str | None = None) -> StaticScene:
+    """Fit the static channel and check the phase in one pass, or in two if the phase jumps.
+
+    Args:
+        frames: One receive channel.
+        dwell_window: The window over a coherent dwell. With its weights, the fit takes no more of a
+            moving target than the dwell's map shows at zero velocity.
+    """
+    timing = frames.timing
+    weights = dwell_weights(timing, dwell_window)[timing.slots] if dwell_window else None
+    channels, continuity = fit_runs(frames, weights, ContinuityCheck.of(frames.sample))
+    runs = timing.restarting(continuity.jumps).runs
+    if len(runs) > len(channels):
+        channels, _ = fit_runs(replace(frames, timing=timing.restarting(continuity.jumps)))
+    return StaticScene(runs, tuple(channels), continuity)
+
+
+def holds_echo(channel: StaticChannel) -> bool:
+    """Return whether any path of a static channel stands clear of the error of its fit."""
+    noise = channel.variance * len(channel.response)
+    return bool(power(to_cells(channel.response)).max() > _CLEAR_ECHO * noise)
+
+
+def subtract_runs(
+    frames: FrameStream, runs: Sequence[range], channels: Sequence[StaticChannel]
+) -> FrameStream:
+    """Return the frames as Y − H ⊙ X, given a channel H for each of their runs."""
+    responses = np.array([channel.response for channel in channels], np.complex64)
+    stops = [run.stop for run in runs]
+
+    def subtract(block: FrameBlock, indices: Sequence[int]) -> FrameBlock:
+        run_of_frame = np.searchsorted(stops, indices, side="right")
+        present = np.unique(run_of_frame)
+        # Each symbol takes once the response of its own run, shape (frames, symbols, runs).
+        is_own = run_of_frame[:, None, None] == present
+        gains = is_own.repeat(block.timing.waveform.symbols, axis=1).astype(np.complex64)
+        return block.without(LowRankChannel(gains, responses[present]))
+
+    return frames.then(subtract, reads_y=False)
+
+
+@dataclass
+class _Totals:
+    """Each run's sums by its number, and the strongest echo's gains in the frames' order."""
+
+    sums: dict[int, StaticSums] = field(default_factory=dict)
+    gains: list[ComplexArray] = field(default_factory=list)
+
+    def add(self, other: "_Totals") -> None:
+        self.gains += other.gains
+        for run, sums in other.sums.items():
+            self.sums[run] = self.sums[run] + sums if run in self.sums else sums
 
 
 def fit_runs(
-    stream: FrameStream, weights: RealArray | None = None, check: ContinuityCheck | None = None
+    frames: FrameStream, weights: RealArray | None = None, check: ContinuityCheck | None = None
 ) -> tuple[list[StaticChannel], Continuity]:
-    """Return the static channel of each run of continuous phase, and the check's finding.
+    """Return the static channel of each run that the frames' timing marks, and the check's finding.
 
     Args:
-        stream: The frames.
-        weights: Each symbol's, shape (frames, symbols); by default all count alike.
+        frames: One receive channel.
+        weights: Each symbol's weight w, shape (frames, symbols); by default all count alike.
         check: Tests whether the phase is continuous, which the fit assumes.
     """
-    shape = len(stream), stream.timing.waveform.symbols
-    every = np.broadcast_to(1.0, shape) if weights is None else weights
-    beam = check.beam if check else np.zeros(stream.timing.waveform.subcarriers, "c8")
-    whole: _Part = [], {}
+    symbols, subcarriers = frames.timing.waveform.grid_shape
+    symbol_weights = np.broadcast_to(1.0, (len(frames), symbols)) if weights is None else weights
+    beam = check.beam if check else np.zeros(subcarriers, np.complex64)
 
-    def work(batch: range) -> _Part:
-        part: _Part = [], {}
-        for run, frames in _blocks_by_run(stream, batch):
-            block = stream.read(frames)
-            sums, by_symbol = _correlate(block, every[frames.start : frames.stop], beam)
+    def work(batch: range) -> _Totals:
+        totals = _Totals()
+        for run, indices in _blocks_by_run(frames, batch):
+            block = frames.read(indices)
+            sums, by_symbol = _correlate(block, symbol_weights[indices.start : indices.stop], beam)
             gains = [check.gains(*by_symbol, block.timing)] if check else []
-            _add(part, (gains, {run: sums}))
-        return part
+            totals.add(_Totals({run: sums}, gains))
+        return totals
 
-    stream.each_batch("static channel", work, lambda part: _add(whole, part))
-    gains, sums = whole
-    continuity = check.judge(np.concatenate(gains), stream.timing) if check else Continuity()
-    return [each.fit() for each in sums.values()], continuity
-
-
-def subtract_runs(stream: FrameStream, channels: Sequence[StaticChannel]) -> FrameStream:
-    """Return the frames as Y − H ⊙ X, given a channel H for each of their runs."""
-    responses = np.array([channel.response for channel in channels], np.complex64)
-
-    def step(block: FrameBlock, frames: Sequence[int]) -> FrameBlock:
-        runs = np.searchsorted(stream.timing.restarts, frames, side="right")
-        present = np.unique(runs)
-        gains = (runs[:, None, None] == present).repeat(block.timing.waveform.symbols, axis=1)
-        return block.without(LowRankChannel(gains.astype(np.complex64), responses[present]))
-
-    return stream.then(step, reads_y=False)
+    totals = _Totals()
+    frames.each_batch("static channel", work, totals.add)
+    continuity = check.judge(np.concatenate(totals.gains), frames.timing) if check else Continuity()
+    return [sums.fit() for sums in totals.sums.values()], continuity
 
 
-def _blocks_by_run(stream: FrameStream, batch: range) -> Iterator[tuple[int, range]]:
-    """Yield the frames of each block with the number of their run, which no block leaves."""
-    restarts = stream.timing.restarts
-    first, last = (
-        bisect.bisect_right(restarts, batch.start),
-        bisect.bisect_left(restarts, batch.stop),
-    )
-    edges = itertools.pairwise([batch.start, *restarts[first:last], batch.stop])
-    for run, ends in enumerate(edges, first):
-        yield from ((run, frames) for frames in stream.cut(range(*ends), for_kernel=True))
+def _blocks_by_run(frames: FrameStream, batch: range) -> Iterator[tuple[int, range]]:
+    """Cut a batch into blocks that each lie within a run, and yield each with its run's number."""
+    restarts = frames.timing.restarts
+    first_run = bisect.bisect_right(restarts, batch.start)
+    last_run = bisect.bisect_left(restarts, batch.stop)
+    edges = [batch.start, *restarts[first_run:last_run], batch.stop]
+    for run, (start, stop) in enumerate(itertools.pairwise(edges), first_run):
+        for indices in frames.cut(range(start, stop), for_kernel=True):
+            yield run, indices
 
 
 def _correlate(
     block: FrameBlock, weights: RealArray, beam: ComplexArray
 ) -> tuple[StaticSums, tuple[ComplexArray, RealArray]]:
+    """Return what `correlate` does, from the kernel where it suits the block."""
     if not block.suits_kernel:
         return correlate(block, weights, beam)
     sums, by_symbol = kernel.correlate(block.for_kernel(), weights, beam)
     return StaticSums(*sums), by_symbol
-
-
-def _add(total: _Part, part: _Part) -> None:
-    total[0].extend(part[0])
-    for run, sums in part[1].items():
-        total[1][run] = total[1][run] + sums if run in total[1] else sums

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests import physics
-from usrp_isac.estimation.paths import fit_paths, held_by_pairs
+from usrp_isac.estimation.paths import fit_paths, pair_energies
 from usrp_isac.estimation.sparse_channel import resolve_paths
 
 SIZE = 128
@@ -67,7 +67,7 @@ def test_a_pair_holds_what_least_squares_explains():
     rng = np.random.default_rng(2)
     looks = physics.noise((3, SIZE), 1, rng)
     responses = np.exp(np.outer([0, 0.4, 7.5], SLOPE)) * np.exp(1j * np.c_[:3]) / np.sqrt(SIZE)
-    held = held_by_pairs(looks, responses)
+    held = pair_energies(looks, responses)
     for pair in ([0, 1], [1, 0], [0, 2], [1, 2]):
         left = np.linalg.lstsq(responses[pair].T, looks.T, rcond=None)[1].sum()
         assert held[tuple(pair)] == pytest.approx(np.sum(abs(looks) ** 2) - left, rel=1e-4)

@@ -28,5 +28,5 @@ def test_a_wave_is_followed_far_under_the_noise():
 
 def test_a_given_slope_is_kept_for_one_measurement_or_one_coefficient():
     assert smooth(np.array([2.0]), np.ones(1), np.array([5.0]), slope=3)(4) == 11
-    curve = smooth(np.array([0.0, 2.0]), np.ones(2), np.array([1.0, 1.0]), slope=3, most=1)
+    curve = smooth(np.array([0.0, 2.0]), np.ones(2), np.array([1.0, 1.0]), slope=3, max_size=1)
     assert curve([1, 2]).tolist() == [1, 4]

@@ -76,11 +76,11 @@ def test_a_fixed_path_gives_each_channels_turn_whatever_the_frames_phases():
     np.testing.assert_allclose(found.phases_rad, [0, 1, -2.5], atol=1e-3)
     assert found.level_db == pytest.approx(physics.db(4), abs=0.01)
     assert found.misfit_db < -60
-    assert found.unrest_rad < 1e-3
+    assert found.drift_rad < 1e-3
 
 
 def test_a_path_that_has_moved_or_whose_phases_drift_shows():
     stored = common_profile(profiles([1, 1]))
     assert compare(profiles([1, 1], path(3 + CELL_M)), stored).misfit_db > -10
     drifting = np.exp(1j * np.outer([-0.3, -0.1, 0.1, 0.3], [0, 1]))
-    assert compare(profiles(drifting), stored).unrest_rad == pytest.approx(0.3, abs=0.01)
+    assert compare(profiles(drifting), stored).drift_rad == pytest.approx(0.3, abs=0.01)

@@ -18,7 +18,7 @@ from usrp_isac.support.arrays import ComplexArray, RealArray, evenly_spaced
 
 _FRAMES = 16
 # Each of these is an error of about a tenth in the path's complex amplitude.
-_MISFIT_DB, _LEVEL_DB, _UNREST_RAD = -20.0, 0.9, 0.1
+_MISFIT_DB, _LEVEL_DB, _DRIFT_RAD = -20.0, 0.9, 0.1
 # These change the channels' phases, but not the fixed path's.
 _RETUNED = {"channel_phases", "rx.gain_db"}
 
@@ -78,8 +78,8 @@ def retake_phases(
         change = f"is too weak or has changed its shape (a misfit of {found.misfit_db:.0f} dB)"
     elif found.level_db > _LEVEL_DB:
         change = f"has changed by {found.level_db:.1f} dB between two channels"
-    elif found.unrest_rad > _UNREST_RAD:
-        change = f"gives phases that vary by {math.degrees(found.unrest_rad):.0f}° in the capture"
+    elif found.drift_rad > _DRIFT_RAD:
+        change = f"gives phases that vary by {math.degrees(found.drift_rad):.0f}° in the capture"
     else:
         return Phases(found.phases_rad)
     doubt = (

@@ -30,14 +30,14 @@ class Comparison:
         misfit_db: The share of a profile's power that the stored shape does not explain, in the
             worst channel.
         level_db: The greatest change of one channel's level against another's.
-        unrest_rad: The greatest difference between a phase from a quarter of the frames and that
+        drift_rad: The greatest difference between a phase from a quarter of the frames and that
             from all of them.
     """
 
     phases_rad: RealArray
     misfit_db: float
     level_db: float
-    unrest_rad: float
+    drift_rad: float
 
 
 def range_profiles(block: FrameBlock, ranges_m: RealArray) -> ComplexArray:
@@ -90,5 +90,5 @@ def compare(profiles: ComplexArray, stored: ComplexArray) -> Comparison:
         phases_rad=np.angle(gains * gains[0].conj()),
         misfit_db=float(to_db(1 - explained.min())),
         level_db=float(np.ptp(to_db(power(gains)))),
-        unrest_rad=float(np.abs(np.angle(changes * changes[:, :1].conj())).max()),
+        drift_rad=float(np.abs(np.angle(changes * changes[:, :1].conj())).max()),
     )

@@ -73,7 +73,7 @@ def fit_paths(
     return fit.positions, fit.amplitudes, fit.residual
 
 
-def held_by_pairs(looks: ComplexArray, responses: ComplexArray) -> RealArray:
+def pair_energies(looks: ComplexArray, responses: ComplexArray) -> RealArray:
     """Return the energy of the looks' projection onto the span of each pair of responses.
 
     With zᵢ = rᵢᴴ·y and ρ = rᵢᴴ·rⱼ, it is Σ (|zᵢ|² + |zⱼ|² − 2·Re(ρ·zᵢ*·zⱼ)) / (1 − |ρ|²) over the

@@ -6,9 +6,7 @@ The mathematics is in `estimation.sync.ambiguity`.
 from collections.abc import Iterator, Sequence
 
 from usrp_isac.capture.samples import SampleFile
-from usrp_isac.estimation.sync.ambiguity import CrossAmbiguity
-from usrp_isac.estimation.sync.ambiguity import Match as Match
-from usrp_isac.estimation.sync.ambiguity import frequency_offset as frequency_offset
+from usrp_isac.estimation.sync.ambiguity import CrossAmbiguity, Match
 from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.support.arrays import ComplexArray
 from usrp_isac.support.progress import Progress, silent

@@ -16,7 +16,7 @@ import numpy as np
 from usrp_isac.capture.clock_track import ClockTrack
 from usrp_isac.estimation.sync.offsets import MAX_PPM
 from usrp_isac.estimation.sync.smoothing import Curve, smooth
-from usrp_isac.estimation.sync.wander import Sighting, unbroken_runs
+from usrp_isac.estimation.sync.wander import PathMeasurement, unbroken_runs
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import RealArray
 
@@ -86,7 +86,7 @@ class ClockFit:
         return tracks
 
 
-def fit_clocks(measurements: Sequence[Sighting], waveform: Waveform) -> ClockFit:
+def fit_clocks(measurements: Sequence[PathMeasurement], waveform: Waveform) -> ClockFit:
     """Fit one curve to the path's delay, and one to its phase in each run without a phase jump.
 
     Args:
@@ -100,10 +100,10 @@ def fit_clocks(measurements: Sequence[Sighting], waveform: Waveform) -> ClockFit
     weights = np.concatenate([each.weights for each in measurements])
     delays = np.concatenate([each.delays for each in measurements])
     delay = smooth(times, weights, delays)
-    line = smooth(times, weights, delays, most=_LINE)
+    line = smooth(times, weights, delays, max_size=_LINE)
     if delay.size <= _LINE:
         slope = _likeliest_delay_slope(line, len(times), phase_rate, waveform)
-        line = smooth(times, weights, delays, slope=slope, most=1)
+        line = smooth(times, weights, delays, slope=slope, max_size=1)
         delay = line
 
     phases = []
@@ -119,15 +119,19 @@ def fit_clocks(measurements: Sequence[Sighting], waveform: Waveform) -> ClockFit
     )
 
 
-def _mean_phase_rate(measurements: Sequence[Sighting], runs: Sequence[Sequence[Sighting]]) -> float:
+def _mean_phase_rate(
+    measurements: Sequence[PathMeasurement], runs: Sequence[Sequence[PathMeasurement]]
+) -> float:
     """Return the slope of the carrier's phase, in cycles for each of the sender's samples.
 
     The runs' phases are unrelated, so a line is fitted to each, and their slopes are averaged by
     their inverse variances. If no run gives a slope, the frames' own frequencies are averaged.
     """
-    rates = [each.cycles for each in measurements]
+    rates = [each.phase_rate for each in measurements]
     within_frames = float(np.average(rates, weights=[each.snr for each in measurements]))
-    lines = [smooth(*_carrier_phases(run, None), slope=within_frames, most=_LINE) for run in runs]
+    lines = [
+        smooth(*_carrier_phases(run, None), slope=within_frames, max_size=_LINE) for run in runs
+    ]
     total_spread = sum(line.spread for line in lines)
     if not total_spread:
         return within_frames
@@ -135,7 +139,7 @@ def _mean_phase_rate(measurements: Sequence[Sighting], runs: Sequence[Sequence[S
 
 
 def _carrier_phases(
-    run: Sequence[Sighting], delay: Curve | None
+    run: Sequence[PathMeasurement], delay: Curve | None
 ) -> tuple[RealArray, RealArray, RealArray]:
     """Return the times of a run's measurements, their weights, and the carrier's phase at each.
 

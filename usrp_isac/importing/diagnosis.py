@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usrp_isac.importing.alignment import Match
+from usrp_isac.estimation.sync.ambiguity import Match
 from usrp_isac.importing.datatypes import best_format, candidate_formats, loudest_part
 from usrp_isac.importing.formats.recording import Recording, Span
 from usrp_isac.importing.prefixes import prefix_autocorrelation

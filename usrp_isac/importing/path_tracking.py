@@ -16,7 +16,7 @@ from usrp_isac.estimation.sync.offsets import (
     estimate_offsets,
     without_dc,
 )
-from usrp_isac.estimation.sync.wander import Sighting, sight_path
+from usrp_isac.estimation.sync.wander import PathMeasurement, measure_path
 from usrp_isac.importing.placement import MAX_DRIFT, RecordingPart
 from usrp_isac.support.arrays import ComplexArray
 
@@ -48,7 +48,7 @@ class PathTracker:
     part: RecordingPart
     frames: Mapping[int, int]
 
-    def track(self, anchor: int, delay: float, shift: float) -> list[Sighting]:
+    def track(self, anchor: int, delay: float, shift: float) -> list[PathMeasurement]:
         """Return the path's measurement in each frame that shows it, in the order of time.
 
         The list is empty if the path is too weak to measure in the anchor frame.
@@ -104,7 +104,7 @@ class PathTracker:
         is_plausible = abs(residual.clock_offset_ppm) < 1e6 * MAX_DRIFT
         return offsets + residual if is_plausible else offsets
 
-    def _track_from(self, first: Sighting, frames: list[int]) -> Iterator[Sighting]:
+    def _track_from(self, first: PathMeasurement, frames: list[int]) -> Iterator[PathMeasurement]:
         """Yield the path in each of some frames, which lead away from that of a measurement."""
         last = first
         offsets = first.offsets
@@ -130,14 +130,14 @@ class PathTracker:
         cells = _NARROWEST_GATE_CELLS + math.floor(rate_error * elapsed_samples)
         return min(cells, _WIDEST_GATE_CELLS)
 
-    def _measure(self, frame: int, offsets: Offsets, gate_cells: int) -> Sighting | None:
+    def _measure(self, frame: int, offsets: Offsets, gate_cells: int) -> PathMeasurement | None:
         """Return the path near its predicted offsets in a frame, or None if it does not show."""
         grid = self._demodulate(frame, offsets)
         if grid is None:
             return None
         sent = self.part.search.sent
         start = self.frames[frame]
-        return sight_path(grid, sent.grid(frame), sent.waveform, start, offsets, gate_cells)
+        return measure_path(grid, sent.grid(frame), sent.waveform, start, offsets, gate_cells)
 
     def _demodulate(self, frame: int, offsets: Offsets) -> ComplexArray | None:
         """Return a frame's symbols with the offsets taken out, shape (symbols, subcarriers).
@@ -163,7 +163,9 @@ class PathTracker:
         return None
 
 
-def _updated_offsets(predicted: Offsets, first: Sighting, latest: Sighting) -> Offsets:
+def _updated_offsets(
+    predicted: Offsets, first: PathMeasurement, latest: PathMeasurement
+) -> Offsets:
     """Return the tracker's state after a measurement.
 
     The delay is the measured one, and the CFO moves halfway to the measured one. The SCO follows

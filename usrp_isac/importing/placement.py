@@ -12,8 +12,8 @@ import numpy as np
 
 from usrp_isac.capture.clock_track import ClockTrack, arrivals
 from usrp_isac.errors import CaptureError
+from usrp_isac.estimation.sync.ambiguity import frequency_offset
 from usrp_isac.estimation.sync.offsets import MAX_PPM
-from usrp_isac.importing.alignment import frequency_offset
 from usrp_isac.importing.correlation import Correlator, Slot
 from usrp_isac.importing.formats.recording import Span
 from usrp_isac.importing.search import Found, Search

@@ -48,7 +48,7 @@ def smooth(
     values: RealArray,
     *,
     slope: float = 0.0,
-    most: int = _MAX_COEFFICIENTS,
+    max_size: int = _MAX_COEFFICIENTS,
 ) -> Curve:
     """Return the least-squares line or spline that generalised cross-validation (GCV) prefers.
 
@@ -61,7 +61,7 @@ def smooth(
         weights: The weights w, in proportion to each value's inverse variance.
         values: The measurements.
         slope: The slope to assume if there is only one measurement, or one coefficient.
-        most: The most coefficients to fit.
+        max_size: The most coefficients to fit.
     """
     from scipy.interpolate import make_lsq_spline
 
@@ -70,7 +70,7 @@ def smooth(
     mean_value = np.average(values, weights=weights)
     elapsed = times - mean_time
     spread = float(weights @ elapsed**2) if count > 1 else 0.0
-    best_size = min(count, most, 2)
+    best_size = min(count, max_size, 2)
     if best_size == 2:
         slope = float(weights * elapsed @ (values - mean_value)) / spread
 
@@ -82,7 +82,7 @@ def smooth(
     best_spline: Callable[[RealArray], RealArray] = np.zeros_like
     best_misfit = float(weights @ detrended**2)
     size = 3
-    while size <= min(most, count // 2):
+    while size <= min(max_size, count // 2):
         degree = min(size - 1, _MAX_DEGREE)
         breaks = np.interp(np.linspace(0, count - 1, size - degree + 1), range(count), elapsed)
         knots = np.pad(breaks, degree, mode="edge")

@@ -52,7 +52,7 @@ class PathMeasurement:
         delays: The path's delay τ in each part, in samples.
         phases: Its phase at the band's centre, in cycles. All are off by the same whole number.
         band_centre: That centre's offset from the carrier, in cycles a sample.
-        cycles: The rate of the phase, in cycles for each of the sender's samples.
+        phase_rate: The rate of the phase, in cycles for each of the sender's samples.
     """
 
     start: int
@@ -64,7 +64,7 @@ class PathMeasurement:
     delays: RealArray
     phases: RealArray
     band_centre: float
-    cycles: float
+    phase_rate: float
 
     def carrier_phases(self, delays: RealArray) -> RealArray:
         """Return the carrier's phase φ in each part, in cycles, given the delay τ there.
@@ -174,7 +174,7 @@ def measure_path(
         delays=assumed_delays + extra_delays,
         phases=extra_phases + assumed_rate * part_times - band_centre * assumed_delays,
         band_centre=band_centre,
-        cycles=assumed_rate + shifts[row],
+        phase_rate=assumed_rate + shifts[row],
     )
 
 
@@ -209,13 +209,9 @@ def _slipped_cycles(earlier: PathMeasurement, later: PathMeasurement) -> int | N
     Returns None if the difference is not near a whole number, or is too uncertain to tell.
     """
     elapsed = later.mean_time - earlier.mean_time
-    mean_rate = (earlier.cycles + later.cycles) / 2
+    mean_rate = (earlier.phase_rate + later.phase_rate) / 2
     excess = later.mean_phase - earlier.mean_phase - mean_rate * elapsed
     error_cells = _NOISE_ERROR_CELLS / math.sqrt(min(earlier.snr, later.snr)) + _GRID_ERROR_CELLS
     error_cycles = error_cells * elapsed / min(earlier.aperture, later.aperture)
     is_jump = abs(excess - round(excess)) > _WANDER_CYCLES + _JUMP_SIGMAS * error_cycles
     return None if is_jump or error_cycles > _AMBIGUOUS_CYCLES else round(excess)
-
-
-Sighting = PathMeasurement
-sight_path = measure_path

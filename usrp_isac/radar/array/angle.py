@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.paths import fit_paths, held_by_pairs
+from usrp_isac.estimation.paths import fit_paths, pair_energies
 from usrp_isac.radar.array.antennas import LineArray
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
@@ -158,7 +158,7 @@ class _Cell:
         """Return sin(azimuth) of the two waves that together hold the most power, shape (2,)."""
         stride = len(self._array.sines) // _MAX_PAIR_DIRECTIONS + 1
         sines = self._array.sines[::stride]
-        energies = held_by_pairs(self._snapshots, self._unit_responses(sines))
+        energies = pair_energies(self._snapshots, self._unit_responses(sines))
         first, second = np.unravel_index(np.triu(energies, 1).argmax(), energies.shape)
         return np.asarray(sines[[first, second]])
 

@@ -10,7 +10,7 @@ only if they fit clearly better.
 
 import numpy as np
 
-from usrp_isac.estimation.paths import held_by_pairs
+from usrp_isac.estimation.paths import pair_energies
 from usrp_isac.estimation.peaks import peak_position
 from usrp_isac.radar.point_spread import STEPS_PER_CELL, PointSpread
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
@@ -59,7 +59,7 @@ def behind_notch(
     if power(values).sum(axis=1).mean() > needed_of_pair:
         is_moving = abs(velocities) > _SLOWEST_OF_PAIR
         are_apart = abs(velocities - velocities[:, None]) > _CLOSEST_PAIR
-        by_pairs = held_by_pairs(values, unit_responses) / len(values)
+        by_pairs = pair_energies(values, unit_responses) / len(values)
         by_pairs *= np.outer(is_near_peak & is_moving, is_moving) & are_apart
         if by_pairs.max() > needed_of_pair:
             pair = np.array(np.unravel_index(by_pairs.argmax(), by_pairs.shape))

@@ -1,7 +1,8 @@
 """Detecting the echoes in each filter's map, placing them between cells, and choosing the target.
 
-Each echo has one place. Where a better estimate of it is made, that takes the place of the first
-in the detections, the target and the peak alike.
+Every echo is first placed between cells by interpolation. The strongest of an average is placed
+better, at the maximum of its periodogram, and the target is fitted together with its neighbours.
+The best estimate replaces the others, so the peak, the target and the detections always agree.
 """
 
 from collections.abc import Iterable, Sequence
@@ -65,19 +66,23 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
 
     floors = _floors_under(cpi, response, rd_map, paths)
     errors = place_error.interpolation_errors(rd_map, paths, floors, looks)
-    if peak in paths and estimates is not None:
-        index = paths.index(peak)
-        errors[index] = place_error.periodogram_errors(rd_map, peak, floors.of(index), looks)[0]
+    by_periodogram = paths.index(peak) if peak in paths and estimates is not None else None
+    if by_periodogram is not None:
+        floor = floors.of(by_periodogram)
+        errors[by_periodogram] = place_error.periodogram_errors(rd_map, peak, floor, looks)[0]
     paths = with_errors(paths, errors)
 
     fit = None
     if chosen := _choose_target(cpi, rd_map, _beyond_blind_range(cpi, rd_map, paths)):
+        index = paths.index(chosen)
         fit = target.refine(rd_map, chosen, paths)
-        if fit.peak is not chosen:
-            index = paths.index(chosen)
+        if index == by_periodogram and not fit.neighbours:
+            # For a lone path, the periodogram's maximum is the maximum-likelihood place already.
+            chosen = replace(chosen, power=fit.peak.power)
+        elif fit.peak is not chosen:
             errors = place_error.fit_errors(rd_map, fit.peak, floors.of(index), looks, target.REACH)
-            (paths[index],) = with_errors([fit.peak], errors)
-            chosen = paths[index]
+            (chosen,) = with_errors([fit.peak], errors)
+        paths[index] = chosen
     return DetectionMap(
         rd_map,
         response,

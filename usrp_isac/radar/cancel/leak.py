@@ -140,8 +140,6 @@ class LeakCanceller:
             or _BIAS_SIGMAS * errors.delay_cells > _MAX_DELAY_ERROR_CELLS
         )
 
-    bends = biases
-
     def _gains(self, block: FrameBlock) -> ComplexArray:
         """Return each symbol's multiple g of each shape, shape (frames, symbols, shapes).
 

@@ -66,6 +66,7 @@ def test_a_new_option_is_one_declaration(tmp_path):
     (tmp_path / "good.yaml").write_text("{observations: 1, processing: {notch_hz: 2 kHz}}")
     (tmp_path / "bad.yaml").write_text("processing: {notch_hz: 6 kHz}")
     lines = [
+        "process kept --notch 3 --json",
         "capture bad.yaml -o refused",
         "run -o refused --notch 7000",
         *(f"{command} --help" for command in ("process", "compare", "batch", "run", "live")),
@@ -73,7 +74,8 @@ def test_a_new_option_is_one_declaration(tmp_path):
     command = [sys.executable, "-c", WITH_OTHER_SETTINGS, *lines]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    bad_key, bad_flag, *helps = json.loads(done.stdout)
+    result, bad_key, bad_flag, *helps = json.loads(done.stdout)
+    assert '"observations": 1' in result
     assert '"notch_hz": 2000' in (tmp_path / "kept/rx.sigmf-meta").read_text()
     assert "processing: the notch is 6000.0; use a value from 0 to 5000" in bad_key
     assert "the notch is 7000.0; use a value from 0 to 5000" in bad_flag

@@ -5,7 +5,11 @@ import pytest
 
 from tests import physics
 from tests.processor.frames import WAVEFORM, frames, places, process
+from tests.processor.movers import bursts, line
 from usrp_isac import IsacError, Scene, Target, process_capture
+from usrp_isac.processor.api import process_stream
+from usrp_isac.processor.stream import FrameStream
+from usrp_isac.settings import Settings
 
 SITE = [(1, 0, 0), (0.5j, 11.3, 0), (0.3, 27.4, 0), (-0.2, 41.6, 0)]
 
@@ -82,3 +86,20 @@ def test_a_short_backgrounds_own_noise_is_no_target(simulate):
     background = simulate(scene=scene, observations=1, seed=2)
     result = process_capture(simulate(scene=scene, observations=64), background=background.path)
     assert result.filters["mf"].detections == ()
+
+
+@pytest.mark.parametrize(
+    "kept", [[0, 3, 7], [0, 1, 7], [0, 2, 4, 7], [0, 1, 6, 7], [0, 1, 2, 4, 5, 6, 7], range(8)]
+)
+@pytest.mark.parametrize("velocity_mps", [7, 14, 40])
+def test_a_dwell_with_gaps_gives_the_right_velocity_or_a_warning(kept, velocity_mps):
+    """A whole dwell resolves 2 m/s, and one frame 16 m/s."""
+    paths = line(10j, 1j * velocity_mps, -8), line(21j, 0, 5)
+    block = bursts(paths, count=1, frames=8, noise=1).read(kept)
+    settings = Settings("wf", window="hann", coherent=True, clutter="static")
+    result = process_stream(FrameStream.of(block), settings)
+    if "echo.widened_notch" in [warning.code for warning in result.warnings]:
+        assert len(kept) < 7
+        assert velocity_mps < 16
+    else:
+        assert result.filters["wf"].target.velocity_mps == pytest.approx(velocity_mps, abs=0.4)

@@ -148,3 +148,16 @@ def test_two_slow_movers_at_one_range_keep_their_velocities(cells):
     assert each_has_one(tracking, movers)
     for found in tracking.tracks:
         assert np.abs(found.velocity_mps - speeds[int(found.range_m[0] > 20)]).max() < 1.5
+
+
+@pytest.mark.parametrize("level_db", [30, 50, 70])
+def test_a_static_path_whose_phase_wanders_gives_no_track(level_db):
+    """The wander is 0.05 rad rms, with a Gaussian spectrum a fifth of a velocity cell wide."""
+    rng = np.random.default_rng(level_db)
+    rates_hz, phases = rng.normal(0, 0.2 / (DWELL * 32 * 96 / 1e8), 12), rng.uniform(0, 7, 12)
+
+    def wandering(times_s):
+        wander = 0.05 / 6**0.5 * np.cos(2 * np.pi * rates_hz * times_s[..., None] + phases).sum(-1)
+        return 10 ** (level_db / 20) * np.exp(1j * wander), 10.4j + 0 * times_s
+
+    assert track(bursts([wandering])).tracks == ()

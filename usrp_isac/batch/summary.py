@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from usrp_isac.notices import Notice, warning_fields, with_codes
+from usrp_isac.notices.wording import counted
 from usrp_isac.report.tables import table
 from usrp_isac.support import files
 from usrp_isac.support.files import printable
-from usrp_isac.support.wording import counted
 
 FORMAT = "usrp-isac.batch/1"
 _OVERALL = ("observations", "codebook", "snr_in_db")

@@ -10,9 +10,9 @@ import click
 
 from usrp_isac.cli.warnings import count_doubts, show_warnings
 from usrp_isac.notices import UNCODED, as_notice, doubts, warning_fields
+from usrp_isac.notices.wording import counted
 from usrp_isac.support.files import to_json
 from usrp_isac.support.progress import Progress, silent
-from usrp_isac.support.wording import counted
 
 if TYPE_CHECKING:
     from usrp_isac.capture.reader import Capture

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from usrp_isac.cli import console, options, payload_options, running
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 
 @click.command("send")

@@ -7,7 +7,7 @@ import click
 from usrp_isac.cli import console, options, running
 from usrp_isac.cli.warnings import show_warnings
 from usrp_isac.notices import radios
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 
 @click.command("serve")

@@ -6,7 +6,7 @@ import click
 
 from usrp_isac.cli import console, options, running
 from usrp_isac.notices import commands, warning_fields
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 
 @click.command("view")

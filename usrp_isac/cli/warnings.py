@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import click
 
 from usrp_isac.notices import UNCODED, Notice, as_notice
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 _IN_DOUBT = 1
 _KEY = "usrp_isac.doubts"

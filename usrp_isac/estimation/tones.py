@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from usrp_isac.estimation.peaks import strongest_tone as strongest_tone
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray
 
 

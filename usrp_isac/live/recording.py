@@ -4,16 +4,17 @@ import shutil
 
 from usrp_isac.capture.metadata import MAX_FRAMES
 from usrp_isac.capture.writer import CaptureWriter
+from usrp_isac.notices import Notice, radios
 
 # Bursts, segments and faults. So many take half of the largest metadata file that is read.
 MOST_ENTRIES = 40_000
 SPARE_BYTES = 2**26
 
 
-def obstacle(writer: CaptureWriter, frames: int, size_bytes: int) -> str | None:
-    """Return why a capture cannot take another burst, if it cannot."""
+def obstacle(writer: CaptureWriter, frames: int, size_bytes: int) -> Notice | None:
+    """Return the notice of why a capture cannot take another burst, if it cannot."""
     if writer.entries >= MOST_ENTRIES or writer.frames + frames > MAX_FRAMES:
-        return "one capture holds no more; start another"
+        return radios.recording_ended(disk_is_full=False)
     if shutil.disk_usage(writer.folder).free < size_bytes + SPARE_BYTES:
-        return "its disk is full; make room, and start another"
+        return radios.recording_ended(disk_is_full=True)
     return None

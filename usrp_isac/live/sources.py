@@ -79,9 +79,9 @@ def _bursts(
                 events = held.receiving(burst)
                 for _ in recorder.store_burst(events, count) if recorder else events:
                     pass
-            if writer and (reason := obstacle(writer, count, burst_bytes)):
+            if writer and (ended := obstacle(writer, count, burst_bytes)):
                 recording.close()
-                notes = (radios.recording_ended(reason=reason),)
+                notes = (ended,)
                 writer = recorder = None
             batch = held.batch(average)
             try:

@@ -40,6 +40,22 @@ def update_rejected(*, endpoint: str, reason: str) -> str:
     return f"{endpoint}: rejected an update: {reason!a:.300}"
 
 
+@declare("file.not_utf8", "doubt")
+def not_utf8(*, file: str, line: int, word: str) -> str:
+    """A text file is not UTF-8, so its encoding was guessed."""
+    return (
+        f"{file}: is not UTF-8, so line {line} was read as Windows-1252, giving {word!r:.60}; "
+        "if that is wrong, save the file as UTF-8"
+    )
+
+
+@declare("serve.request_refused", "handled")
+def request_refused(*, reason: str) -> str:
+    """The server refused a client's request, and told the client why."""
+    # The reason may quote the request, whose length and characters the client chose.
+    return f"refused a request: {reason!a:.300}"
+
+
 @declare("serve.unknown_key", "handled")
 def unknown_key() -> str:
     """A client was refused, because the server does not have its key."""

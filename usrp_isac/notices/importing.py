@@ -5,7 +5,7 @@ A `recording.` code is about one file by itself, and an `import.` code about the
 
 from usrp_isac.notices.captures import RELATIVE
 from usrp_isac.notices.notice import declare
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 
 @declare("recording.cut_short", "handled")

@@ -8,7 +8,7 @@ import reprlib
 from collections.abc import Sequence
 
 from usrp_isac.notices.notice import declare
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 # The echo.
 
@@ -54,6 +54,16 @@ def range_migration(*, range_m: float, velocity_mps: float, cells: float, tracki
     return (
         f"the target at {range_m:.1f} m and {velocity_mps:.1f} m/s crosses {cells:.1f} range cells "
         f"during the dwell, which smears and weakens its peak; {remedy}"
+    )
+
+
+@declare("echo.widened_notch", "doubt")
+def widened_notch(*, missing: int, range_m: float, velocity_mps: float) -> str:
+    """Frames are missing from a dwell, so that cancelling clutter biases a mover's velocity."""
+    return (
+        f"the dwell lacks {counted(missing, 'frame')}, so cancelling static clutter also takes a "
+        f"part of the echo at {range_m:.1f} m, whose velocity of {velocity_mps:.1f} m/s may be "
+        "wrong; use a longer dwell"
     )
 
 

@@ -95,6 +95,8 @@ def clients_only_listen() -> str:
 
 
 @declare("live.recording_ended", "doubt")
-def recording_ended(*, reason: str) -> str:
+def recording_ended(*, disk_is_full: bool) -> str:
     """The recording of `live` has no more room, so it lacks all later bursts."""
-    return f"the recording has ended, since {reason}"
+    if disk_is_full:
+        return "the recording has ended, since its disk is full; make room, and start another"
+    return "the recording has ended, since one capture holds no more; start another"

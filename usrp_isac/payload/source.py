@@ -13,11 +13,11 @@ from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import FRAME_NUMBERS, MAX_FILE_BYTES, Header
 from usrp_isac.comm.rate_choice import choose_rate
 from usrp_isac.errors import ConfigError, require, require_between
+from usrp_isac.notices.wording import counted
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import IntArray
 from usrp_isac.support.files import PathLike
-from usrp_isac.support.wording import counted
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from matplotlib.image import AxesImage
 
 from usrp_isac.errors import require
 from usrp_isac.notices import doubts
+from usrp_isac.notices.wording import counted
 from usrp_isac.support.arrays import RealArray
-from usrp_isac.support.wording import counted
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 FILTER_COLOURS = {"mf": "#0072B2", "rf": "#D55E00", "wf": "#009E73"}

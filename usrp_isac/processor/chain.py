@@ -98,6 +98,10 @@ class Chain:
             cpi = self._screened()
         else:
             cpi = self._if_fit_holds(frames) or self._fitted_to(frames)._screened()
+        if not self.tracking:
+            # A packet passes for a jump, so only the frames that were kept can be refused.
+            jumps = np.flatnonzero(cpi.kept)[list(cpi.correction.jumps)]
+            require_no_jump(frames, self.settings, jumps.tolist())
         return replace(cpi, maps=detect_in_maps(cpi))
 
     def _if_fit_holds(self, frames: FrameStream) -> Cpi | None:
@@ -132,8 +136,6 @@ class Chain:
         """Make one pass: correct the frames, filter and integrate them, and read their floors."""
         settings = self.settings
         corrected, correction = self._corrected(frames)
-        if not self.tracking:
-            require_no_jump(frames, settings, correction.jumps)
 
         responses = self.responses
         own_slots = self.estimates.recorded.timing.slots

@@ -16,10 +16,10 @@ from usrp_isac.processor.mapping import channel_estimates, make_map
 from usrp_isac.processor.response import FilterResponse
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
-from usrp_isac.radar.refine import place_error, target
-from usrp_isac.radar.refine.data_floor import MOST_SOURCES, other_floor
-from usrp_isac.radar.refine.peak import place_peak
-from usrp_isac.radar.refine.place_error import Floor, with_errors
+from usrp_isac.radar.refine import position_error, target
+from usrp_isac.radar.refine.data_floor import MAX_SOURCES, other_floor
+from usrp_isac.radar.refine.peak import periodogram_peak
+from usrp_isac.radar.refine.position_error import Floor, with_errors
 from usrp_isac.support.arrays import ComplexArray
 
 
@@ -65,11 +65,11 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
     paths.sort(key=lambda path: -path.power)
 
     floors = _floors_under(cpi, response, rd_map, paths)
-    errors = place_error.interpolation_errors(rd_map, paths, floors, looks)
+    errors = position_error.interpolation_errors(rd_map, paths, floors, looks)
     by_periodogram = paths.index(peak) if peak in paths and estimates is not None else None
     if by_periodogram is not None:
         floor = floors.of(by_periodogram)
-        errors[by_periodogram] = place_error.periodogram_errors(rd_map, peak, floor, looks)[0]
+        errors[by_periodogram] = position_error.periodogram_errors(rd_map, peak, floor, looks)[0]
     paths = with_errors(paths, errors)
 
     fit = None
@@ -80,7 +80,9 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
             # For a lone path, the periodogram's maximum is the maximum-likelihood place already.
             chosen = replace(chosen, power=fit.peak.power)
         elif fit.peak is not chosen:
-            errors = place_error.fit_errors(rd_map, fit.peak, floors.of(index), looks, target.REACH)
+            errors = position_error.fit_errors(
+                rd_map, fit.peak, floors.of(index), looks, target.FIT_REACH_CELLS
+            )
             (chosen,) = with_errors([fit.peak], errors)
         paths[index] = chosen
     return DetectionMap(
@@ -129,7 +131,7 @@ def _strongest_peak(cpi: Cpi, rd_map: RangeDopplerMap, estimates: ComplexArray |
     transform = cpi.chain.transform
     first_cell = rd_map.geometry.first_cell
     sampled_s = cpi.frames.timing.centred_s[cpi.frames.samples[0].frames]
-    velocity_cells, range_cells = place_peak(
+    velocity_cells, range_cells = periodogram_peak(
         estimates,
         rd_map.geometry.migration(np.resize(sampled_s, len(estimates))),
         (transform.over_time, transform.over_band),
@@ -149,7 +151,7 @@ def _floors_under(
     own = response.data_spread * np.array([peak.power for peak in peaks])
     noise = float(response.noise_floors.mean())
     weights = path_weights(cpi, rd_map, peaks, frames)
-    other = other_floor(rd_map.noise_floor, noise, own[:MOST_SOURCES], weights, own)
+    other = other_floor(rd_map.noise_floor, noise, own[:MAX_SOURCES], weights, own)
     # Neither more channels nor repeats of the same symbols average a path's own floor.
     repeats = max(frames / (cpi.frames.timing.repeat_frames or frames), 1)
     return Floor(own * repeats * len(cpi.frames.channels()), other)

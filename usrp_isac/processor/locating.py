@@ -25,7 +25,7 @@ from usrp_isac.radar.array.location import ArrayFloor, Location, locate
 from usrp_isac.radar.array.projection import Equations, Moments, Projection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
 from usrp_isac.radar.point_spread import PointSpread
-from usrp_isac.radar.refine.data_floor import MOST_SOURCES, floor_weights
+from usrp_isac.radar.refine.data_floor import MAX_SOURCES, floor_weights
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
 # The error falls with the cube of the step, so a third pass is seldom needed.
@@ -41,7 +41,7 @@ def locate_echoes(cpi: Cpi, maps: Mapping[str, DetectionMap]) -> dict[str, list[
     """Return the echoes behind each filter's paths, with their azimuths if the array gives any."""
     array = cpi.array
     echoes: dict[str, list[MapPeak]] = {name: [] for name in maps}
-    pending = {name: found.paths[:MOST_SOURCES] for name, found in maps.items() if found.paths}
+    pending = {name: found.paths[:MAX_SOURCES] for name, found in maps.items() if found.paths}
     share = max((_share_needed(cpi, maps[name].map, pending[name]) for name in pending), default=1)
     frames_read = math.ceil(share * len(cpi.frames))
 
@@ -57,7 +57,7 @@ def locate_echoes(cpi: Cpi, maps: Mapping[str, DetectionMap]) -> dict[str, list[
                 continue
             for peak, cell in zip(peaks, located, strict=True):
                 echoes[name] += [_echo(found.map, peak, location, array) for location in cell]
-            echoes[name] += arrivals_from_cells(cpi, found, found.paths[MOST_SOURCES:])
+            echoes[name] += arrivals_from_cells(cpi, found, found.paths[MAX_SOURCES:])
     return echoes
 
 

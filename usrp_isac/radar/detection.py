@@ -19,7 +19,7 @@ from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.radar import cfar
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
-from usrp_isac.radar.refine.place_error import with_floor_errors
+from usrp_isac.radar.refine.position_error import with_floor_errors
 from usrp_isac.radar.ridges import measure_ridges
 from usrp_isac.radar.windows import noise_correlation
 from usrp_isac.support.arrays import BoolArray, IntArray, RealArray, memory_order

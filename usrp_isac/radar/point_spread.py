@@ -70,6 +70,11 @@ class PointSpread:
         main_lobe = self._amplitude.take(steps, mode="wrap")
         return np.asarray(np.interp(offsets * STEPS_PER_CELL, steps, main_lobe))
 
+    @cached_property
+    def half_width(self) -> float:
+        """The lag in cells at which the main lobe has fallen to half its amplitude."""
+        return float(np.argmax(self._amplitude < 0.5)) / STEPS_PER_CELL
+
     def bound(self, lags: RealArray, reach: float) -> RealArray:
         """Return the greatest |W| within `reach` cells of each lag. `lags` has one dimension."""
         steps = min(math.ceil(STEPS_PER_CELL * reach), _MAX_BOUND_STEPS)

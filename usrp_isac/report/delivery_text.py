@@ -1,7 +1,7 @@
 """What a decoder delivered, as plain text."""
 
+from usrp_isac.notices.wording import counted
 from usrp_isac.payload.delivery import Delivery
-from usrp_isac.support.wording import counted
 
 _LISTED = 20
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from usrp_isac.experiments.tradeoff import Tradeoff
+from usrp_isac.notices.wording import counted
 from usrp_isac.processor.link import Link
 from usrp_isac.report.codebook_text import quoted_figures
 from usrp_isac.report.tables import table
 from usrp_isac.shaping.codebook import Codebook
 from usrp_isac.support.arrays import to_db
-from usrp_isac.support.wording import counted
 
 
 def catalogue_table(codebooks: Iterable[Codebook]) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 
 from usrp_isac.experiments.comparison import Experiment
 from usrp_isac.notices import Notice, as_notice
+from usrp_isac.notices.wording import counted
 from usrp_isac.processor.result import FilterResult, Result
 from usrp_isac.radar.geometry import Detection
 from usrp_isac.support.files import printable
-from usrp_isac.support.wording import counted
 
 _PLACE = ("range (m)", "velocity (m/s)", "azimuth (°)")
 _LEVELS = ("SNR (dB)", "theory (dB)", "level (dBFS)")

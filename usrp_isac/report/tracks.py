@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from usrp_isac.errors import require
+from usrp_isac.notices.wording import counted
 from usrp_isac.processor.tracks import COLUMNS, Track, Tracking
 from usrp_isac.report.export import write_csv
 from usrp_isac.report.tables import table
 from usrp_isac.support import files
-from usrp_isac.support.wording import counted
 
 _LISTED = 20
 

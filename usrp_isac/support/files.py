@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from usrp_isac.errors import ConfigError, require
+from usrp_isac.notices import commands
 
 logger = logging.getLogger(__name__)
 
@@ -108,11 +109,7 @@ def _warn_of_guess(text: str, source: object) -> None:
         content = None if line.isascii() else _BEFORE_REMARK.match(line)
         for word in content[0].split() if content else ():
             if not word.isascii():
-                logger.warning(
-                    "%s: is not UTF-8, so line %d was read as Windows-1252, giving %.60r; "
-                    "if that is wrong, save the file as UTF-8",
-                    *(source, number, word),
-                )
+                logger.warning("%s", commands.not_utf8(file=str(source), line=number, word=word))
                 return
 
 

@@ -35,7 +35,7 @@ def test_the_leak_falls_under_the_noise_and_a_static_target_stays(frames, nulls)
     waveform = replace(WAVEFORM, null_subcarriers=nulls)
     canceller, sent, left = cancel(lambda x: x * (LEAK + TARGET), waveform=waveform, frames=frames)
     assert mean_power(left - sent * TARGET) < 0.2 * NOISE
-    assert not canceller.turns
+    assert not canceller.cancels_ici
 
 
 def test_each_symbols_gain_costs_one_subcarriers_noise():
@@ -73,7 +73,7 @@ def test_the_ici_of_a_turning_phase_is_cancelled():
     canceller, _, left = cancel(turning_leak)
     ici = mean_power(LEAK) * (radians_per_symbol * 128 / 160) ** 2 / 12
     assert ici > 10 * NOISE
-    assert canceller.turns
+    assert canceller.cancels_ici
     assert mean_power(left) < 0.03 * ici
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from usrp_isac.radar.refine.data_floor import MOST_SOURCES, floor_weights, other_floor
+from usrp_isac.radar.refine.data_floor import MAX_SOURCES, floor_weights, other_floor
 
 
 @pytest.mark.parametrize("repeat_frames", [0, 12, 50])
 def test_without_repeats_each_floor_counts_once_but_not_at_its_own_path(repeat_frames):
     weights = floor_weights(np.linspace(0, 1, 70), 12, repeat_frames)
-    np.testing.assert_array_equal(weights, 1 - np.eye(70, MOST_SOURCES))
+    np.testing.assert_array_equal(weights, 1 - np.eye(70, MAX_SOURCES))
 
 
 def test_a_repeated_floor_adds_up_over_the_repeats_as_an_echo_does():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from usrp_isac.errors import CaptureError, require_between
-from usrp_isac.support.wording import counted
+from usrp_isac.notices.wording import counted
 
 MAX_CHANNELS = 1024
 # An error message lists at most so many of a file's variables.

@@ -16,6 +16,7 @@ CHECKS: tuple[Callable[[Cpi], Iterable[Notice]], ...] = (
     echo.missing_echo,
     echo.beyond_prefix,
     echo.range_migration,
+    echo.widened_notch,
     target.nothing_left,
     target.unsteady_peak,
     target.missing_target,

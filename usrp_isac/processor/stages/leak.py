@@ -30,7 +30,9 @@ class Leak:
         sample = frames.sample
         leak = LeakCanceller(sample.block, self.reach_m, sample.powers)
         return Correction(
-            lambda others: others.then(lambda block, _: leak.subtract(block), reads_y=leak.turns),
+            lambda others: others.then(
+                lambda block, _: leak.subtract(block), reads_y=leak.cancels_ici
+            ),
             cancels_echo=True,
             found_echo=sample.powers.measurable,
             blind_range_m=self.reach_m,

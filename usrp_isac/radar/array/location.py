@@ -13,7 +13,7 @@ from usrp_isac.radar.array.angle import Arrival, find_arrivals, signal_power, wh
 from usrp_isac.radar.array.antennas import LineArray
 from usrp_isac.radar.array.projection import Moments
 from usrp_isac.radar.refine.data_floor import other_floor
-from usrp_isac.radar.refine.place_error import WHOLE_CELL
+from usrp_isac.radar.refine.position_error import WHOLE_CELL
 from usrp_isac.support.arrays import ComplexArray, RealArray
 
 # The model is linear in the offsets, which holds only within the path's own cell.

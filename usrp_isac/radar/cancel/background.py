@@ -22,7 +22,7 @@ from usrp_isac.support.arrays import ComplexArray, RealArray, power
 
 # A range cell holds an echo if its power is this many times the noise's. Noise alone gets there
 # with the probability exp(−20) = 2·10⁻⁹.
-CLEAR = 20
+_ECHO_OVER_NOISE = 20
 
 # The coarse search tries drifts up to this far either way, in so many steps for each cell.
 _MAX_DRIFT_CELLS = 3
@@ -142,7 +142,7 @@ class _RobustFit:
         fitted = gain * echoes
         is_left = power(self._observed - fitted) > _CANCELLED_SHARE * power(fitted)
         # Where the capture holds only noise, some small gain cancels a cell of that by chance.
-        is_absent = power(fitted) < CLEAR / 2 * self._present.variance
+        is_absent = power(fitted) < _ECHO_OVER_NOISE / 2 * self._present.variance
         return float(power(echoes)[is_left | is_absent].sum() / power(echoes).sum())
 
     def _range_profile(self, response: ComplexArray) -> ComplexArray:
@@ -157,7 +157,7 @@ class _RobustFit:
         profile = self._range_profile(self.delayed(drift))
         levels = power(profile)
         strongest = levels.max(axis=-1, keepdims=True)
-        threshold = np.minimum(CLEAR * self._background.variance, strongest)
+        threshold = np.minimum(_ECHO_OVER_NOISE * self._background.variance, strongest)
         return np.asarray(profile * (levels >= threshold))
 
 

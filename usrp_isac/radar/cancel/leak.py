@@ -78,8 +78,8 @@ class LeakCanceller:
     Attributes:
         jitter: The power that the leak's fast phase noise adds to the noise in a resource element,
             as interference between subcarriers that one gain for each symbol cannot cancel.
-        turns: Whether the leak's phase changes notably within a symbol. `subtract` then cancels
-            the inter-carrier interference (ICI) too, for which it must work out Y.
+        cancels_ici: Whether the leak's phase changes notably within a symbol. `subtract` then
+            cancels the inter-carrier interference (ICI) too, for which it must work out Y.
     """
 
     def __init__(self, block: FrameBlock, reach_m: float, powers: Powers) -> None:
@@ -108,7 +108,7 @@ class LeakCanceller:
 
         # The shapes have unit energy, so these are the leak's amplitudes on one subcarrier.
         amplitudes = self._gains(block) / math.sqrt(used.sum())
-        self.turns = _ici_power(amplitudes) > _NOTABLE_ICI_SHARE * powers.noise
+        self.cancels_ici = _ici_power(amplitudes) > _NOTABLE_ICI_SHARE * powers.noise
         self.jitter = _jitter_power(amplitudes)
 
     def subtract(self, block: FrameBlock) -> FrameBlock:
@@ -116,7 +116,7 @@ class LeakCanceller:
         if not len(self._shapes):
             return block
         gains = self._gains(block)
-        if self.turns:
+        if self.cancels_ici:
             change_per_symbol = np.gradient(gains, axis=1) @ self._shapes * block.sent
             ici = _linear_drift_ici(change_per_symbol, block)
             block = block.with_received(block.received - ici[:, None])

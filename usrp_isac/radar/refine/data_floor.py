@@ -11,7 +11,7 @@ from scipy.special import diric
 from usrp_isac.support.arrays import RealArray
 
 # Only the strongest paths' data floors are followed one by one. The rest count as noise.
-MOST_SOURCES = 64
+MAX_SOURCES = 64
 # The relative error with which a path's data floor is predicted from its peak.
 _FLOOR_UNCERTAINTY = 0.15
 
@@ -19,7 +19,7 @@ _FLOOR_UNCERTAINTY = 0.15
 def floor_weights(velocities: RealArray, frames: int, repeat_frames: int) -> RealArray:
     """Return the weight of each source's data floor at each path, shape (paths, sources).
 
-    The sources are the first `MOST_SOURCES` paths. A path's own floor has the weight 0, and
+    The sources are the first `MAX_SOURCES` paths. A path's own floor has the weight 0, and
     another's has 1. If the same F frames are sent R times, though, the floor of a source whose
     Doppler shift differs by Δ adds up over the repeats as an echo does. Its weight is then
     sin²(π·R·F·Δ) / (R·sin²(π·F·Δ)), which is R at the same velocity, or 1 if that is more.
@@ -29,7 +29,7 @@ def floor_weights(velocities: RealArray, frames: int, repeat_frames: int) -> Rea
         frames: How many frames are used.
         repeat_frames: The number F of distinct frames; 0 if they never repeat.
     """
-    differences = np.subtract.outer(velocities, velocities[:MOST_SOURCES])
+    differences = np.subtract.outer(velocities, velocities[:MAX_SOURCES])
     weights = 1 - np.eye(*differences.shape)
     repeats = frames // repeat_frames if repeat_frames else 1
     if repeats > 1:

@@ -15,7 +15,7 @@ _REACH_CELLS = 0.75
 _NEGLIGIBLE_MIGRATION = 0.2
 
 
-def place_peak(
+def periodogram_peak(
     channels: ComplexArray,
     migration: RealArray,
     windows: tuple[RealArray, RealArray],

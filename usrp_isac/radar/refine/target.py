@@ -14,7 +14,7 @@ from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 # The target is sought within this many range cells of the range that the user gives.
 SEARCH_CELLS = 2
 # The fit uses this many cells on each side of a peak, which hold nearly all of its main lobe.
-REACH = 3
+FIT_REACH_CELLS = 3
 
 # These two bound the work: the strongest peaks whose sidelobes are predicted, and those fitted.
 _MAX_CONSIDERED = 32
@@ -100,7 +100,7 @@ def refine(rd_map: RangeDopplerMap, target: MapPeak, peaks: Sequence[MapPeak]) -
     level = float(rd_map.wide_power[target.cell]) * target_energy / cell_energy
     peak = replace(target, row=float(positions[0, 0]), column=float(positions[0, 1]), power=level)
 
-    is_beside = (rows == row) & (np.abs(columns - column) <= REACH)
+    is_beside = (rows == row) & (np.abs(columns - column) <= FIT_REACH_CELLS)
     misfit = power(residual[:, is_beside]).mean(axis=1).sum()
     allowed = _MAX_MISFIT**2 * target_energy + _MISFIT_NOISE_MARGIN * looks * rd_map.noise_floor
     is_doubtful = is_crowded and bool(misfit > allowed)
@@ -133,7 +133,7 @@ def _cells_to_fit(rd_map: RangeDopplerMap, peaks: Sequence[MapPeak]) -> tuple[In
     height, width = rd_map.wide_power.shape
     # The range axis wraps at its full length, of which the map may hold only the start.
     full_width = rd_map.point_spread[1].size
-    steps = np.arange(-REACH, REACH + 1)
+    steps = np.arange(-FIT_REACH_CELLS, FIT_REACH_CELLS + 1)
     chosen = np.zeros((height, full_width), bool)
     for peak in peaks:
         row, column = peak.cell

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import zmq
 
 from usrp_isac.errors import RadioError, require
+from usrp_isac.notices import commands
 from usrp_isac.radio.remote.lease import Lease, Permit, error_message, require_fits
 from usrp_isac.radio.remote.requests import HEARTBEATS, KIND, Open
 from usrp_isac.support.files import PathLike
@@ -68,7 +69,7 @@ class Server:
         except Exception as error:
             reply = error_message(error)
             self.refusals += 1
-            logger.warning("refused a request: %.300a", reply.fields["message"])
+            logger.warning("%s", commands.request_refused(reason=reply.fields["message"]))
         return replace(reply, fields=reply.fields | {"id": number if type(number) is int else None})
 
     def _answer(self, client: bytes, request: Message) -> Message:

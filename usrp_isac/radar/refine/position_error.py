@@ -163,7 +163,7 @@ def interpolation_errors(
 def periodogram_errors(
     rd_map: RangeDopplerMap, peak: MapPeak, floor: Floor, looks: int
 ) -> RealArray:
-    """Return the standard errors of the periodogram's maximum (`place_peak`), shape (1, 2).
+    """Return the standard errors of the periodogram's maximum (`periodogram_peak`), shape (1, 2).
 
     Without a window they are the Cramér-Rao bound, √(3 / (2π²·SNR·looks)) for the peak's SNR.
 

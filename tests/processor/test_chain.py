@@ -142,10 +142,14 @@ def test_the_commands_keep_the_same_frames_and_find_the_same_movers(imported, mo
         assert updates[number]["result"]["left_out_frames"] == left_out
         assert [frame - first for frame in dwells[number].left_out] == left_out
         processed = places(result.filters["wf"].detections)
-        assert processed[:, 0] == pytest.approx(np.array(movers)[:, 0], abs=0.5)
-        if "echo.widened_notch" not in [warning.code for warning in result.warnings]:
-            assert processed == pytest.approx(np.array(movers), abs=0.5)
-        assert places(tracked[number]) == pytest.approx(processed, abs=0.15)
+        codes = [warning.code for warning in result.warnings]
+        assert [notice.code for notice in dwells[number].notices] == codes
+        # With too many gaps, a velocity is as uncertain as the warning says.
+        columns = 1 if "echo.dwell_gaps" in codes else 2
+        assert processed[:, :columns] == pytest.approx(np.array(movers)[:, :columns], abs=0.5)
+        # Only `process` and `live` fit the target, which moves it a little.
+        in_track = places(tracked[number])
+        assert in_track[:, :columns] == pytest.approx(processed[:, :columns], abs=0.15)
         assert places(tracked[DWELLS + number]) == pytest.approx(processed, abs=1e-6)
 
 

@@ -98,8 +98,7 @@ def test_a_dwell_with_gaps_gives_the_right_velocity_or_a_warning(kept, velocity_
     block = bursts(paths, count=1, frames=8, noise=1).read(kept)
     settings = Settings("wf", window="hann", coherent=True, clutter="static")
     result = process_stream(FrameStream.of(block), settings)
-    if "echo.widened_notch" in [warning.code for warning in result.warnings]:
+    if "echo.dwell_gaps" in [warning.code for warning in result.warnings]:
         assert len(kept) < 7
-        assert velocity_mps < 16
     else:
         assert result.filters["wf"].target.velocity_mps == pytest.approx(velocity_mps, abs=0.4)

@@ -21,7 +21,7 @@ from usrp_isac.errors import require
 from usrp_isac.live.batch import Batch, measure_level
 from usrp_isac.live.burst import HeldBurst
 from usrp_isac.live.recording import SPARE_BYTES, obstacle
-from usrp_isac.notices import Notice, radios
+from usrp_isac.notices import Notice
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.shaping.codebook import Codebook
 

@@ -57,13 +57,13 @@ def range_migration(*, range_m: float, velocity_mps: float, cells: float, tracki
     )
 
 
-@declare("echo.widened_notch", "doubt")
-def widened_notch(*, missing: int, range_m: float, velocity_mps: float) -> str:
-    """Frames are missing from a dwell, so that cancelling clutter biases a mover's velocity."""
+@declare("echo.dwell_gaps", "doubt")
+def dwell_gaps(*, missing: int, range_m: float, velocity_mps: float) -> str:
+    """So many frames are missing from a dwell that an echo's velocity may be wrong."""
     return (
-        f"the dwell lacks {counted(missing, 'frame')}, so cancelling static clutter also takes a "
-        f"part of the echo at {range_m:.1f} m, whose velocity of {velocity_mps:.1f} m/s may be "
-        "wrong; use a longer dwell"
+        f"the dwell lacks {counted(missing, 'frame')}, which spreads each echo over several "
+        f"velocities, so the {velocity_mps:.1f} m/s of the one at {range_m:.1f} m may be wrong by "
+        "more than its stated error; use a longer dwell"
     )
 
 
@@ -183,7 +183,7 @@ def leak_phase_noise(*, share: float) -> str:
 
 @declare("distortion.iq_image", "doubt")
 def iq_image(*, share: float) -> str:
-    """The IQ image of strong paths raises the floor."""
+    """The IQ image of strong paths makes over 15% of the noise."""
     return (
         f"the IQ image of the strongest paths makes about {share:.0%} of the noise; "
         "calibrate the radio's IQ balance, or weaken the leak"
@@ -192,7 +192,7 @@ def iq_image(*, share: float) -> str:
 
 @declare("floor.late_path", "doubt")
 def late_path(*, range_m: float, prefix_range_m: float, share: float) -> str:
-    """A static echo beyond the cyclic prefix raises the floor."""
+    """A static echo beyond the cyclic prefix makes over a fifth of the noise."""
     return (
         f"an echo at {range_m:.0f} m lies beyond the {prefix_range_m:.4g} m that the cyclic prefix "
         f"covers, and its inter-symbol interference raises the noise by {_rise(share)}; "
@@ -202,7 +202,7 @@ def late_path(*, range_m: float, prefix_range_m: float, share: float) -> str:
 
 @declare("floor.early_path", "doubt")
 def early_path(*, range_m: float, alias_m: float, share: float) -> str:
-    """A path that arrives before the FFT window's cyclic prefix raises the floor."""
+    """A path that arrives before the FFT window's cyclic prefix makes over a fifth of the noise."""
     return (
         f"a path at {range_m:.0f} m arrives before the FFT window's cyclic prefix, and raises the "
         f"noise by {_rise(share)}; check the calibration or --start, or, if it is an echo at "

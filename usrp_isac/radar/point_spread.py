@@ -75,6 +75,11 @@ class PointSpread:
         """The lag in cells at which the main lobe has fallen to half its amplitude."""
         return float(np.argmax(self._amplitude < 0.5)) / STEPS_PER_CELL
 
+    def highest_beyond(self, lag: float) -> float:
+        """Return the greatest |W| at this many cells from the target or more, on either side."""
+        steps = math.ceil(lag * STEPS_PER_CELL)
+        return float(self._amplitude[steps : len(self._amplitude) - steps + 1].max(initial=0))
+
     def bound(self, lags: RealArray, reach: float) -> RealArray:
         """Return the greatest |W| within `reach` cells of each lag. `lags` has one dimension."""
         steps = min(math.ceil(STEPS_PER_CELL * reach), _MAX_BOUND_STEPS)

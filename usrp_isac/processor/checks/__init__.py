@@ -7,7 +7,7 @@ of them. Those in `target.py` find nothing in a tracker's dwell, which has no ta
 from collections.abc import Callable, Iterable, Iterator
 
 from usrp_isac.notices import Notice
-from usrp_isac.processor.checks import array, echo, floor, interference, target
+from usrp_isac.processor.checks import array, echo, floor, gaps, interference, target
 from usrp_isac.processor.cpi import Cpi
 
 CHECKS: tuple[Callable[[Cpi], Iterable[Notice]], ...] = (
@@ -16,7 +16,7 @@ CHECKS: tuple[Callable[[Cpi], Iterable[Notice]], ...] = (
     echo.missing_echo,
     echo.beyond_prefix,
     echo.range_migration,
-    echo.widened_notch,
+    gaps.uncertain_velocity,
     target.nothing_left,
     target.unsteady_peak,
     target.missing_target,

@@ -3,16 +3,10 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.notices import Notice, processing
 from usrp_isac.processor.cpi import Cpi, DetectionMap
-from usrp_isac.radar.windows import independent_spacing
 from usrp_isac.support.arrays import to_db
-
-# A lobe of this amplitude takes a tenth of an echo's power, and moves it by a tenth of its width.
-_BIASING_LOBE = 0.3
 
 
 def chance_level(found: DetectionMap) -> float:
@@ -70,31 +64,6 @@ def range_migration(cpi: Cpi) -> Iterator[Notice]:
             cells=cells,
             tracking=cpi.chain.tracking,
         )
-
-
-def widened_notch(cpi: Cpi) -> Iterator[Notice]:
-    """Find an echo whose velocity is biased because missing frames have widened the clutter notch.
-
-    Cancelling static clutter takes the share |W(v)|² of an echo at the velocity v, where W is the
-    point-spread function. The detector allows for that within the window's own main lobe. Gaps in
-    a dwell widen W or give it high lobes, and an echo on one of those is pushed aside.
-    """
-    best = cpi.best
-    rd_map = best.map
-    slots = cpi.frames.timing.slots
-    missing = int(slots[-1]) + 1 - len(slots)
-    if not (rd_map.notched and missing):
-        return
-    psf, _ = rd_map.point_spread
-    for peak in best.detections:
-        cells = np.array([peak.row - rd_map.still_row])
-        is_allowed_for = abs(peak.cell[0] - rd_map.still_row) <= independent_spacing(rd_map.window)
-        if not is_allowed_for and psf.bound(cells, psf.half_width) > _BIASING_LOBE:
-            echo = rd_map.describe(peak)
-            yield processing.widened_notch(
-                missing=missing, range_m=echo.range_m, velocity_mps=echo.velocity_mps
-            )
-            return
 
 
 def ambiguities(cpi: Cpi) -> Iterator[Notice]:

@@ -61,7 +61,9 @@ def test_a_simulated_echo_is_a_plane_wave_in_independent_noise(cli, configure):
     channels = block.received / block.sent[:, None]
     rest = (channels - channels.mean(axis=(0, 2), keepdims=True)) * block.sent[:, None]
     assert np.corrcoef(rest.swapaxes(0, 1).reshape(3, -1)) == pytest.approx(np.eye(3), abs=0.03)
-    np.testing.assert_array_equal(capture.channel(2).read([1]).echo[0], block.received[1, 2])
+    np.testing.assert_array_equal(
+        capture.channel(2).read([1]).first_received[0], block.received[1, 2]
+    )
 
     theirs = sigmf.fromfile("a/rx.sigmf-meta")
     theirs.validate()

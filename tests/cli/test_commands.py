@@ -84,12 +84,12 @@ def test_help_loads_nothing_heavy():
 
 
 def test_capture_says_which_frames_its_quick_look_saw(cli, monkeypatch):
-    Path("bursts.yaml").write_text(SMALL + "frames_per_burst: 1\nprocessing: {clutter: static}")
+    Path("far.yaml").write_text(SMALL + "processing: {target_range_m: 100}")
 
     def doubt(name):
-        warnings = cli.json("capture", "bursts.yaml", "-o", name)["warnings"]
-        return next(each for each in warnings if "separate stretches" in each)
+        summary = cli.json("capture", "far.yaml", "-o", name)
+        return summary["warnings"][summary["warning_codes"].index("target.not_at_range")]
 
-    assert doubt("whole").startswith("the phase is not continuous, so clutter is cancelled in 4")
+    assert doubt("whole").startswith("nothing is detected")
     monkeypatch.setattr("usrp_isac.experiments.quick_look._ELEMENTS", 3 * 32 * 128)
-    assert doubt("head").startswith("in the first 3 frames: the phase")
+    assert doubt("head").startswith("in the first 3 frames: nothing is detected")

@@ -38,10 +38,15 @@ def test_the_fit_is_weighted_least_squares_and_its_sums_add():
     beam = np.ones(240, "c8")
     first, _ = correlate(block.read([0]), weights[:1], beam)
     rest, (by_symbol, _) = correlate(block.read([1, 2, 3]), weights[1:], beam)
-    x, y = (np.sqrt(weights).ravel() * each[..., 7].ravel() for each in (block.sent, block.echo))
+    x, y = (
+        np.sqrt(weights).ravel() * each[..., 7].ravel()
+        for each in (block.sent, block.first_received)
+    )
     expected = np.linalg.lstsq(x[:, None], y, rcond=None)[0].item()
     assert (first + rest).fit().response[7] == pytest.approx(expected, rel=1e-5)
-    assert by_symbol[0, 3] == pytest.approx(np.vdot(block.sent[1, 3], block.echo[1, 3]), rel=1e-4)
+    assert by_symbol[0, 3] == pytest.approx(
+        np.vdot(block.sent[1, 3], block.first_received[1, 3]), rel=1e-4
+    )
 
 
 def test_frames_of_any_phase_add_up_and_the_variance_is_the_noise_over_the_symbols():

@@ -171,7 +171,9 @@ def test_groups_without_a_target_have_no_gain(cli, simulate):
     assert "two or more" in cli.refusal("compare", paths[0])
 
 
-def test_the_site_preset_gives_theorys_gain_and_figures_with_its_warnings(cli, saved_figures):
+def test_the_site_preset_gives_theorys_gain_and_figures_without_what_was_handled(
+    cli, saved_figures
+):
     preset = (Path(__file__).parents[2] / "hw_config" / "site.yaml").read_text(encoding="utf-8")
     Path("short.yaml").write_text(f"{preset}\nobservations: 12", encoding="utf-8")
     document = cli.json("run", "short.yaml", "-o", "out")
@@ -183,7 +185,8 @@ def test_the_site_preset_gives_theorys_gain_and_figures_with_its_warnings(cli, s
     x, y = figure.axes[2].lines[0].get_data()
     assert x[y.argmax()] == pytest.approx(15.4, abs=0.1)
     assert "Slice at 0 m/s" in figure.axes[2].get_title()
-    assert "a tone at +13.37 MHz" in figure.get_supxlabel()
+    assert "interference.tones" in document["groups"]["pcs"]["warning_codes"]
+    assert figure.get_supxlabel() == ""
     spectrum, floors = saved_figures["spectrum.png"].axes
     mhz, levels = spectrum.lines[1].get_data()
     assert mhz[np.nanargmax(levels)] == pytest.approx(13.37, abs=0.1)

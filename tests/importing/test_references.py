@@ -58,7 +58,7 @@ def test_each_path_of_a_cell_is_given_once(from_grid, coherent):
     expected = physics.C / (2 * 6 * 15e3), physics.C / 800e6 * 4000 / 4
     assert result.unambiguous == pytest.approx(expected, rel=0.03)
     assert result.snr_in_db == pytest.approx(15 + physics.db(1.1), abs=0.5)
-    assert any("unambiguous" in warning for warning in result.warnings)
+    assert any(warning.code == "echo.ambiguous" for warning in result.warnings)
     assert not any("prefix" in warning for warning in result.warnings)
 
 

@@ -115,14 +115,14 @@ class Whole:
 
     def read(self, frames):
         block, chosen = self.block, slice(frames[0], frames[-1] + 1)
-        source, paths = block.source, block.cancelled
+        source, paths = block.source, block.to_subtract
         if isinstance(source, RawFrames):
             pairs = source.channels[0].reshape(FRAMES, -1, 2)[chosen]
             source = RawFrames([pairs], source.waveform, source.full_scale)
         else:
             source = source[chosen]
         paths = paths and LowRankChannel(paths.gains[chosen], paths.shapes)
-        parts = block.reference[chosen], block.timing[frames], block.correction, paths
+        parts = block.reference[chosen], block.timing[frames], block.band_weights, paths
         return FrameBlock(source, *parts)
 
 

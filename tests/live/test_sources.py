@@ -44,7 +44,9 @@ def count(batch):
 
 def assert_same(batches, stored):
     blocks = [batch.frames.read(range(count(batch))) for batch in batches if batch.frames]
-    frames = [pair for block in blocks for pair in zip(block.sent, block.echo, strict=True)]
+    frames = [
+        pair for block in blocks for pair in zip(block.sent, block.first_received, strict=True)
+    ]
     for (sent, received), expected in zip(frames, stored, strict=True):
         np.testing.assert_array_equal(sent, expected.sent)
         np.testing.assert_array_equal(received, expected.received)

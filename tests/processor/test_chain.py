@@ -166,7 +166,11 @@ class FanCanceller:
         shape = np.exp(-2j * np.pi * delay * waveform.band).astype("c8")
 
         def subtract(block, _):
-            gains = (block.echo * block.sent.conj()) @ shape.conj() / (abs(block.sent) ** 2).sum(2)
+            gains = (
+                (block.first_received * block.sent.conj())
+                @ shape.conj()
+                / (abs(block.sent) ** 2).sum(2)
+            )
             return block.without(LowRankChannel(gains[..., None], shape[None]))
 
         return Correction(lambda others: others.then(subtract), cancels_echo=True)

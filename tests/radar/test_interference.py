@@ -52,7 +52,7 @@ def excess_of(levels, *, movers=(), correction=1.0):
     sent = physics.random_grids(WAVEFORM, FRAMES, rng)
     rest = physics.noise(sent.shape, levels, rng) + physics.received_grids(sent, WAVEFORM, movers)
     block = block_of(rest * correction, sent, WAVEFORM, correction)
-    return uneven_excess(block, block.echo, abs(block.echo) ** 2)
+    return uneven_excess(block, block.first_received, abs(block.first_received) ** 2)
 
 
 def test_white_noise_has_no_excess():

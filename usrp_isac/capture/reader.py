@@ -68,7 +68,7 @@ class Capture(StoredFrames):
         require(hasattr(index, "__index__"), f"the index is {index!r:.40}; use a number or a slice")
         block, starts = self.read([index]), self.places["start"]
         time_s = float(starts[index] - (starts[0] + starts[-1]) / 2) / self.waveform.sample_rate_hz
-        return Frame(block.sent[0], block.echo[0], time_s)
+        return Frame(block.sent[0], block.first_received[0], time_s)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -97,7 +97,7 @@ class Capture(StoredFrames):
     def load(self, index: int, received: ComplexArray) -> Symbols:
         """Fill `received` with a frame's Y, and return its X."""
         block = self.read([index])
-        received[...] = block.echo[0]
+        received[...] = block.first_received[0]
         return block.reference[0]
 
 

@@ -54,7 +54,7 @@ def jammed_subcarriers(block: FrameBlock) -> BoolArray:
     sample rate. A fade does not: it lowers the signal, and leaves the noise alone.
     """
     totals, counts = np.zeros((2, block.sent.shape[-1]))
-    for frame, (sent, received) in enumerate(zip(block.sent, block.echo, strict=True)):
+    for frame, (sent, received) in enumerate(zip(block.sent, block.first_received, strict=True)):
         used, echo = sent != 0, sent * estimate_channel(block.reference[frame], received)
         left = power(received - echo) + LEAST_NOISE * power(echo).mean()
         totals += (left * used).sum(axis=0)

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac import kernel
+from usrp_isac.estimation.fourier import steering
 from usrp_isac.estimation.peaks import strongest_path
-from usrp_isac.estimation.tones import steering
 from usrp_isac.ofdm.symbols import Symbols
 from usrp_isac.support.arrays import BoolArray, ComplexArray, energy
 

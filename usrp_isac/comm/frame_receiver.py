@@ -10,6 +10,7 @@ from usrp_isac.comm.frame import FrameCodec
 from usrp_isac.comm.header import Header
 from usrp_isac.comm.pilot_channel import PilotChannel, estimate_from_pilots
 from usrp_isac.estimation.fft_window import centred_advance
+from usrp_isac.estimation.fourier import band_taper
 from usrp_isac.estimation.sync.offsets import (
     MAX_PPM,
     Offsets,
@@ -17,7 +18,6 @@ from usrp_isac.estimation.sync.offsets import (
     derotate,
     estimate_offsets,
 )
-from usrp_isac.estimation.tones import band_taper
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, power
 

@@ -85,15 +85,15 @@ class Separation:
         return [self._cluster(numbers == number) for number in np.unique(numbers)]
 
     def response(self, reference: PathCluster, *, gate_cells: float) -> tuple[float, ComplexArray]:
-        """Return the radio's response: E times the paths within a time gate around an arrival.
+        """Return the radio's response: its filters' roll-off times the paths near an arrival.
 
         Args:
             reference: The arrival, which is that of a cable, the leak or a reflector.
             gate_cells: How far the gate reaches on either side of it.
 
         Returns:
-            The delay of the response's peak, and the response without that delay, shape
-            (subcarriers,).
+            The delay of the response's peak in range cells, counted from `origin_cells`, and the
+            response without that delay, shape (subcarriers,).
         """
         size = len(self.middle)
         gated = np.abs(self.paths.cells - reference.cells) <= gate_cells

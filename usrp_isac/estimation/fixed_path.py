@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.estimation.tones import band_taper
+from usrp_isac.estimation.fourier import band_taper
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import SPEED_OF_LIGHT_MPS
 from usrp_isac.support.arrays import ComplexArray, RealArray, power, to_db

@@ -10,7 +10,7 @@ The periodogram's maximum is the maximum-likelihood estimate for one path in whi
 whose responses overlap must be fitted together, by `estimation.paths.fit_paths`. The many
 peaks of a finished map are placed from three complex cells each, by `radar.point_spread`.
 
-As in `estimation.tones`, the series exp(−j2π·c·n/N) lies at c cells.
+As in `estimation.fourier`, the series exp(−j2π·c·n/N) lies at c cells.
 """
 
 import math

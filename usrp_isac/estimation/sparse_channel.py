@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.paths import fit_paths
 from usrp_isac.estimation.peaks import strongest_tone
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, from_db, power
 
 # The time of a fit grows as the cube of the paths, and a calibration site has far fewer.

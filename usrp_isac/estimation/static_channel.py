@@ -80,7 +80,7 @@ def correlate(
     row_weights = weights[:, None].astype(np.float32)
     sent_power = block.reference.apply(power)
     matched = block.channel_estimate("mf", 1.0)
-    received_power = power(block.echo) * (sent_power != 0)
+    received_power = power(block.first_received) * (sent_power != 0)
     sums = StaticSums(
         matched=(row_weights @ matched).sum(axis=(0, 1), dtype=complex),
         sent=(row_weights @ sent_power).sum(axis=(0, 1), dtype=float),
@@ -119,10 +119,10 @@ def split_static(block: FrameBlock) -> tuple[ComplexArray, ComplexArray]:
     """
     sent = block.sent
     matched = sent.conj()
-    matched *= block.echo
+    matched *= block.first_received
     responses = matched.sum(axis=1) / np.maximum(power(sent).sum(axis=1), 1e-20)
     # The one large array is used again for each step.
     static_echo = np.multiply(responses[:, None], sent, out=matched)
-    residual = np.subtract(block.echo, static_echo, out=static_echo)
+    residual = np.subtract(block.first_received, static_echo, out=static_echo)
     residual[sent == 0] = 0
     return responses, residual

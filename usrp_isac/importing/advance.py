@@ -11,8 +11,8 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.estimation.fft_window import shortest_advance
+from usrp_isac.estimation.fourier import band_taper, to_cells
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.tones import band_taper, to_cells
 from usrp_isac.importing.correlation import FALSE_PATH, Correlator, Slot
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 

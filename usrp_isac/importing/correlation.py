@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.importing.formats.recording import Recording
 from usrp_isac.importing.prefixes import ofdm_share
 from usrp_isac.importing.sent import SentFrames

@@ -169,7 +169,7 @@ def _updated_offsets(
     """Return the tracker's state after a measurement.
 
     The delay is the measured one, and the CFO moves halfway to the measured one. The SCO follows
-    from the slope of the delay between the first measurement and the latest.
+    from the slope of the delay between the first measurement and the latest, within ±`MAX_DRIFT`.
     """
     delay_change = latest.offsets.delay_samples - first.offsets.delay_samples
     slope = delay_change / (latest.start - first.start)

@@ -112,7 +112,7 @@ class Search:
                 closer = self.confirmed(found.origin, found.sent_index, runs)
                 if closer.match.significant:
                     found = closer
-                if self._is_whole_frame(found, runs):
+                if self._data_matches(found, runs):
                     return found
             best = max(best, found, key=lambda each: each.merit)
         return best
@@ -205,8 +205,12 @@ class Search:
         if reach > self.first_reach:
             yield replace(self, has_offset=False), reach, _LONG_TEMPLATE_SYMBOLS
 
-    def _is_whole_frame(self, found: Found, runs: Sequence[range]) -> bool:
-        """Return whether the frame at a match is the sent one, and shares more than its pilots."""
+    def _data_matches(self, found: Found, runs: Sequence[range]) -> bool:
+        """Return whether a received frame has the sent one's data, and not just its pilots.
+
+        The frame at the match is tested, or else the next one, whichever lies wholly within one of
+        the `runs` of samples. If neither does, the answer is no.
+        """
         length = self.sent.waveform.frame_samples
         first = self.sent.frame_at(found.sent_index)
         correlator = Correlator(self.sent, self.received, found.match.shift)

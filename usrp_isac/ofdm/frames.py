@@ -45,16 +45,16 @@ class FrameBlock:
         source: Y, shape (frames, channels, symbols, subcarriers), or the samples that give it.
         reference: The sent symbols X, shape (frames, symbols, subcarriers).
         timing: When they were sent.
-        correction: What each subcarrier was multiplied by after the FFT, as for a calibration:
+        band_weights: What each subcarrier was multiplied by after the FFT, as for a calibration:
             shape (subcarriers,), or (channels, 1, subcarriers) if the channels differ.
-        cancelled: The paths whose echo is still to be taken from the source.
+        to_subtract: The paths whose echo is still to be taken from the source.
     """
 
     source: "ComplexArray | RawFrames"
     reference: Symbols
     timing: Timing
-    correction: ComplexArray | float = 1.0
-    cancelled: LowRankChannel | None = None
+    band_weights: ComplexArray | float = 1.0
+    to_subtract: LowRankChannel | None = None
 
     @classmethod
     def of_arrays(
@@ -90,27 +90,27 @@ class FrameBlock:
             received = self.source
         else:
             received = self.source.demodulate()
-            if np.any(self.correction != 1):
-                received *= self.correction
-        if self.cancelled is None:
+            if np.any(self.band_weights != 1):
+                received *= self.band_weights
+        if self.to_subtract is None:
             return received
-        gains, shapes = self.cancelled
+        gains, shapes = self.to_subtract
         # BLAS is slow at a product of one column and one row.
         echo = (gains @ shapes if len(shapes) > 1 else gains * shapes)[:, None]
         return np.asarray(received - np.multiply(echo, self.sent[:, None], out=echo))
 
     def with_received(self, received: ComplexArray) -> "FrameBlock":
         """Return the same frames with another Y."""
-        return FrameBlock(received, self.reference, self.timing, self.correction)
+        return FrameBlock(received, self.reference, self.timing, self.band_weights)
 
     def without(self, paths: LowRankChannel) -> "FrameBlock":
         """Return the frames as Y − H ⊙ X."""
         if "received" in vars(self):
-            return replace(self.with_received(self.received), cancelled=paths)
-        if before := self.cancelled:
+            return replace(self.with_received(self.received), to_subtract=paths)
+        if before := self.to_subtract:
             gains = np.concatenate([before.gains, paths.gains], axis=2)
             paths = LowRankChannel(gains, np.concatenate([before.shapes, paths.shapes]))
-        return replace(self, cancelled=paths)
+        return replace(self, to_subtract=paths)
 
     @cached
     def sent(self) -> ComplexArray:
@@ -118,7 +118,7 @@ class FrameBlock:
         return self.reference.grid()
 
     @property
-    def echo(self) -> ComplexArray:
+    def first_received(self) -> ComplexArray:
         """Y of the first receive channel, in that shape."""
         return self.received[:, 0]
 
@@ -130,19 +130,19 @@ class FrameBlock:
 
     def channel(self, number: int) -> "FrameBlock":
         """Return the same frames with one receive channel, without copying them."""
-        source, correction, one = self.source, self.correction, slice(number, number + 1)
+        source, band_weights, one = self.source, self.band_weights, slice(number, number + 1)
         if isinstance(source, np.ndarray):
             source = source[:, one]
         else:
             source = replace(source, channels=source.channels[one])
-        if isinstance(correction, np.ndarray) and correction.ndim > 1:
-            correction = correction[number].ravel()
+        if isinstance(band_weights, np.ndarray) and band_weights.ndim > 1:
+            band_weights = band_weights[number].ravel()
         timing = self.timing.channel(number)
-        return FrameBlock(source, self.reference, timing, correction, self.cancelled)
+        return FrameBlock(source, self.reference, timing, band_weights, self.to_subtract)
 
     def channel_estimate(self, name: str, snr: float) -> ComplexArray:
         """Return the first channel's Y ⊙ G under a filter, in that shape."""
-        return self.reference.channel_estimate(self.echo, name, snr)
+        return self.reference.channel_estimate(self.first_received, name, snr)
 
     def project(
         self, name: str, snr: float, of_echo: ComplexArray, of_sent: ComplexArray
@@ -162,26 +162,26 @@ class FrameBlock:
     def for_kernel(self, filters: Sequence[str] = (), snr: float = 1.0) -> kernel.Block:
         """Describe the first channel, leaving to the kernel all that is not worked out yet."""
         source, waveform, rows = self.source, self.timing.waveform, None
-        correction = np.ones(waveform.subcarriers, np.complex64)
+        band_weights = np.ones(waveform.subcarriers, np.complex64)
         if isinstance(source, np.ndarray):
             rows = kernel.Rows.of_grid(source[:, 0])
         elif len(source.channels) == 1 and not waveform.phase_compensation:
-            rows, correction = source.rows(source.channels[0]), correction * self.correction
+            rows, band_weights = source.rows(source.channels[0]), band_weights * self.band_weights
         if rows is None:
             return self.with_received(self.received).for_kernel(filters, snr)
-        gains, shapes = np.empty((len(self), waveform.symbols, 0), "c8"), correction[None][:0]
-        if self.cancelled:
+        gains, shapes = np.empty((len(self), waveform.symbols, 0), "c8"), band_weights[None][:0]
+        if self.to_subtract:
             # The kernel subtracts before it corrects.
-            gains, shapes = self.cancelled.gains, quotient(self.cancelled.shapes, correction)
+            gains, shapes = self.to_subtract.gains, quotient(self.to_subtract.shapes, band_weights)
         points = self.reference.points
         columns = [points, *(FILTERS[name](points, snr=snr) for name in filters)]
-        return kernel.Block(rows, columns, self.reference.indices, (gains, shapes), correction)
+        return kernel.Block(rows, columns, self.reference.indices, (gains, shapes), band_weights)
 
     def read(self, frames: Sequence[int]) -> "FrameBlock":
         """Return some of the frames, as a capture's `read` does."""
         chosen = list(frames)
         received, reference = self.received[chosen], self.reference[chosen]
-        return FrameBlock(received, reference, self.timing[chosen], self.correction)
+        return FrameBlock(received, reference, self.timing[chosen], self.band_weights)
 
 
 def _as_channels(received: ArrayLike, waveform: Waveform, antennas: int) -> ComplexArray:

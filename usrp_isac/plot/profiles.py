@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from usrp_isac.errors import require
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import noise_ceiling
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import filter_names
 from usrp_isac.plot import style
 from usrp_isac.processor.result import FilterResult, Result, Slice

@@ -108,10 +108,13 @@ def process_stream(
 
 
 def stored_settings(capture: Capture) -> Settings:
-    """Return the `processing` section that a capture was made with."""
+    """Return the `processing` section that a capture was made with.
+
+    Keys that this release does not know are ignored. So is a `background` that names this very
+    capture, since the empty site is often recorded with the configuration that names it.
+    """
     section = capture.metadata.config.get("processing")
     settings = schema.parse(Settings, section, f"{capture.path}: processing", skip_unknown=True)
-    # The empty site is often recorded with the configuration that names it as the background.
     named = settings.background
     if named and os.path.realpath(named) == os.path.realpath(capture.path):
         return replace(settings, background=None)

@@ -1,9 +1,10 @@
 """The one way from frames to detections, under `process`, `track` and `live`.
 
-    frames → stages → filter, range-Doppler map → screening → detection → checks
+    frames → stages → filter and integrate → screen → detect → locate
 
 `Chain.fit` learns the stages' corrections and the signal's statistics from some frames.
-`Chain.measure` then takes those frames, or any others of the same site, through all the steps.
+`Chain.measure` then takes those frames, or any others of the same site, through those steps.
+The checks read what it returns.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +30,7 @@ from usrp_isac.support.threads import serial_blas
 
 # A second screening may find packets that stronger ones hid. A third would find little more.
 _MOST_REPEATS = 2
-# With fewer quiet frames than this share, quiet is no longer the rule, and none is left out.
+# The quietest tenth of the frames says what a quiet floor is, so a few more than that must remain.
 _LEAST_KEPT = 1 / 8
 # A fit holds for other frames while their floor is within this of the floor that it gave its own.
 _SAME_FLOOR_DB = 0.5
@@ -48,8 +49,8 @@ class Chain:
         fitted: Each stage with what it found, in their order.
         estimates: The powers and the sent symbols' statistics.
         responses: What theory expects of each filter's map of its own frames.
-        floor_over_theory_db: How far over theory the floor of its own frames lies, once that has
-            been measured.
+        floor_over_theory_db: How far over theory the floor of its own frames lies. It is taken
+            to be zero until they have been measured.
     """
 
     settings: Settings
@@ -91,21 +92,27 @@ class Chain:
     def measure(self, frames: FrameStream) -> Cpi:
         """Return the maps and detections of frames, without those that interference has hit.
 
-        Frames other than its own get a fit of their own if their floor shows that this one does not
-        hold for them, as when a tone, packets or a strong mover have come or gone.
+        Its own frames are the very stream that it was fitted to. Any others get a complete fit of
+        their own if their floor shows that this one does not hold for them, as when a tone, packets
+        or a strong mover have come or gone. To reuse a fit, measure its own frames first and keep
+        the result's `chain`, which has been screened and knows its floor.
+
+        Raises:
+            CaptureError: If the settings need a continuous phase and the echo's phase jumps, unless
+                the chain is `tracking`.
         """
         if frames is self.estimates.recorded:
             cpi = self._screened()
         else:
             cpi = self._if_fit_holds(frames) or self._fitted_to(frames)._screened()
         if not self.tracking:
-            # A packet passes for a jump, so only the frames that were kept can be refused.
+            # A packet can look like a jump of the phase, so jumps count only after screening.
             jumps = np.flatnonzero(cpi.kept)[list(cpi.correction.jumps)]
             require_no_jump(frames, self.settings, jumps.tolist())
         return replace(cpi, maps=detect_in_maps(cpi))
 
     def _if_fit_holds(self, frames: FrameStream) -> Cpi | None:
-        """Integrate other frames, and return them if their floors are those of its own."""
+        """Integrate other frames, or return None if a floor is raised or their median has moved."""
         cpi = self._integrated(frames)
         change_db = cpi.floors.over_theory_db - self.floor_over_theory_db
         return cpi if abs(change_db) < _SAME_FLOOR_DB and not cpi.floors.raised.any() else None
@@ -113,8 +120,8 @@ class Chain:
     def _screened(self) -> Cpi:
         """Integrate its own frames, and do so again without those whose floor proves to be raised.
 
-        A clean capture is thus read only once. The chain is fitted anew for each further pass, so
-        that no estimate rests on a frame that is left out.
+        The chain is fitted anew each time, so that no estimate rests on a frame that is left out.
+        Frames without a raised floor need no second fit.
         """
         frames = self.estimates.recorded
         cpi = self._integrated(frames)
@@ -165,9 +172,9 @@ class Chain:
             corrections = [each.correction for each in self.fitted]
             return self.estimates.corrected, Correction.in_series(corrections)
         corrections = []
-        for stage, own_frames, correction in self.fitted:
+        for stage, _, correction in self.fitted:
             if stage.scope == "cpi":
-                correction = stage.fit(frames.with_samples_of(own_frames))
+                correction = (correction.successor or stage).fit(frames)
             corrections.append(correction)
             frames = correction.apply(frames)
         return frames, Correction.in_series(corrections)

@@ -1,7 +1,7 @@
 """Detecting the echoes in each filter's map, placing them between cells, and choosing the target.
 
-Every echo is first placed between cells by interpolation. The strongest of an average is placed
-better, at the maximum of its periodogram, and the target is fitted together with its neighbours.
+Every echo is first placed between cells by interpolation. In an averaged map, the strongest is then
+refined by maximising its periodogram. The target is also fitted together with its neighbours.
 The best estimate replaces the others, so the peak, the target and the detections always agree.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from usrp_isac.processor.cpi import Cpi, DetectionMap
 from usrp_isac.processor.locating import arrivals_from_cells, locate_echoes, path_weights
-from usrp_isac.processor.mapping import channel_estimates, make_map
+from usrp_isac.processor.mapping import make_map, sampled_channel_estimates
 from usrp_isac.processor.response import FilterResponse
 from usrp_isac.radar.detection import detect_peaks
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
@@ -35,7 +35,7 @@ def detect_in_maps(cpi: Cpi) -> dict[str, DetectionMap]:
         echoes = {name: arrivals_from_cells(cpi, each, each.paths) for name, each in maps.items()}
     else:
         echoes = locate_echoes(cpi, maps)
-    return {name: _reporting(cpi, each, echoes[name]) for name, each in maps.items()}
+    return {name: _with_located_echoes(cpi, each, echoes[name]) for name, each in maps.items()}
 
 
 def reference_reflector(cpi: Cpi, found: DetectionMap) -> MapPeak | None:
@@ -55,18 +55,18 @@ def _beyond_blind_range(
 
 def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
     """Return one filter's map, with the echoes as the channels' mean power shows them."""
-    estimates = None if cpi.settings.coherent else channel_estimates(cpi, response)
-    looks = len(cpi.frames.channels()) if estimates is None else len(estimates)
-    rd_map, covariance = make_map(cpi, response, estimates)
+    channel_estimates = None if cpi.settings.coherent else sampled_channel_estimates(cpi, response)
+    looks = len(cpi.frames.channels()) if channel_estimates is None else len(channel_estimates)
+    rd_map, covariance = make_map(cpi, response, channel_estimates)
 
-    peak = _strongest_peak(cpi, rd_map, estimates)
+    peak = _strongest_peak(cpi, rd_map, channel_estimates)
     paths = detect_peaks(rd_map, cpi.settings.detector)
     paths = [peak if path.cell == peak.cell else path for path in paths]
     paths.sort(key=lambda path: -path.power)
 
     floors = _floors_under(cpi, response, rd_map, paths)
     errors = position_error.interpolation_errors(rd_map, paths, floors, looks)
-    by_periodogram = paths.index(peak) if peak in paths and estimates is not None else None
+    by_periodogram = paths.index(peak) if peak in paths and channel_estimates is not None else None
     if by_periodogram is not None:
         floor = floors.of(by_periodogram)
         errors[by_periodogram] = position_error.periodogram_errors(rd_map, peak, floor, looks)[0]
@@ -97,7 +97,7 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
     )
 
 
-def _reporting(cpi: Cpi, found: DetectionMap, echoes: Sequence[MapPeak]) -> DetectionMap:
+def _with_located_echoes(cpi: Cpi, found: DetectionMap, echoes: Sequence[MapPeak]) -> DetectionMap:
     """Return a map that reports the echoes which several channels show, in place of its paths."""
     detections = _beyond_blind_range(cpi, found.map, echoes)
     return replace(
@@ -122,18 +122,20 @@ def _best_placed(peak: MapPeak, echoes: Iterable[MapPeak]) -> MapPeak:
     return max(in_cell, key=lambda echo: echo.power, default=peak)
 
 
-def _strongest_peak(cpi: Cpi, rd_map: RangeDopplerMap, estimates: ComplexArray | None) -> MapPeak:
+def _strongest_peak(
+    cpi: Cpi, rd_map: RangeDopplerMap, channel_estimates: ComplexArray | None
+) -> MapPeak:
     """Return the strongest cell, which in an average is placed from the channel estimates."""
     row, column = rd_map.strongest_cell()
     (peak,) = rd_map.peaks(np.array([row]), np.array([column]))
-    if estimates is None:
+    if channel_estimates is None:
         return peak
     transform = cpi.chain.transform
     first_cell = rd_map.geometry.first_cell
-    sampled_s = cpi.frames.timing.centred_s[cpi.frames.samples[0].frames]
+    sampled_s = cpi.frames.timing.centred_s[cpi.frames.sampled_channels[0].frames]
     velocity_cells, range_cells = periodogram_peak(
-        estimates,
-        rd_map.geometry.migration(np.resize(sampled_s, len(estimates))),
+        channel_estimates,
+        rd_map.geometry.migration(np.resize(sampled_s, len(channel_estimates))),
         (transform.over_time, transform.over_band),
         (row - rd_map.still_row, column + first_cell),
     )
@@ -147,11 +149,12 @@ def _floors_under(
 
     The floor that a peak's own data spreads is kept apart, because it moves that peak less.
     """
-    frames = len(cpi.frames) if rd_map.coherent else len(cpi.frames.samples[0].frames)
+    frames = len(cpi.frames) if rd_map.coherent else len(cpi.frames.sampled_channels[0].frames)
     own = response.data_spread * np.array([peak.power for peak in peaks])
     noise = float(response.noise_floors.mean())
     weights = path_weights(cpi, rd_map, peaks, frames)
     other = other_floor(rd_map.noise_floor, noise, own[:MAX_SOURCES], weights, own)
-    # Neither more channels nor repeats of the same symbols average a path's own floor.
+    # The errors are later divided by the looks. But all channels and all repeats of the same
+    # symbols share a path's own floor, so their numbers are multiplied back in.
     repeats = max(frames / (cpi.frames.timing.repeat_frames or frames), 1)
     return Floor(own * repeats * len(cpi.frames.channels()), other)

@@ -68,7 +68,7 @@ def _channel_dwell(
 def _frame_levels(
     sums: ComplexArray, energies: RealArray, transform: RangeDoppler
 ) -> tuple[RealArray, RealArray]:
-    """Return the peak and the floor that each frame's own map would show, without making it.
+    """Estimate the peak and the floor of each frame's own map, without making that map.
 
     By Parseval's theorem, a range cell's energy is the sum of its column in that map. Less the cell
     of zero velocity, most columns hold only the floor.

@@ -15,7 +15,7 @@ from usrp_isac.support.arrays import IntArray
 
 # A walker's speed. A dwell that resolves no better takes walkers for the static scene.
 _WALK_MPS = 1.4
-# The default dwell resolves no better than a quarter of that, which is as well as limbs allow.
+# The default dwell resolves no finer than a quarter of that, since a gait spreads a walker further.
 _FINEST_MPS = _WALK_MPS / 4
 # It also leaves the capture this many dwells, so that a track can be confirmed and then followed.
 _LEAST_DWELLS = 8
@@ -73,7 +73,7 @@ class DwellPlan:
         )
         return cls(frames, dwells, tuple(_notices(timing, dwells, frames, asked)))
 
-    def most_typical_first(self) -> list[range]:
+    def fullest_first(self) -> list[range]:
         """Return the dwells with the fullest first, and of those the nearest to the middle."""
         middle = self.dwells[len(self.dwells) // 2].start
         return sorted(self.dwells, key=lambda dwell: (-len(dwell), abs(dwell.start - middle)))

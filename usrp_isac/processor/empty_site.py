@@ -58,7 +58,7 @@ def read_empty_site(
 
 def _static_channel(frames: FrameStream) -> StaticChannel:
     scene = fit_static_scene(frames)
-    _, channel = max(zip(scene.runs, scene.channels, strict=True), key=lambda pair: len(pair[0]))
+    _, channel = max(zip(scene.runs, scene.by_run, strict=True), key=lambda pair: len(pair[0]))
     if not holds_echo(channel):
         raise CaptureError(
             f"{frames.name}: the background shows no static echo to subtract; "

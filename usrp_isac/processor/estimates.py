@@ -36,17 +36,17 @@ class Estimates:
     @property
     def sent(self) -> SentSymbols:
         """The statistics of the sent symbols."""
-        return self.corrected.channels()[0].sample.sent
+        return self.corrected.channels()[0].sampled.sent
 
     @cached
     def powers(self) -> Powers:
         """The echo and the noise that remain after all stages."""
-        return _mean_powers(self.corrected.samples)
+        return _mean_powers(self.corrected.sampled_channels)
 
     @cached
     def uncancelled_powers(self) -> Powers:
         """The echo and the noise before any echo is cancelled, whose ratio is SNR_in."""
-        return _mean_powers(self.uncancelled.samples)
+        return _mean_powers(self.uncancelled.sampled_channels)
 
     @property
     def filter_snr(self) -> float:
@@ -61,20 +61,20 @@ class Estimates:
 
         It is the interference's power over the noise's, and which subcarriers it hits.
         """
-        residuals = (sample.residual for sample in self.corrected.samples)
+        residuals = (sample.residual for sample in self.corrected.sampled_channels)
         found = (uneven_excess(each.block, each.rest, each.powers) for each in residuals)
         return max(found, key=lambda excess_and_band: excess_and_band[0])
 
     @cached
     def iq_image(self) -> float:
         """The power of the IQ image of all paths."""
-        residuals = (sample.residual for sample in self.corrected.samples)
+        residuals = (sample.residual for sample in self.corrected.sampled_channels)
         return float(np.mean([image_power(each.block, each.rest) for each in residuals]))
 
     @cached
     def intersymbol_interference(self) -> tuple[float, float]:
         """The interference of paths outside the cyclic prefix, and the worst one's range cell."""
-        pairs = zip(self.uncancelled.samples, self.corrected.samples, strict=True)
+        pairs = zip(self.uncancelled.sampled_channels, self.corrected.sampled_channels, strict=True)
         channels = [_outside_paths(*pair) for pair in pairs]
         cells, worst = max(channels, key=_total)
         return float(np.mean([_total(each) for each in channels])), float(cells[worst.argmax()])

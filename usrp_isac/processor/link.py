@@ -104,7 +104,9 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
         for indices in frames.cut(batch):
             block = frames.read(indices)
             for offset, index in enumerate(indices):
-                sums.append(receiver.measure(block.reference[offset], block.echo[offset], index))
+                sums.append(
+                    receiver.measure(block.reference[offset], block.first_received[offset], index)
+                )
         return LinkSums.total(sums)
 
     batches: list[LinkSums] = []

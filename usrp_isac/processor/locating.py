@@ -154,7 +154,7 @@ def _probe(
     estimate = np.empty((symbols, subcarriers), np.complex64)
     # A frame at a time stays in the cache.
     for frame, channel in np.ndindex(frames, len(blocks)):
-        np.multiply(blocks[channel].echo[frame], weights[frame], out=estimate)
+        np.multiply(blocks[channel].first_received[frame], weights[frame], out=estimate)
         np.matmul(estimate, probes, out=values[channel, frame])
     return values
 

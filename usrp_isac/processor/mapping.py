@@ -12,25 +12,27 @@ from usrp_isac.radar.geometry import Geometry
 from usrp_isac.radar.map import RangeDopplerMap, floor_of
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray
 
-# Equal floors scatter a little too. Below this share of the frames, the floors are truly unequal.
+# The frames' floors count as unequal if they are worth fewer looks than this share of the frames.
 _NEARLY_ALL_LOOKS = 0.97
 # A cell this far over the floor holds an echo, and next to no noise.
 _CLEAR_ECHO = 20
 
 
-def channel_estimates(cpi: Cpi, response: FilterResponse) -> ComplexArray:
+def sampled_channel_estimates(cpi: Cpi, response: FilterResponse) -> ComplexArray:
     """Return Y ⊙ G of the sampled frames, one receive channel after the other.
 
     The shape is (channels · frames, symbols, subcarriers). An average of power maps keeps no
     phases, so these give it the complex looks with which peaks are placed.
     """
     name = response.name
-    channels = [each.block.channel_estimate(name, response.snr) for each in cpi.frames.samples]
+    channels = [
+        each.block.channel_estimate(name, response.snr) for each in cpi.frames.sampled_channels
+    ]
     return np.concatenate(channels) if len(channels) > 1 else channels[0]
 
 
 def make_map(
-    cpi: Cpi, response: FilterResponse, estimates: ComplexArray | None
+    cpi: Cpi, response: FilterResponse, channel_estimates: ComplexArray | None
 ) -> tuple[RangeDopplerMap, ComplexArray]:
     """Return one filter's map, and the covariance of its floor between the receive channels.
 
@@ -39,7 +41,7 @@ def make_map(
     Args:
         cpi: The frames and their integrals.
         response: The filter.
-        estimates: For an average, its `channel_estimates`. A dwell has its own complex cells.
+        channel_estimates: An average needs its `sampled_channel_estimates`, and a dwell none.
     """
     settings = cpi.settings
     transform = cpi.chain.transform
@@ -57,7 +59,7 @@ def make_map(
 
     rd_map = RangeDopplerMap(
         power_map,
-        _complex_cells(cpi, response, estimates),
+        _complex_cells(cpi, response, channel_estimates),
         Geometry(timing.waveform, len(power_map), int(transform.range_cells[0]), transform.shown),
         noise_floor=noise_floor,
         looks=_independent_looks(cpi, response, averaged),
@@ -120,11 +122,11 @@ def _ridge_level(
 
 
 def _complex_cells(
-    cpi: Cpi, response: FilterResponse, estimates: ComplexArray | None
+    cpi: Cpi, response: FilterResponse, channel_estimates: ComplexArray | None
 ) -> Callable[[IntArray, IntArray], ComplexArray]:
     """Return the function that gives each look's complex values at rows and columns."""
     transform = cpi.chain.transform
-    if estimates is not None:
-        return lambda rows, columns: transform.cells(estimates, rows, columns)
+    if channel_estimates is not None:
+        return lambda rows, columns: transform.cells(channel_estimates, rows, columns)
     dwells = [channel.cells for channel in cpi.integrals[response.name] if channel.cells]
     return lambda rows, columns: np.array([cells(rows, columns) for cells in dwells])

@@ -9,13 +9,11 @@ from usrp_isac.support.arrays import RealArray, power
 
 
 def movers(cpi: Cpi) -> list[Detection]:
-    """Return the detections of the last filter that the static scene does not explain.
+    """Return the detections that the static scene does not explain, for a tracker.
 
-    | the static scene was | it explains |
-    |---|---|
-    | fitted to these frames and cancelled | the sidebands of a static path whose phase wanders |
-    | subtracted as a background | nothing, since even what stands still is new |
-    | left in | all within half a cell of zero velocity |
+    After clutter cancelling, the sidebands of wandering static paths are dropped. After a
+    background, all are kept, since even what stands still is new. Otherwise those within half a
+    cell of zero velocity are dropped. The filter is the last one listed, whose map `live` shows.
     """
     found = list(cpi.maps.values())[-1]
     rd_map = found.map

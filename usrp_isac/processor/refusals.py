@@ -18,7 +18,7 @@ _WORKING_BYTES = 24
 
 def require_suitable(frames: FrameStream, settings: Settings, transform: RangeDoppler) -> None:
     """Refuse, before any frame is read, a dwell or a spectrogram that the frames cannot give."""
-    if remedy := _without_continuity(settings):
+    if remedy := _continuity_remedy(settings):
         _require_back_to_back(frames, remedy)
     if settings.coherent:
         _require_dwell_fits(frames, len(transform.range_cells), len(settings.filters))
@@ -26,7 +26,7 @@ def require_suitable(frames: FrameStream, settings: Settings, transform: RangeDo
 
 def require_no_jump(frames: FrameStream, settings: Settings, jumps: Sequence[int]) -> None:
     """Refuse a dwell or a spectrogram of frames whose strongest echo jumps at these frames."""
-    remedy = _without_continuity(settings)
+    remedy = _continuity_remedy(settings)
     if jumps and remedy:
         reason = (
             f"the strongest echo jumps in phase or level at frame {jumps[0]}, as after a retune, "
@@ -35,7 +35,7 @@ def require_no_jump(frames: FrameStream, settings: Settings, jumps: Sequence[int
         raise _not_continuous(frames, reason, remedy)
 
 
-def _without_continuity(settings: Settings) -> str:
+def _continuity_remedy(settings: Settings) -> str:
     """Return how to do without a continuous phase, or nothing if the settings need none."""
     changes = []
     if settings.coherent:

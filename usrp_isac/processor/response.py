@@ -98,7 +98,7 @@ class FilterResponse:
             sparse = SparseSpread(sent.usage, gains, over_time, over_band)
 
         floor = moments.pedestal(echo_power=powers.echo, noise_power=powers.noise)
-        noises = np.array([sample.powers.noise for sample in estimates.corrected.samples])
+        noises = np.array([sample.powers.noise for sample in estimates.corrected.sampled_channels])
         return cls(
             name=name,
             snr=snr,

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac.errors import CaptureError
-from usrp_isac.estimation.peaks import strongest_tone
 from usrp_isac.estimation.snr import Powers, estimate_powers
 from usrp_isac.estimation.static_channel import split_static
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.sent_symbols import SentSymbols
@@ -70,7 +68,7 @@ class SampledFrames:
     def powers(self) -> Powers:
         """The power of the echo and of the noise, in a used resource element."""
         try:
-            return estimate_powers(self.block.sent, self.block.echo)
+            return estimate_powers(self.block.sent, self.block.first_received)
         except CaptureError as error:
             raise CaptureError(f"{self.name}: {error}") from None
 
@@ -78,14 +76,6 @@ class SampledFrames:
     def sent(self) -> SentSymbols:
         """The statistics of the symbols that were sent."""
         return SentSymbols(self.block)
-
-    @cached
-    def strongest_echo(self) -> tuple[int, float]:
-        """The range cell that holds the most power, and the velocity in it, in a frame's cells."""
-        profiles = to_cells(self.block.channel_estimate("mf", 1.0))
-        range_cell = int(power(profiles).sum(axis=(0, 1)).argmax())
-        velocity_cells, _ = strongest_tone(profiles[..., range_cell])
-        return range_cell, velocity_cells
 
     @cached
     def inspected(self) -> list[int]:

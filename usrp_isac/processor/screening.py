@@ -56,7 +56,7 @@ def screen_frames(
     theory = estimates.sent.usage.mean() * np.array(
         [
             moments.pedestal(echo_power=sample.powers.echo, noise_power=sample.powers.noise)
-            for sample in estimates.corrected.samples
+            for sample in estimates.corrected.sampled_channels
         ]
     )
     medians = np.array([np.median(channel.floors) for channel in channels])

@@ -4,7 +4,6 @@ A stream is lazy. `then` only notes a step, and the steps are applied to each bl
 that block is read. So however many stages change the frames, each pass reads the file once.
 """
 
-import copy
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -140,22 +139,15 @@ class FrameStream:
     # The few frames from which estimates are made.
 
     @cached
-    def sample(self) -> SampledFrames:
+    def sampled(self) -> SampledFrames:
         """A few evenly spaced frames of a stream that has one receive channel."""
         frames = frames_to_sample(self.timing)
         return SampledFrames(self.read(frames), frames, self.name)
 
     @property
-    def samples(self) -> tuple[SampledFrames, ...]:
-        """Each receive channel's `sample`."""
-        return tuple(channel.sample for channel in self.channels())
-
-    def with_samples_of(self, similar: "FrameStream") -> "FrameStream":
-        """Return this stream with the samples of a similar one, which spares taking its own."""
-        channels = [copy.copy(channel) for channel in self.channels()]
-        for channel, sample in zip(channels, similar.samples, strict=True):
-            vars(channel)["sample"] = sample
-        return self.with_channels(channels)
+    def sampled_channels(self) -> tuple[SampledFrames, ...]:
+        """Each receive channel's `sampled`."""
+        return tuple(channel.sampled for channel in self.channels())
 
     # Reading.
 

@@ -121,8 +121,10 @@ def _target_error_db(cpi: Cpi, found: DetectionMap, fit: target.TargetFit) -> fl
 
 def _interference(cpi: Cpi) -> Interference:
     """Return what was subtracted or left out, and the spectra of the frames as recorded."""
-    residuals = [sample.residual for sample in cpi.chain.estimates.recorded.samples]
-    received = np.mean([power(each.block.echo).mean(axis=(0, 1)) for each in residuals], axis=0)
+    residuals = [sample.residual for sample in cpi.chain.estimates.recorded.sampled_channels]
+    received = np.mean(
+        [power(each.block.first_received).mean(axis=(0, 1)) for each in residuals], axis=0
+    )
     remaining = np.mean([each.levels for each in residuals], axis=0)
     waveform = cpi.frames.timing.waveform
     return Interference(

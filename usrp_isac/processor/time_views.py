@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from usrp_isac.estimation.tones import steering
+from usrp_isac.estimation.fourier import steering
 from usrp_isac.processor.cpi import Cpi
 from usrp_isac.processor.response import FilterResponse
 from usrp_isac.processor.result import TimeView
@@ -75,12 +75,12 @@ def _spectrogram(
 
     waveform = frames.timing.waveform
     slots = frames.timing.slots
-    beam = steering(range_m / waveform.range_cell_m, waveform.subcarriers)
-    beam *= transform.over_band
+    range_steering = steering(range_m / waveform.range_cell_m, waveform.subcarriers)
+    range_steering *= transform.over_band
     series = np.zeros((slots[-1] + 1, waveform.symbols), np.complex64)
     series[slots] = np.concatenate(
         [
-            block.channel_estimate(response.name, response.snr) @ beam
+            block.channel_estimate(response.name, response.snr) @ range_steering
             for block in frames.blocks("spectrogram")
         ]
     )

@@ -1,4 +1,4 @@
-"""The entrances of `track`: one fit of the chain, and then a loop over the capture's dwells."""
+"""The entrances of `track`: the chain is fitted to one dwell, and then measures each in turn."""
 
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
@@ -37,9 +37,9 @@ _FROM_CAPTURE = (
     "guard",
     "train",
 )
-# Without a cyclic prefix to say how far echoes are expected, the search covers this many cells.
+# By default the search covers at least this many cells, however short the cyclic prefix is.
 _LEAST_RANGE_CELLS = 100
-# A track needs three detections in a row, so a tracker can bear more false ones than a single map.
+# A track needs three detections in five dwells, so a tracker can bear a few false ones.
 _FALSE_ALARMS_A_DWELL = 0.05
 # In a small map that rate would put false detections so close together that they form tracks.
 _MOST_PFA = 1e-5
@@ -54,7 +54,7 @@ class Dwell(NamedTuple):
         kept: The indices, in the capture, of the frames that were used.
         left_out: Those of the frames that interference had hit.
         notices: What the checks found.
-        movers: The detections that move.
+        movers: The detections that the static scene does not explain.
         time_s: The middle of the frames that were used.
         cells: The resolution in metres, and in metres a second.
     """
@@ -105,7 +105,8 @@ def track_capture(
             cells if that is more.
         filter: `mf`, `rf` or `wf`.
         window: The maps' window, as in `process_capture`.
-        pfa: The probability of a false detection in a cell; by default, one in twenty dwells.
+        pfa: The probability of a false detection in a cell. By default it is that which gives one
+            in twenty dwells, but at most 1e-5.
         cancel_leak_m: Also follow the wander of the static paths nearer than this, and cancel it.
         defaults: False ignores the capture's `processing` section, which may give the two ranges,
             the detector, the margin and `keep_interference`.
@@ -168,12 +169,12 @@ def track_stream(
 def measure_dwells(
     frames: FrameStream, settings: Settings, plan: DwellPlan
 ) -> Generator[Dwell, None, None]:
-    """Fit the chain to one typical dwell, and yield what it measures in each dwell, in order."""
-    chain, typical, typical_dwell = _fit_to_typical(frames, settings, plan)
+    """Fit the chain to the middle dwell, and yield what it measures in each dwell, in order."""
+    chain, fitted_frames, fitted_dwell = _fit_to_middle(frames, settings, plan)
 
     def measure(indices: range) -> Dwell:
-        if indices == typical:
-            return typical_dwell
+        if indices == fitted_frames:
+            return fitted_dwell
         try:
             return Dwell.of(chain.measure(frames.only(indices)), indices)
         except CaptureError as error:
@@ -183,12 +184,12 @@ def measure_dwells(
     yield from in_order(measure, plan.dwells, threads=min(frames.threads, _DWELLS_AT_ONCE))
 
 
-def _fit_to_typical(
+def _fit_to_middle(
     frames: FrameStream, settings: Settings, plan: DwellPlan
 ) -> tuple[Chain, range, Dwell]:
-    """Return the chain of the most typical dwell that has a signal, and what that dwell shows."""
+    """Return the chain of the middle dwell, or the nearest with a signal, and what that shows."""
     errors = []
-    for indices in plan.most_typical_first():
+    for indices in plan.fullest_first():
         dwell = frames.only(indices)
         try:
             cpi = Chain.fit(dwell, settings, tracking=True).measure(dwell)

@@ -184,8 +184,8 @@ def _reject_sidelobes(
         pfa: The probability of a false alarm in a cell.
 
     Returns:
-        Which candidates pass; and the amplitude at each of the other prominent targets' sidelobes,
-        with those targets at their estimated positions.
+        Which candidates pass. Also, at each candidate, the summed amplitude of the sidelobes that
+        the other prominent peaks give from their estimated positions.
     """
     rows, columns, powers, thresholds = candidates
     noise_amplitude = math.sqrt(-math.log(pfa) * rd_map.noise_floor / rd_map.looks)

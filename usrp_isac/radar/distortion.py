@@ -8,8 +8,8 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.estimation.fft_window import interference_share, samples_outside_prefix
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import noise_ceiling, noise_floor
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.radar.windows import unit_window

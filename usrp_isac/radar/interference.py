@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import geometric_floor, noise_ceiling
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import reciprocal_weights
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.radar.windows import unit_window
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
-# Interference is reported from this share of the noise's power on, which costs 0.5 dB.
+# Interference is reported from this share of the noise's power on, which costs 0.5 dB. From the
+# frames' floors alone, which drift too, it is reported from twice as much.
 _NOTABLE_EXCESS = 0.12
 
 # Frames are compared by the natural logarithm of their floors, and a rise is a difference of those.
@@ -80,10 +81,11 @@ class RaisedFloors(NamedTuple):
 def screen_floors(
     floors: RealArray, peaks: RealArray, cells: float, scatter: float
 ) -> RaisedFloors:
-    """Return which frames have a noise floor well above that of the quiet frames.
+    """Return which frames have a raised noise floor, and by what share the mean floor is raised.
 
-    This is an outlier test on the floors' logarithms. A floor that rises together with its frame's
-    peak does not count, since it is the data floor of an echo that has grown.
+    This is an outlier test of the floors' logarithms against those of the quietest tenth. A floor
+    that rises together with its frame's peak does not count, because random symbols spread a fixed
+    share of each echo over the map.
 
     Args:
         floors: The noise floor of each frame's own map, shape (frames,).
@@ -137,7 +139,7 @@ def uneven_excess(
     subcarriers = rest.shape[2]
     used = block.sent != 0
     is_inner = np.abs(np.arange(subcarriers) / subcarriers - 0.5) < 0.5 - _EDGE_SHARE
-    band_gain = np.maximum(np.abs(block.correction) ** 2, _MIN_BAND_GAIN)
+    band_gain = np.maximum(np.abs(block.band_weights) ** 2, _MIN_BAND_GAIN)
     symbol_looks = used.sum(axis=2)
     subcarrier_looks = used.sum(axis=(0, 1)) * is_inner
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from usrp_isac.estimation.tones import to_cells
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, power
 
 # The response is tabulated at so many points in each cell.

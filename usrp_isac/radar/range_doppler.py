@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from usrp_isac.errors import require
-from usrp_isac.estimation.tones import steering, to_cells
+from usrp_isac.estimation.fourier import steering, to_cells
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.radar.windows import unit_window, window_weights

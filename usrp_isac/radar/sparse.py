@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import steering, to_cells
 from usrp_isac.estimation.peaks import peak_position
-from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, phasors, power
 
 # A reference that uses less than this share of the grid is taken for sparse, whatever its pattern.

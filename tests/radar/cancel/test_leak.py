@@ -26,7 +26,7 @@ def cancel(echo_of, *, waveform=WAVEFORM, frames=4, seed=0):
     noise = physics.noise(sent.shape, NOISE, rng)
     block = block_of(echo + noise, sent, waveform)
     canceller = LeakCanceller(block, REACH_M, Powers(mean_power(echo), NOISE, 0.0, True))
-    return canceller, sent, canceller.subtract(block).echo.reshape(sent.shape) - noise
+    return canceller, sent, canceller.subtract(block).first_received.reshape(sent.shape) - noise
 
 
 @pytest.mark.parametrize("frames", [1, 4, 12])

@@ -39,7 +39,7 @@ def scene(waveform, seed=0):
 def search(rest, sent, waveform, correction=1.0):
     rest = rest * (sent != 0)
     block = block_of(rest, sent, waveform, correction)
-    return find_tone(block, block.echo, np.mean(abs(rest) ** 2, axis=0))
+    return find_tone(block, block.first_received, np.mean(abs(rest) ** 2, axis=0))
 
 
 @pytest.mark.parametrize("name", WAVEFORMS)
@@ -99,7 +99,7 @@ def test_subtracting_tones_leaves_the_leak_and_the_noise(name):
     sent, leak, noise = scene(waveform)
     cycles = [0.0, 17.3 / 128, -0.21]
     tones = sum(tone(waveform, each, 10.0) for each in cycles)
-    cleaned = subtract_tones(block_of(leak + noise + tones, sent, waveform), cycles).echo
+    cleaned = subtract_tones(block_of(leak + noise + tones, sent, waveform), cycles).first_received
     error = (cleaned.reshape(sent.shape) - leak - noise)[sent != 0]
     # Least squares takes one element's noise for each coefficient, and there are at most nine.
     assert mean_power(error) < 3 * NOISE * 9 / np.prod(waveform.grid_shape)
@@ -121,5 +121,5 @@ def test_a_calibration_is_applied_to_the_tone_too():
     received = (noise + tone(PLAIN, 20.4 / 128, 1.0)) * correction
     found = search(received, sent, PLAIN, correction)
     assert found * 128 == pytest.approx(20.4, abs=0.001)
-    cleaned = subtract_tones(block_of(received, sent, PLAIN, correction), [found]).echo
+    cleaned = subtract_tones(block_of(received, sent, PLAIN, correction), [found]).first_received
     assert mean_power(cleaned) == pytest.approx(mean_power(noise * correction), rel=0.01)

@@ -124,8 +124,10 @@ def demodulate_corrected(
         samples: Samples that hold the frame; any beyond their ends count as zero.
         waveform: The numerology.
         offsets: The frame's, with the delay counted from the first of the samples.
-        advance: How far into the prefix to begin each window, to leave room for earlier paths.
-        snr: The linear SNR on each element; what lies far under the noise is left uncorrected.
+        advance: How many samples before the prefix's end each window begins, which leaves room for
+            earlier paths.
+        snr: The linear SNR per resource element. The inter-carrier interference from the sample
+            clock offset is removed only if it is notable beside the noise.
     """
     size = waveform.fft_size
     ratio = offsets.clock_ratio

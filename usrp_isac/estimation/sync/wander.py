@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import band_taper
 from usrp_isac.estimation.sync.offsets import Offsets
-from usrp_isac.estimation.tones import band_taper
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, RealArray, energy, phasors, power
 

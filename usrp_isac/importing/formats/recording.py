@@ -43,7 +43,7 @@ class Span:
     """Samples that were received without a gap.
 
     Attributes:
-        samples: Their positions, which count the samples in the file.
+        samples: Their indices in the file.
         global_index: Where the first lies in the radio's stream, counting lost samples too.
         exact: Whether the gap before them is known to the sample.
     """

@@ -1,7 +1,8 @@
 """The one list of checks for signs that a map, though it looks plausible, may be wrong.
 
 A check reads a `Cpi`, and yields a notice for what it finds. `process`, `track` and `live` run all
-of them. Those in `target.py` find nothing in a tracker's dwell, which has no target.
+of them. Those in `target.py` find nothing in a tracker's dwell, which has no target. Those that
+read the chain's `estimates` describe the dwell that it was fitted to, which had the same floor.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -31,7 +31,7 @@ def aliased_leak(cpi: Cpi) -> Iterator[Notice]:
     """Find noise at the band's edges after the leak is cancelled, where that leak aliases."""
     if not cpi.correction.leaks:
         return
-    samples = cpi.chain.estimates.corrected.samples
+    samples = cpi.chain.estimates.corrected.sampled_channels
     levels = np.mean([sample.residual.levels for sample in samples], axis=0)
     middle = levels[len(levels) // 4 : -len(levels) // 4]
     if not middle.any():
@@ -65,7 +65,7 @@ def above_theory(cpi: Cpi) -> Iterator[Notice]:
     excess_db = float(to_db(worst.map.noise_floor / worst.response.theory_floor))
 
     # Theory takes the echo's mean over the band, and a window may weight its stronger part.
-    responses = [sample.residual.responses for sample in estimates.corrected.samples]
+    responses = [sample.residual.responses for sample in estimates.corrected.sampled_channels]
     echo = power(np.concatenate(responses)).mean(axis=0) + 1e-300
     excess_db -= max(float(to_db(np.average(echo, weights=_band_weights(cpi)) / echo.mean())), 0)
 
@@ -80,7 +80,7 @@ def above_theory(cpi: Cpi) -> Iterator[Notice]:
 
 
 def iq_image(cpi: Cpi) -> Iterator[Notice]:
-    """Find noise that is the strong paths' image, from an imbalance between I and Q."""
+    """Warn if the strong paths' image, from an imbalance between I and Q, is much of the noise."""
     estimates = cpi.chain.estimates
     share = estimates.iq_image / estimates.powers.noise
     if share > _NOTABLE_IMAGE:

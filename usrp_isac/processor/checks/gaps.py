@@ -1,7 +1,7 @@
 """The check of a coherent dwell from which frames are missing, because they were lost or left out.
 
 Missing frames count as zeros. That widens the point-spread function W along velocity, or gives it
-high lobes, as thinning an antenna array does to its beam.
+high lobes, as thinning an antenna array does to its range_steering.
 """
 
 import math

@@ -21,15 +21,15 @@ def stages(settings: Settings, background: EmptySite | None) -> list[Stage]:
 
     order = first_stages(settings)
     if background:
-        # The background holds the leak too, so it is aligned while the frames still do.
+        # Align the background before the leak is cancelled, while both still contain it.
         order += [Background(background, dwell_window)]
     if settings.cancel_leak_m:
-        # A leak whose phase wanders hides the weaker tones.
+        # Search for tones again, since a wandering leak hid the weaker ones.
         order += [Leak(settings.cancel_leak_m), *_tones(settings)]
     if settings.clutter == "static":
         order += [StaticClutter(dwell_window)]
     elif not background and (settings.coherent or settings.spectrogram_range_m is not None):
-        # The two stages that fit a static channel check the phase in the same pass.
+        # `Background` and `StaticClutter` check the phase themselves.
         order += [PhaseCheck()]
     return order
 

@@ -54,7 +54,7 @@ class Background:
 
     def _fit_channel(self, frames: FrameStream, empty: StaticChannel) -> Correction:
         scene = fit_static_scene(frames, self.dwell_window)
-        alignments = [align(empty, present) for present in scene.channels]
+        alignments = [align(empty, present) for present in scene.by_run]
         aligned = [alignment.channel for alignment in alignments]
         misfits = _misfits(alignments, frames.timing.waveform.range_cell_m)
         return Correction(

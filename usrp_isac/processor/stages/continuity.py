@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usrp_isac.estimation.tones import steering, to_cells
+from usrp_isac.estimation.fourier import steering, to_cells
+from usrp_isac.estimation.peaks import strongest_tone
 from usrp_isac.notices import Notice, processing
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.sampled_frames import SampledFrames
@@ -53,12 +54,12 @@ class ContinuityCheck:
     """Measures the strongest echo's complex gain in each half of every frame, to find jumps.
 
     Attributes:
-        beam: The factor of each subcarrier that picks out the echo's range.
+        range_steering: The factor of each subcarrier that picks out the echo's range.
         doppler_hz: The frequency that undoes its Doppler shift.
         noise: The power of the noise in a gain.
     """
 
-    beam: ComplexArray
+    range_steering: ComplexArray
     doppler_hz: float
     noise: float
 
@@ -66,10 +67,12 @@ class ContinuityCheck:
     def of(cls, sample: SampledFrames) -> "ContinuityCheck":
         """Return the check that follows the strongest echo of some sampled frames."""
         waveform = sample.block.timing.waveform
-        range_cell, velocity_cells = sample.strongest_echo
+        profiles = to_cells(sample.block.channel_estimate("mf", 1.0))
+        range_cell = int(power(profiles).sum(axis=(0, 1)).argmax())
+        velocity_cells, _ = strongest_tone(profiles[..., range_cell])
         elements_in_half = len(sample.sent.symbols) / len(sample.block) / 2
         return cls(
-            beam=steering(range_cell, waveform.subcarriers),
+            range_steering=steering(range_cell, waveform.subcarriers),
             doppler_hz=velocity_cells / waveform.frame_duration_s,
             noise=sample.powers.noise / elements_in_half,
         )
@@ -78,7 +81,7 @@ class ContinuityCheck:
         """Return the echo's gain in each half of each frame, shape (frames, 2), without Doppler.
 
         Args:
-            matched: Each symbol's Σ beam·Y·X*, shape (frames, symbols).
+            matched: Each symbol's Σ range_steering·Y·X*, shape (frames, symbols).
             sent: Each symbol's Σ |X|², in that shape.
             timing: When those frames were sent.
         """

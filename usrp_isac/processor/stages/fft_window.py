@@ -15,9 +15,9 @@ from usrp_isac.radar.distortion import outside_prefix
 class FftWindow:
     """Reads each symbol a few samples early, where that lowers the noise.
 
-    A radio's filters ring before each path, so the next symbol of a path near zero range reaches
-    into a window that ends with the symbol. All receive channels get one margin: the one that
-    leaves the least noise in their sum, since the map is their mean power.
+    A radio's filters ring before each path. For a path near zero range, the next symbol therefore
+    leaks into an FFT window that ends exactly where the symbol does. All receive channels get one
+    margin: the one that leaves the least noise in their sum, since the map is their mean power.
 
     Attributes:
         margin_samples: How early the window lies, or None to choose that from the frames.
@@ -37,12 +37,12 @@ def _best_margin(frames: FrameStream) -> int:
     if isinstance(frames.source, FrameBlock):
         # These symbols are demodulated already.
         return timing.margin_samples
-    samples = frames.samples
+    samples = frames.sampled_channels
     inspected = samples[0].inspected
 
     def noise_at(margin: int) -> float:
         blocks = frames.with_margin(margin).read_channels(inspected)
-        return sum(estimate_powers(block.sent, block.echo).noise for block in blocks)
+        return sum(estimate_powers(block.sent, block.first_received).noise for block in blocks)
 
     return search_margin(
         noise_at,

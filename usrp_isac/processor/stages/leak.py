@@ -27,7 +27,7 @@ class Leak:
         return Correction.by_channel([self._fit_channel(channel) for channel in frames.channels()])
 
     def _fit_channel(self, frames: FrameStream) -> Correction:
-        sample = frames.sample
+        sample = frames.sampled
         leak = LeakCanceller(sample.block, self.reach_m, sample.powers)
         return Correction(
             lambda others: others.then(

@@ -22,8 +22,8 @@ class Correction:
     """What a stage found: how to correct frames, and what the later steps must know of that.
 
     Attributes:
-        apply: Returns frames with the correction. It reads nothing, but adds a step to their
-            stream, so that the kernel can still take each block through all steps at once.
+        apply: Returns frames with the correction. It reads nothing, but only notes the change in
+            their stream, so that the stages add no pass over the file.
         notices: What the user must know of the fit.
         cancels_echo: Whether it subtracts paths, so that the SNR that remains is not SNR_in.
         found_echo: Whether there was any such path to subtract.
@@ -34,6 +34,7 @@ class Correction:
         jumps: The frames at which the echo's phase or level jumps, though no gap is marked.
         tones_hz: The offset from the carrier of each tone that it subtracts.
         leaks: Each receive channel's leak canceller, which knows the limits of its fit.
+        successor: The stage to fit to the next CPI in place of this one, if it can spare some work.
     """
 
     apply: Callable[[FrameStream], FrameStream] = _unchanged
@@ -46,6 +47,7 @@ class Correction:
     jumps: tuple[int, ...] = ()
     tones_hz: tuple[float, ...] = ()
     leaks: tuple[LeakCanceller, ...] = ()
+    successor: "Stage | None" = None
 
     @classmethod
     def in_series(cls, corrections: Sequence["Correction"]) -> "Correction":
@@ -86,7 +88,7 @@ class Stage(Protocol):
 
     @property
     def scope(self) -> Scope:
-        """What one fit holds for: a whole `capture`, or one coherent processing interval, `cpi`."""
+        """`capture` if a fit serves other frames too, or `cpi` if each dwell needs its own."""
 
     def fit(self, frames: FrameStream) -> Correction:
         """Learn from frames of all receive channels, which have passed the stages before."""

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac import kernel
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.static_channel import StaticChannel, StaticSums, correlate
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.processor.stages.continuity import Continuity, ContinuityCheck
 from usrp_isac.processor.stream import FrameStream
@@ -30,34 +30,37 @@ class StaticScene(NamedTuple):
 
     Attributes:
         runs: The stretches of frames whose phase is continuous, cut at each jump that was found.
-        channels: The static channel of each run.
+        by_run: The static channel of each run.
         continuity: What the check of the phase found.
     """
 
     runs: list[range]
-    channels: tuple[StaticChannel, ...]
+    by_run: tuple[StaticChannel, ...]
     continuity: Continuity
 
     @property
     def holds_echo(self) -> bool:
         """Whether a static path stands clear of the noise in any run."""
-        return any(map(holds_echo, self.channels))
+        return any(map(holds_echo, self.by_run))
 
 
-def fit_static_scene(frames: FrameStream, dwell_window: str | None = None) -> StaticScene:
+def fit_static_scene(
+    frames: FrameStream, dwell_window: str | None = None, check: ContinuityCheck | None = None
+) -> StaticScene:
     """Fit the static channel and check the phase in one pass, or in two if the phase jumps.
 
     Args:
         frames: One receive channel.
         dwell_window: The window over a coherent dwell. With its weights, the fit takes no more of a
             moving target than the dwell's map shows at zero velocity.
+        check: The check of the phase; by default, one that follows these frames' strongest echo.
     """
     timing = frames.timing
     weights = dwell_weights(timing, dwell_window)[timing.slots] if dwell_window else None
-    channels, continuity = fit_runs(frames, weights, ContinuityCheck.of(frames.sample))
+    channels, continuity = fit_runs(frames, weights, check or ContinuityCheck.of(frames.sampled))
     runs = timing.restarting(continuity.jumps).runs
     if len(runs) > len(channels):
-        channels, _ = fit_runs(replace(frames, timing=timing.restarting(continuity.jumps)))
+        channels, _ = fit_runs(replace(frames, timing=timing.restarting(continuity.jumps)), weights)
     return StaticScene(runs, tuple(channels), continuity)
 
 
@@ -77,7 +80,7 @@ def subtract_runs(
     def subtract(block: FrameBlock, indices: Sequence[int]) -> FrameBlock:
         run_of_frame = np.searchsorted(stops, indices, side="right")
         present = np.unique(run_of_frame)
-        # Each symbol takes once the response of its own run, shape (frames, symbols, runs).
+        # A symbol's gain is 1 for its own run and 0 for the others, shape (frames, symbols, runs).
         is_own = run_of_frame[:, None, None] == present
         gains = is_own.repeat(block.timing.waveform.symbols, axis=1).astype(np.complex64)
         return block.without(LowRankChannel(gains, responses[present]))
@@ -110,13 +113,15 @@ def fit_runs(
     """
     symbols, subcarriers = frames.timing.waveform.grid_shape
     symbol_weights = np.broadcast_to(1.0, (len(frames), symbols)) if weights is None else weights
-    beam = check.beam if check else np.zeros(subcarriers, np.complex64)
+    range_steering = check.range_steering if check else np.zeros(subcarriers, np.complex64)
 
     def work(batch: range) -> _Totals:
         totals = _Totals()
         for run, indices in _blocks_by_run(frames, batch):
             block = frames.read(indices)
-            sums, by_symbol = _correlate(block, symbol_weights[indices.start : indices.stop], beam)
+            sums, by_symbol = _correlate(
+                block, symbol_weights[indices.start : indices.stop], range_steering
+            )
             gains = [check.gains(*by_symbol, block.timing)] if check else []
             totals.add(_Totals({run: sums}, gains))
         return totals
@@ -139,10 +144,10 @@ def _blocks_by_run(frames: FrameStream, batch: range) -> Iterator[tuple[int, ran
 
 
 def _correlate(
-    block: FrameBlock, weights: RealArray, beam: ComplexArray
+    block: FrameBlock, weights: RealArray, range_steering: ComplexArray
 ) -> tuple[StaticSums, tuple[ComplexArray, RealArray]]:
     """Return what `correlate` does, from the kernel where it suits the block."""
     if not block.suits_kernel:
-        return correlate(block, weights, beam)
-    sums, by_symbol = kernel.correlate(block.for_kernel(), weights, beam)
+        return correlate(block, weights, range_steering)
+    sums, by_symbol = kernel.correlate(block.for_kernel(), weights, range_steering)
     return StaticSums(*sums), by_symbol

@@ -10,8 +10,8 @@ from usrp_isac.processor.stages.stage import Correction, Scope
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.radar.cancel.tones import find_tone, subtract_tones
 
-# The work of subtracting grows with the square of their number. More than so many are the lines of
-# a modulated carrier, which is left to the check for lasting interference.
+# The cost of subtracting grows with the square of the tones' number. More than eight are probably
+# the lines of a modulated carrier, which is left to the check for lasting interference.
 _MOST_TONES = 8
 
 
@@ -48,13 +48,13 @@ def tone_notices(tones_hz: Iterable[float], waveform: Waveform) -> Iterator[Noti
 
 def _fit_channel(frames: FrameStream) -> Correction:
     # The later stages need the powers, which are estimated meanwhile on another core.
-    sample = frames.sample
-    _ = sample.block.echo  # Both threads need the demodulated symbols.
+    sample = frames.sampled
+    _ = sample.block.first_received  # Both threads need the demodulated symbols.
     frames.beside(lambda: sample.powers, lambda: sample.residual)
 
     tones: tuple[float, ...] = ()
     while len(tones) < _MOST_TONES:
-        tone = _clearest_tone(_without(frames, tones).sample)
+        tone = _clearest_tone(_without(frames, tones).sampled)
         if tone is None:
             break
         tones += (tone,)

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.static_channel import StaticChannel
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.radar.windows import window_weights
 from usrp_isac.support.arrays import ComplexArray, RealArray, power
 

@@ -14,9 +14,9 @@ import math
 import numpy as np
 import scipy.fft
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import noise_floor
 from usrp_isac.estimation.snr import Powers
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.ofdm.filters import wiener_weights
 from usrp_isac.ofdm.frames import FrameBlock, LowRankChannel
 from usrp_isac.ofdm.timing import Timing
@@ -172,7 +172,7 @@ def _static_looks(block: FrameBlock, powers: Powers) -> tuple[ComplexArray, int]
         sums = np.add.reduceat(weights * grids, starts, axis=1, dtype=complex)
         return np.asarray(sums.reshape(-1, subcarriers))
 
-    echo_sums = filtered_sums(block.echo)
+    echo_sums = filtered_sums(block.first_received)
     sent_sums = filtered_sums(block.sent)
     if ((sent_sums != 0) != sent_sums.any(axis=0)).any():
         # Frames that use different subcarriers show the band only together.
@@ -299,12 +299,13 @@ def _linear_drift_ici(change_per_symbol: ComplexArray, block: FrameBlock) -> Com
     It is DFT(t · IDFT(ΔY)), where t is the time from the middle of the FFT window, in symbols.
 
     Args:
-        change_per_symbol: ΔY, by how much the gain's change over one symbol changes the echo,
-            shape (frames, symbols, subcarriers).
-        block: The frames. Their correction's phase is undone, to get the samples' own order.
+        change_per_symbol: ΔY = ΔH ⊙ X, the echo's change over one symbol, shape (frames, symbols,
+            subcarriers). The result has that shape too.
+        block: This gives the phase that was applied after the FFT. That phase shifts the samples
+            circularly, so it is undone before the IDFT and restored afterwards.
     """
     waveform = block.timing.waveform
-    correction_phase = np.exp(1j * np.angle(block.correction))
+    correction_phase = np.exp(1j * np.angle(block.band_weights))
     bins = np.zeros((*change_per_symbol.shape[:-1], waveform.fft_size), np.complex64)
     bins[..., waveform.band] = change_per_symbol * correction_phase.conj()
     from_middle = np.arange(waveform.fft_size, dtype=np.float32) - waveform.fft_size / 2

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from usrp_isac.estimation.fourier import to_cells
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.estimation.paths import fit_paths
-from usrp_isac.estimation.tones import to_cells
 from usrp_isac.support.arrays import BoolArray, ComplexArray, RealArray, power
 
 # The spacing of the near taps, and of the delays at which far paths are looked for.
@@ -130,10 +130,14 @@ class NearFarSplit:
     def _fit_far_paths(
         self, whitened: ComplexArray, delays: RealArray
     ) -> tuple[RealArray, ComplexArray]:
-        """Return the far paths' delays (paths, 1) and amplitudes (looks, paths), from some known.
+        """Fit point paths on either side of the near zone, starting from those at `delays`.
 
         The method is a matching pursuit with refinement: add the path that explains the most of
-        the residual, fit all paths again, and stop when none stands out of the noise.
+        the residual, fit all paths again, and stop when none stands out of the noise or their
+        number reaches its limit.
+
+        Returns:
+            Their delays in range cells, shape (paths, 1), and amplitudes, shape (looks, paths).
         """
         size = len(self._band)
         fitted_count = int(self._band.sum())

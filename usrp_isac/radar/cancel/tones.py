@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
+from usrp_isac.estimation.fourier import steering, to_cells
 from usrp_isac.estimation.noise import noise_ceiling
 from usrp_isac.estimation.peaks import strongest_tone
-from usrp_isac.estimation.tones import steering, to_cells
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.waveform import Waveform
 from usrp_isac.support.arrays import ComplexArray, IntArray, RealArray, phasors, power
@@ -121,7 +121,7 @@ def _tone_spectra(cycles: RealArray, block: FrameBlock) -> ComplexArray:
     waveform = block.timing.waveform
     samples = np.exp(2j * np.pi * cycles * np.arange(waveform.fft_size))
     spectra = scipy.fft.fft(samples, norm="ortho")[:, waveform.band]
-    return np.asarray(spectra * block.correction, np.complex64)
+    return np.asarray(spectra * block.band_weights, np.complex64)
 
 
 def _tone_series(cycles: RealArray, waveform: Waveform) -> ComplexArray:
@@ -210,10 +210,10 @@ def _resolve_frequency(
         bins[..., waveform.band] = in_band
         return np.asarray(scipy.fft.fft(to_cells(bins) * to_first_candidate * lag_weights, period))
 
-    correlations = at_candidates(spectra * np.conj(block.correction), 1.0)
+    correlations = at_candidates(spectra * np.conj(block.band_weights), 1.0)
     # ‖S(f)‖² is the band's power gain, smoothed by the Fejér kernel. The kernel's lag window is a
     # triangle, whose negative lags are counted by doubling the positive ones.
-    band_gain = block.sent.any(axis=(0, 1)) * np.abs(block.correction) ** 2
+    band_gain = block.sent.any(axis=(0, 1)) * np.abs(block.band_weights) ** 2
     triangle = np.where(lags > 0, 2 * (size - lags), size)
     norms = np.maximum(at_candidates(band_gain, triangle).real, _MIN_SHARE_IN_BAND * size**2)
 

@@ -41,7 +41,7 @@ _GLINT_M = _BODY_RADIUS_M / 3
 # However strong the echo, its position is not trusted better than these standard deviations.
 _MIN_ERROR_CELLS = 0.15
 _MIN_ERROR_DEG = 0.5
-# A limb or a wheel echoes at least this much less than its body. A second mover may not.
+# A limb or a wheel is at least this much weaker than its body. A stronger echo is a second mover.
 _LIMB_BELOW_BODY_DB = 6.0
 # A limb's velocity and azimuth may lie this many standard errors beyond where they are expected.
 _LIMB_SIGMAS = 3

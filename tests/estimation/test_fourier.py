@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from usrp_isac.estimation.tones import band_taper, steering, to_cells
+from usrp_isac.estimation.fourier import band_taper, steering, to_cells
 
 
 def test_a_delay_of_three_samples_lies_in_cell_three():

@@ -171,7 +171,7 @@ def test_groups_without_a_target_have_no_gain(cli, simulate):
     assert "two or more" in cli.refusal("compare", paths[0])
 
 
-def test_the_site_preset_gives_theorys_gain_and_figures_without_what_was_handled(
+def test_the_site_preset_gives_theorys_gain_and_figures_without_a_doubt(
     cli, saved_figures
 ):
     preset = (Path(__file__).parents[2] / "hw_config" / "site.yaml").read_text(encoding="utf-8")

@@ -171,9 +171,7 @@ def test_groups_without_a_target_have_no_gain(cli, simulate):
     assert "two or more" in cli.refusal("compare", paths[0])
 
 
-def test_the_site_preset_gives_theorys_gain_and_figures_without_a_doubt(
-    cli, saved_figures
-):
+def test_the_site_preset_gives_theorys_gain_and_figures_without_a_doubt(cli, saved_figures):
     preset = (Path(__file__).parents[2] / "hw_config" / "site.yaml").read_text(encoding="utf-8")
     Path("short.yaml").write_text(f"{preset}\nobservations: 12", encoding="utf-8")
     document = cli.json("run", "short.yaml", "-o", "out")

@@ -10,6 +10,9 @@ from collections.abc import Sequence
 from usrp_isac.notices.notice import declare
 from usrp_isac.notices.wording import counted
 
+# A tone that hops during a long capture would otherwise fill the screen.
+_MOST_NAMED = 8
+
 # The echo.
 
 
@@ -239,6 +242,8 @@ def tones_subtracted(*, tones_hz: Sequence[float], resolution_hz: float) -> str:
     names = [
         "DC" if abs(hz) < resolution_hz else f"a tone at {hz / 1e6:+.4g} MHz" for hz in tones_hz
     ]
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
     return f"interference was subtracted: {', '.join(names)}"
 
 
@@ -258,8 +263,8 @@ def interference_lasting(
     """Interference is still in the map."""
     where = f" from {band_hz[0] / 1e6:+.3g} to {band_hz[1] / 1e6:+.3g} MHz" if band_hz else ""
     if kept_on_purpose:
-        fate = " is kept, as --keep-interference asks"
-        remedy = "process without that option"
+        fate = " is kept, as the option keep_interference asks"
+        remedy = "drop that option, or add --no-defaults if the capture sets it"
     else:
         fate = ", such as packets in every frame, could not be removed"
         remedy = "use another band or time"

@@ -9,12 +9,12 @@ from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.comm.alphabet import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
 from usrp_isac.errors import CaptureError
 from usrp_isac.notices import Notice, processing, warning_fields
-from usrp_isac.processor.api import stored_settings
 from usrp_isac.processor.link_sums import FrameReceiver, LinkSums
 from usrp_isac.processor.stages import first_stages
 from usrp_isac.processor.stages.stage import Correction, fit_stages
 from usrp_isac.processor.stages.tones import tone_notices
 from usrp_isac.processor.stream import FrameStream
+from usrp_isac.settings import Settings
 from usrp_isac.shaping.rate import air_bits
 from usrp_isac.support.arrays import ComplexArray, evenly_spaced, to_db
 from usrp_isac.support.files import PathLike
@@ -95,7 +95,7 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
     """
     capture = as_capture(capture)
     recorded = FrameStream.of(capture, progress).channels()[0]
-    fitted, frames = fit_stages(first_stages(stored_settings(capture)), recorded)
+    fitted, frames = fit_stages(first_stages(Settings()), recorded)
     correction = Correction.in_series([each.correction for each in fitted])
     receiver = _receiver(capture, frames)
 

@@ -3,24 +3,23 @@
 import numpy as np
 
 from usrp_isac.processor.cpi import Cpi, DetectionMap
-from usrp_isac.radar.cancel.clutter_sidebands import is_sideband
+from usrp_isac.radar.cancel.clutter_residue import without_residue
 from usrp_isac.radar.geometry import Detection
-from usrp_isac.support.arrays import RealArray, power
+from usrp_isac.support.arrays import ComplexArray
 
 
 def movers(cpi: Cpi) -> list[Detection]:
     """Return the detections that the static scene does not explain, for a tracker.
 
-    After clutter cancelling, the sidebands of wandering static paths are dropped. After a
-    background, all are kept, since even what stands still is new. Otherwise those within half a
+    From a dwell whose clutter was cancelled, the residue of drifting static paths is dropped. After
+    a background, all are kept, since even what stands still is new. Otherwise those within half a
     cell of zero velocity are dropped. The filter is the last one listed, whose map `live` shows.
     """
     found = list(cpi.maps.values())[-1]
     rd_map = found.map
     peaks = found.detections
-    if cpi.correction.clutter:
-        clutter = _clutter_profile(cpi, found)
-        peaks = [peak for peak in peaks if not is_sideband(rd_map, peak, clutter)]
+    if rd_map.notched:
+        peaks = without_residue(rd_map, peaks, _clutter_row(cpi, found))
     elif cpi.chain.background is None:
         peaks = [peak for peak in peaks if abs(peak.row - rd_map.still_row) >= 0.5]
     return [rd_map.describe(peak) for peak in peaks]
@@ -32,9 +31,9 @@ def resolution(cpi: Cpi) -> tuple[float, float]:
     return geometry.waveform.range_cell_m, geometry.velocity_cell_mps
 
 
-def _clutter_profile(cpi: Cpi, found: DetectionMap) -> RealArray:
-    """Return the power that each of the map's columns had at zero velocity, before cancelling."""
+def _clutter_row(cpi: Cpi, found: DetectionMap) -> ComplexArray:
+    """Return the map's row of zero velocity before cancelling, shape (channels, columns)."""
     responses = np.array([channel.response for channel in cpi.correction.clutter], np.complex64)
-    profile = power(cpi.chain.transform.range_profiles(responses)).mean(axis=0)
     over_time, _ = found.map.point_spread
-    return np.asarray(profile * found.response.moments.mean**2 * over_time.gain)
+    gain = found.response.moments.mean * over_time.gain**0.5
+    return np.asarray(cpi.chain.transform.range_profiles(responses) * gain)

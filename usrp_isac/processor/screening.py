@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from usrp_isac.processor.estimates import Estimates
-from usrp_isac.processor.integration import Integrals, average
+from usrp_isac.processor.integration import Integral, Integrals, average
 from usrp_isac.processor.response import FilterResponse
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.interference import screen_floors
+from usrp_isac.radar.interference import RaisedFloors, screen_floors
 from usrp_isac.radar.range_doppler import RangeDoppler
 from usrp_isac.radar.windows import independent_spacing
 from usrp_isac.support.arrays import BoolArray, RealArray, to_db
@@ -69,14 +69,22 @@ def screen_frames(
         (channels,) = average(frames, plain, [response.name], response.snr).values()
 
     cells = waveform.symbols * transform.shown / independent_spacing(transform.window)
-    screens = [
-        screen_floors(channel.floors, channel.peaks, cells, response.floor_scatter)
-        for channel in channels
-    ]
+
+    def screen(peaks_from: list[Integral]) -> list[RaisedFloors]:
+        pairs = zip(channels, peaks_from, strict=True)
+        return [screen_floors(a.floors, b.peaks, cells, response.floor_scatter) for a, b in pairs]
+
+    screens = screen(channels)
+    was_cancelled = frames is estimates.corrected and frames is not estimates.uncancelled
+    if was_cancelled and any(each.raised.any() for each in screens):
+        # A step of the gain moves the floor too. Only the echo that was cancelled tells it from a
+        # packet, which leaves that echo's level alone.
+        (whole,) = average(estimates.uncancelled, transform, [response.name], response.snr).values()
+        screens = screen(whole)
     floors = np.mean([channel.floors for channel in channels], axis=0)
     return Floors(
         levels=floors / moments.noise_gain * waveform.subcarriers / waveform.fft_size,
-        raised=np.any([screen.raised for screen in screens], axis=0),
-        excess=max(screen.excess for screen in screens),
+        raised=np.any([each.raised for each in screens], axis=0),
+        excess=max(each.excess for each in screens),
         over_theory_db=float(to_db(medians.sum() / theory.sum())),
     )

@@ -11,12 +11,14 @@ import numpy as np
 from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.errors import CaptureError, require
 from usrp_isac.notices import Notice, as_notice, captures, processing
+from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.api import import_caveats, stored_settings
 from usrp_isac.processor.chain import Chain
 from usrp_isac.processor.checks import notices_of
 from usrp_isac.processor.cpi import Cpi
 from usrp_isac.processor.dwell_plan import DwellPlan
 from usrp_isac.processor.movers import movers, resolution
+from usrp_isac.processor.stages.tones import distinct_tones, tone_notices
 from usrp_isac.processor.stream import FrameStream
 from usrp_isac.processor.tracks import Tracking, TrackStore
 from usrp_isac.radar.geometry import Detection
@@ -54,6 +56,7 @@ class Dwell(NamedTuple):
         kept: The indices, in the capture, of the frames that were used.
         left_out: Those of the frames that interference had hit.
         notices: What the checks found.
+        tones_hz: The tones that were subtracted.
         movers: The detections that the static scene does not explain.
         time_s: The middle of the frames that were used.
         cells: The resolution in metres, and in metres a second.
@@ -62,6 +65,7 @@ class Dwell(NamedTuple):
     kept: list[int]
     left_out: list[int]
     notices: list[Notice]
+    tones_hz: Sequence[float] = ()
     movers: Sequence[Detection] = ()
     time_s: float = 0.0
     cells: tuple[float, float] = (0.0, 0.0)
@@ -75,6 +79,7 @@ class Dwell(NamedTuple):
             kept=indices[cpi.kept].tolist(),
             left_out=indices[~cpi.kept].tolist(),
             notices=list(notices_of(cpi)),
+            tones_hz=cpi.correction.tones_hz,
             movers=movers(cpi),
             time_s=float(timing.starts_s[0]) + timing.duration_s / 2,
             cells=resolution(cpi),
@@ -144,7 +149,7 @@ def track_stream(
 
     tracker = Tracker()
     store = TrackStore()
-    log = _Log()
+    log = _Log(frames.timing)
     with closing(measure_dwells(frames, settings, plan)) as dwells:
         for indices, measured in zip(plan.dwells, dwells, strict=True):
             if measured.kept:
@@ -162,7 +167,7 @@ def track_stream(
         max_range_m=settings.max_range_m or 0.0,
         duration_s=timing.duration_s,
         has_azimuth=timing.gives_azimuth,
-        warnings=(*plan.warnings, *log.notices(len(frames))),
+        warnings=(*plan.warnings, *log.notices()),
     )
 
 
@@ -215,10 +220,12 @@ def _dwell_settings(settings: Settings, frames: FrameStream, plan: DwellPlan) ->
 class _Log:
     """Counts the frames and the notices of all dwells, so that each kind is told once."""
 
-    def __init__(self) -> None:
+    def __init__(self, timing: Timing) -> None:
         self.kept = 0
+        self._timing = timing
         self._dwells = 0
         self._left_out: list[int] = []
+        self._tones_hz: tuple[float, ...] = ()
         self._first: dict[str, Notice] = {}
         self._counts: Counter[str] = Counter()
 
@@ -226,20 +233,22 @@ class _Log:
         self.kept += len(dwell.kept)
         self._dwells += 1
         self._left_out += dwell.left_out
+        self._tones_hz = distinct_tones((*self._tones_hz, *dwell.tones_hz), self._timing.waveform)
         by_code = {notice.code: notice for notice in dwell.notices}
         self._first = by_code | self._first
         self._counts.update(by_code.keys())
 
-    def notices(self, frames: int) -> Iterator[Notice]:
-        """Yield the first notice of each kind, and say in how many dwells, unless that is all."""
+    def notices(self) -> Iterator[Notice]:
+        """Yield the totals of what was removed, and then the first notice of each other kind."""
+        totals = list(tone_notices(self._tones_hz, self._timing.waveform))
+        if left_out := self._left_out:
+            frames = len(self._timing)
+            totals += [
+                processing.frames_left_out(count=len(left_out), frames=frames, first=left_out[0])
+            ]
+        yield from totals
         for code, count in self._counts.items():
-            notice = self._first[code]
-            if code == "interference.frames_left_out":
-                left_out = self._left_out
-                yield processing.frames_left_out(
-                    count=len(left_out), frames=frames, first=left_out[0]
-                )
-            elif count < self._dwells:
-                yield notice.about(f"in {count} of {self._dwells} dwells")
-            else:
-                yield notice
+            if code not in {total.code for total in totals}:
+                notice = self._first[code]
+                in_all = count == self._dwells
+                yield notice if in_all else notice.about(f"in {count} of {self._dwells} dwells")

@@ -75,6 +75,9 @@ def align(background: StaticChannel, present: StaticChannel) -> Alignment:
         background: The static channel of the empty site.
         present: The static channel of the capture, on the same subcarriers.
     """
+    if not present.response.any():
+        # Frames of zeros, with which a recorder pads an overflow, have nothing to subtract.
+        return Alignment(present, drift_cells=0.0, unmatched=0.0)
     fit = _RobustFit(background, present)
     gain, drift = fit.refine(*fit.search())
     channel = StaticChannel(gain * fit.delayed(drift), abs(gain) ** 2 * background.variance)

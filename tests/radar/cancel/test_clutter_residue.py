@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from usrp_isac.radar.cancel.clutter_sidebands import is_sideband
 
 import usrp_isac as isac
 from tests import physics
-from usrp_isac.radar.cancel.clutter_sidebands import is_sideband
 
 WAVEFORM = isac.Waveform(fft_size=64, subcarriers=64, cyclic_prefix=16, symbols=32)
 WALL_CELL = 10

@@ -1,14 +1,18 @@
 """A capture's warnings, and how their codes are stored."""
 
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
+import yaml
+from matplotlib.figure import Figure
 
 from tests import physics
-from usrp_isac import Calibration, open_capture
+from usrp_isac import Calibration, open_capture, plot, process_capture
 from usrp_isac.capture.calibration import load_calibration
 from usrp_isac.capture.metadata import META_FILE, write_metadata
 from usrp_isac.notices import calibrating
@@ -95,3 +99,29 @@ def test_what_calibrate_prints_is_a_calibration_too(cli):
     assert kinds(load_calibration("printed.json").warnings) == [
         ("calibration.range_mismatch", "doubt")
     ]
+
+
+def test_a_warning_is_saved_as_its_sentence(relative, tmp_path):
+    (warning,) = relative.warnings
+    for dump in (yaml.safe_dump, yaml.dump):
+        assert yaml.safe_load(dump([warning])) == [warning]
+    scipy.io.savemat(tmp_path / "w.mat", {"warning": warning})
+    assert scipy.io.loadmat(tmp_path / "w.mat")["warning"].item() == warning
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        assert pickle.loads(pickle.dumps(warning, protocol)).code == "import.relative_ranges"
+
+
+def test_the_axis_says_when_ranges_are_relative(relative):
+    axes = plot.range_profile(process_capture(relative), Figure().add_subplot())
+    assert axes.get_xlabel().startswith("Range from the strongest path (m)")
+
+
+@pytest.mark.parametrize("first_frame", [0, 1])
+def test_the_passes_of_a_padded_loop_are_no_warning(small, imported, first_frame):
+    rng, waveform = np.random.default_rng(0), small.waveform
+    loop = np.pad(physics.sent_samples(physics.random_grids(waveform, 2, rng), waveform), (0, 760))
+    received = np.tile(loop, 3)[first_frame * waveform.frame_samples :]
+    received = np.pad(received, 20) + physics.noise(len(received) + 40, 0.01, rng)
+    capture = imported(loop, received, waveform, period=len(loop))
+    assert len(capture.metadata.bursts) == 3
+    assert kinds(capture.warnings) == [("import.relative_ranges", "handled")]

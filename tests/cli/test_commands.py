@@ -93,3 +93,20 @@ def test_capture_says_which_frames_its_quick_look_saw(cli, monkeypatch):
     assert doubt("whole").startswith("nothing is detected")
     monkeypatch.setattr("usrp_isac.experiments.quick_look._ELEMENTS", 3 * 32 * 128)
     assert doubt("head").startswith("in the first 3 frames: nothing is detected")
+
+
+@pytest.mark.parametrize("seen_frames", [64, 4])
+def test_capture_does_not_doubt_a_mover_that_only_the_whole_dwell_shows(
+    cli, monkeypatch, seen_frames
+):
+    """One frame gives the mover 0 dB, and the dwell of 64 frames 18 dB."""
+    Path("dwell.yaml").write_text(
+        "waveform: {fft_size: 128, subcarriers: 128, cyclic_prefix: 32, symbols: 32}\n"
+        "observations: 64\nprocessing: {coherent: true, clutter: static}\n"
+        "scene: {snr_db: 0, clutter: [{range_m: 30}], "
+        "targets: [{range_m: 15, velocity_mps: 61, gain_db: -36}]}"
+    )
+    monkeypatch.setattr("usrp_isac.experiments.quick_look._ELEMENTS", seen_frames * 32 * 128)
+    assert cli.json("capture", "dwell.yaml", "-o", "dwell", "--strict")["warnings"] == []
+    (mover,) = cli.json("process", "dwell", "--strict")["filters"]["wf"]["detections"]
+    assert mover["range_m"] == pytest.approx(15, abs=0.5)

@@ -16,6 +16,7 @@ from usrp_isac.live.dashboard import Dashboard
 from usrp_isac.live.engine import run_live
 from usrp_isac.live.options import prepare_live
 from usrp_isac.live.update import decode_update
+from usrp_isac.radio.simulator.multipath import Leak
 
 WALL = Target(24, gain_db=10)
 # Each burst is scheduled 0.1 s ahead, and lasts 51.2 µs.
@@ -104,3 +105,11 @@ def test_a_replay_that_starts_over_starts_new_tracks(updates, simulate):
     capture = simulate(scene=Scene(snr_db=15, targets=(Target(10, 2000),)), observations=4)
     seen = updates(str(capture.path), 8, loop=True)
     assert [at.id for update in seen for at in update.header.tracks] == [1, 1, 2, 2]
+
+
+def test_an_average_does_not_track_what_is_left_of_a_wandering_leak(updates, small):
+    leak = Leak(wander_rad=0.2, wander_bandwidth_hz=200)
+    scene = Scene(snr_db=30, clutter=(WALL,), self_interference_db=10, leak=leak)
+    seen = updates(replace(small, scene=scene), average=32, clutter="static")
+    assert all(update.header.result.filters["wf"].detections for update in seen)
+    assert not any(update.header.tracks for update in seen)

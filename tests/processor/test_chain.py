@@ -10,11 +10,13 @@ import pytest
 
 from tests import physics
 from tests.processor.movers import WAVEFORM, bursts, line, track
-from usrp_isac import process_capture, track_capture
+from usrp_isac import process_capture, process_symbols, track_capture
+from usrp_isac.errors import CaptureError
 from usrp_isac.live.engine import run_live
 from usrp_isac.live.options import prepare_live
 from usrp_isac.ofdm.frames import LowRankChannel
 from usrp_isac.processor import chain, tracking
+from usrp_isac.processor.api import process_stream
 from usrp_isac.processor.chain import Chain
 from usrp_isac.processor.stages.stage import Correction
 from usrp_isac.processor.stream import FrameStream
@@ -229,3 +231,34 @@ def test_one_echo_has_one_place(cli, scene):
     options = "--coherent", "--clutter", "static", "--window", "hann"
     for found in cli.json("process", scene("busy-band"), *options)["filters"].values():
         assert found["peak"].items() <= found["detections"][0].items() <= found["target"].items()
+
+
+@pytest.mark.parametrize("gain", [0, 0.1, 0.5])
+def test_a_frame_with_less_gain_is_named_as_a_jump_and_costs_no_other_frame(gain):
+    """Its floor is the lowest, but that does not make packets of all the others."""
+    block = bursts([line(10j, 9j, -10), line(21j, 0, 10)], count=6, frames=8, noise=1)
+    block.received[7::8] *= gain
+    tracking = track(block, 8)
+    assert ([len(each.time_s) for each in tracking.tracks], tracking.observations) == ([6], 48)
+    assert "phase.jumps" in [warning.code for warning in tracking.warnings]
+    with pytest.raises(CaptureError, match="jumps in phase or level at frame 7"):
+        process_stream(FrameStream.of(block.read(range(8))), Settings(**AS_A_DWELL))
+
+
+def test_a_background_is_subtracted_around_frames_of_zeros():
+    wall = line(21j, 0, 10)
+    empty, block = (
+        bursts(each, count=1, frames=8, noise=1) for each in ([wall], [wall, line(9j, 0)])
+    )
+    block.received[6:] = 0
+    background = empty.received[:, 0], empty.sent
+    result = process_symbols(block.received[:, 0], block.sent, WAVEFORM, background=background)
+    assert [each.range_m for each in result.filters["wf"].detections] == pytest.approx([9], abs=0.1)
+
+
+def test_track_names_the_tones_of_every_dwell():
+    block = bursts([line(10j, 9j)], count=6)
+    block.received[:12, :, :, 40] += 30
+    block.received[12:, :, :, 20] += 30
+    (warning,) = (each for each in track(block).warnings if each.code == "interference.tones")
+    assert warning.values["tones_hz"] == pytest.approx(np.array([8, -12]) * 1e8 / 64, rel=1e-3)

@@ -161,3 +161,17 @@ def test_a_static_path_whose_phase_wanders_gives_no_track(level_db):
         return 10 ** (level_db / 20) * np.exp(1j * wander), 10.4j + 0 * times_s
 
     assert track(bursts([wandering])).tracks == ()
+
+
+@pytest.mark.parametrize("window", ["hann", "blackmanharris"])
+def test_a_slow_mover_at_a_wall_is_no_residue(window):
+    """At 0.7 velocity cells, cancelling leaves it a second lobe of opposite velocity."""
+    mover = line(20.6j, 2.85j)
+    tracking = track(bursts([mover, line(21j, 0, 35)], count=6, noise=0.1), window=window)
+    assert each_has_one(tracking, [mover], dwells=6)
+
+
+def test_two_walkers_that_pass_each_other_near_a_strong_leak_are_no_sidebands():
+    movers = [line(1.2j, 4.5j), line(2.4j, -4.3j)]
+    tracking = track(bursts([*movers, line(0.1j, 0, 50)], count=4, noise=0.1))
+    assert each_has_one(tracking, movers, dwells=4)

@@ -1,6 +1,5 @@
 """Where a capture differs from what was asked for, as far as its metadata tells."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -21,8 +20,7 @@ def capture_warnings(metadata: Metadata, usable: int) -> Iterator[Notice]:
 
     frames = metadata.frames
     per_burst = metadata.frames_per_burst
-    bursts_asked = math.ceil(frames / per_burst) if per_burst else 1
-    if len(metadata.bursts) > bursts_asked:
+    if len(metadata.bursts) > metadata.bursts_asked:
         yield captures.separate_bursts(bursts=len(metadata.bursts))
 
     faults: Counter[str] = Counter(fault.kind for fault in metadata.faults)

@@ -167,8 +167,18 @@ class Metadata:
     @property
     def frames_per_burst(self) -> int | None:
         """How many frames the configuration asked for in each burst, if it asked for bursts."""
-        asked = self.config.get("frames_per_burst")
-        return asked if isinstance(asked, int) and asked > 0 else None
+        return self._count("frames_per_burst")
+
+    @property
+    def bursts_asked(self) -> int:
+        """How many bursts the frames were meant to lie in."""
+        if per_burst := self.frames_per_burst:
+            return -(-self.frames // per_burst)
+        return self._count("passes") or 1
+
+    def _count(self, key: str) -> int | None:
+        count = self.config.get(key)
+        return count if isinstance(count, int) and count > 0 else None
 
 
 def write_metadata(folder: Path, metadata: Metadata) -> None:

@@ -81,7 +81,7 @@ def show_checks(document: dict[str, Any], *, as_json: bool, footer: str = "") ->
         for check in document["checks"]
         if check["status"] == "warning"
     ]
-    count_doubts(len(doubts(warnings)))
+    count_doubts(doubts(warnings))
     show(document, "\n".join(lines), as_json=as_json)
 
 

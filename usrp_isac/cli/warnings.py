@@ -18,15 +18,17 @@ _KEY = "usrp_isac.doubts"
 
 
 class _Doubts(logging.Handler):
-    """Counts the doubts of one run of a command. As a handler it sees those of any thread."""
+    """Holds the doubts of one run of a command. As a handler it sees those of any thread."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.count = 0
+        self.sentences: set[str] = set()
         self.strict = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.count += _logged_notice(record).level == "doubt"
+        notice = _logged_notice(record)
+        if notice.level == "doubt":
+            self.sentences.add(notice)
 
 
 class LogLines(logging.Formatter):
@@ -66,8 +68,8 @@ def failing_on_doubt(context: click.Context) -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(doubts)
-    if doubts.strict and doubts.count:
-        click.echo(f"failed under --strict: {counted(doubts.count, 'doubt')}", err=True)
+    if doubts.strict and doubts.sentences:
+        click.echo(f"failed under --strict: {counted(len(doubts.sentences), 'doubt')}", err=True)
         context.exit(_IN_DOUBT)
 
 
@@ -78,12 +80,12 @@ def show_warnings(warnings: Iterable[str]) -> None:
     doubts = [notice for notice in notices if notice.level == "doubt"]
     for notice in handled + doubts:
         click.echo(_line(notice), err=True)
-    count_doubts(len(doubts))
+    count_doubts(doubts)
 
 
-def count_doubts(number: int) -> None:
-    """Tell `--strict` of doubts that the command has printed."""
-    click.get_current_context().meta[_KEY].count += number
+def count_doubts(sentences: Iterable[str]) -> None:
+    """Tell `--strict` of doubts that the command has printed. Each counts once."""
+    click.get_current_context().meta[_KEY].sentences.update(sentences)
 
 
 def _set_strict(context: click.Context, option: click.Parameter, strict: bool) -> None:

@@ -1,15 +1,13 @@
 """A look at a new capture, while there is still time to take it again."""
 
-from typing import Any
-
 from usrp_isac.capture.reader import Capture
 from usrp_isac.errors import IsacError
 from usrp_isac.notices import Notice, as_notice, captures
 from usrp_isac.processor.api import process_capture
 
 _ELEMENTS = 2**23
-# The capture's own defaults apply, but for those that need all its frames.
-_BRIEF: dict[str, Any] = {"coherent": False, "range_time": False}
+# A part of a coherent dwell has less gain than the whole, so it cannot show that nothing is there.
+_NEED_THE_WHOLE_DWELL = ("echo.nothing_left", "target.missing", "target.not_at_range")
 
 
 def quick_look(capture: Capture) -> list[Notice]:
@@ -20,7 +18,7 @@ def quick_look(capture: Capture) -> list[Notice]:
     waveform = capture.waveform
     head = capture[: max(_ELEMENTS // (waveform.symbols * waveform.subcarriers), 1)]
     try:
-        result = process_capture(head, filters="wf", **_BRIEF)
+        result = process_capture(head, filters="wf", range_time=False)
     except IsacError as error:
         if len(capture) == 0:
             raise
@@ -29,5 +27,7 @@ def quick_look(capture: Capture) -> list[Notice]:
     found = [as_notice(warning) for warning in result.warnings if warning not in own]
     if len(head) == len(capture):
         return found
+    if result.settings.coherent:
+        found = [notice for notice in found if notice.code not in _NEED_THE_WHOLE_DWELL]
     # A warning may count frames, which a reader would take for the whole capture's.
     return [notice.about(f"in the first {len(head)} frames") for notice in found]

@@ -173,6 +173,10 @@ def import_recording(
             warnings.append(notices.importing.relative_ranges(sample=matching.slots[0].position))
 
         frames_repeat = repeat or sent.distinct_frames < len(sent)
+        config: dict[str, Any] = {} if settings == Settings() else {"processing": asdict(settings)}
+        if period is not None:
+            # The loop's padding makes each pass a burst of its own.
+            config["passes"] = len({slot.frame // len(sent) for slot in matching.slots})
         metadata = Metadata(
             waveform=waveform,
             datatype=received.datatype,
@@ -185,7 +189,7 @@ def import_recording(
             clock_tracks=tuple(matching.tracks),
             warnings=tuple(dict.fromkeys(warnings)),
             notes=notes,
-            config={} if settings == Settings() else {"processing": asdict(settings)},
+            config=config,
             array=array,
         )
         _write(folder, metadata, sent, received, progress)

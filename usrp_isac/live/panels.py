@@ -18,10 +18,10 @@ from usrp_isac.plot.style import (
     ALARM,
     DETECTED,
     FILTER_COLOURS,
-    RANGE_LABEL,
     VELOCITY_LABEL,
     edges,
     heat_map,
+    range_label,
 )
 from usrp_isac.support.arrays import RealArray
 
@@ -165,7 +165,8 @@ def _image(
 
 def _range_axis(axes: Axes, first: Update, title: str) -> None:
     low, high = edges(first.arrays["range_m"])
-    prefix_m, label = first.header.prefix_range_m, RANGE_LABEL
+    prefix_m = first.header.prefix_range_m
+    label = range_label(first.header.warnings)
     if prefix_m < high:
         axes.axvspan(prefix_m, high, color="0.85", alpha=0.35, lw=0)
         label += f"; the prefix covers {prefix_m:.0f} m"

@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, ParamSpec
 
+import yaml
+
 Level = Literal["handled", "doubt"]
 _Values = ParamSpec("_Values")
 
@@ -16,7 +18,7 @@ _CODE = re.compile(r"[a-z0-9_.]{1,64}")
 class Notice(str):
     """A warning's sentence, with what a program needs to act on it.
 
-    It is a string, so it prints, compares and goes into JSON as its sentence does.
+    It is a string, so it prints, compares and goes into JSON or YAML as its sentence does.
 
     Attributes:
         code: Its kind, such as `echo.missing`. A code keeps its meaning in every later release,
@@ -26,6 +28,9 @@ class Notice(str):
         values: The figures and names in the sentence, by name. Files and messages do not hold
             them, so a notice that was read from one has none.
     """
+
+    # Given a `__dict__`, scipy would save a notice for MATLAB as a struct without its sentence.
+    __slots__ = ("code", "level", "values")
 
     code: str
     level: Level
@@ -45,9 +50,17 @@ class Notice(str):
         notice.values = dict(values or {})
         return notice
 
+    def __reduce__(self) -> tuple[type["Notice"], tuple[str, str, Level, Mapping[str, Any]]]:
+        return Notice, (str(self), self.code, self.level, self.values)
+
     def about(self, subject: str) -> "Notice":
         """Return the same notice, saying first what it is about, such as `channel 1`."""
         return Notice(f"{subject}: {self}", self.code, self.level, self.values)
+
+
+# PyYAML knows a string only by its exact type.
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
+    yaml.add_representer(Notice, lambda dumper, notice: dumper.represent_str(str(notice)), _dumper)
 
 
 class Entry(NamedTuple):
@@ -121,4 +134,7 @@ def doubts(warnings: Iterable[str]) -> list[Notice]:
 def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:
     """Return the `warnings` and the `warning_codes` of a JSON document, in the same order."""
     notices = [as_notice(warning) for warning in warnings]
-    return {"warnings": list(notices), "warning_codes": [notice.code for notice in notices]}
+    return {
+        "warnings": [str(notice) for notice in notices],
+        "warning_codes": [notice.code for notice in notices],
+    }

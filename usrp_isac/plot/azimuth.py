@@ -90,7 +90,11 @@ def range_azimuth_map(result: Result, ax: Axes | None = None, *, colorbar: bool 
     places = [at.range_m for at in found], [at.azimuth_deg or 0 for at in found]
     ax.plot(*places, "o", color=style.DETECTED, mfc="none", ms=10, label="detection")
     far_m = max([_LEAST_CELLS * result.waveform.range_cell_m, *(1.3 * r for r in places[0])])
-    ax.set(title=view.filter_name.upper(), xlabel=style.RANGE_LABEL, ylabel="Azimuth (°)")
+    ax.set(
+        title=view.filter_name.upper(),
+        xlabel=style.range_label(result.warnings),
+        ylabel="Azimuth (°)",
+    )
     ax.set(xlim=(extent[0], min(far_m, extent[1])), ylim=(-90, 90), yticks=range(-90, 91, 30))
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label=style.LEVEL_LABEL)

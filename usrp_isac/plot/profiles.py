@@ -221,4 +221,4 @@ def _range_axis(ax: Axes, source: Source, every: Iterable[FilterResult]) -> None
     if (reach_m := getattr(source, "settings", Settings()).cancel_leak_m) and not ax.images:
         ax.axvspan(low, reach_m, color="0.93", lw=0, zorder=0)
     covered = f"; the prefix covers {prefix_m:.0f} m" * (prefix_m < high)
-    ax.set(xlim=(low, high), xlabel=style.RANGE_LABEL + covered)
+    ax.set(xlim=(low, high), xlabel=style.range_label(getattr(source, "warnings", ())) + covered)

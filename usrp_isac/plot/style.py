@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from usrp_isac.errors import require
-from usrp_isac.notices import doubts
+from usrp_isac.notices import as_notice, doubts
 from usrp_isac.notices.wording import counted
 from usrp_isac.support.arrays import RealArray
 
@@ -21,7 +21,7 @@ FILTER_TITLES = {
 }
 DETECTED, ALARM = "#FF3B6B", "#C1121F"
 FLAG = "warnings"
-RANGE_LABEL, VELOCITY_LABEL = "Range (m)", "Velocity (m/s), positive away"
+VELOCITY_LABEL = "Velocity (m/s), positive away"
 LEVEL_LABEL = "Power from the peak (dB)"
 
 STYLE: dict[Any, Any] = {
@@ -49,6 +49,13 @@ def given_or_new(ax: Axes | None) -> Axes:
         ax = pyplot.figure(layout="constrained").add_subplot()
     require(isinstance(ax, Axes), f"ax is {ax!r:.40}; give one matplotlib Axes")
     return ax
+
+
+def range_label(warnings: Sequence[str]) -> str:
+    """Return the label of a range axis, which says so if a result's ranges are only relative."""
+    codes = {as_notice(warning).code for warning in warnings}
+    is_relative = codes & {"import.relative_ranges", "decode.relative_ranges"}
+    return "Range from the strongest path (m)" if is_relative else "Range (m)"
 
 
 def flag_warnings(ax: Axes, warnings: Sequence[str]) -> Axes:

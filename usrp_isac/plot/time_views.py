@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from usrp_isac.plot.style import LEVEL_LABEL, RANGE_LABEL, VELOCITY_LABEL, edges, heat_map
+from usrp_isac.plot.style import LEVEL_LABEL, VELOCITY_LABEL, edges, heat_map, range_label
 from usrp_isac.processor.result import Result
 from usrp_isac.support.arrays import to_db
 
@@ -25,7 +25,7 @@ def time_view(result: Result, kind: str, ax: Axes) -> None:
     shown = np.abs(view.axis) <= max(1.5 * np.abs(clear).max(), _LEAST_COLUMNS * step)
     axis, times_ms = view.axis[shown], 1e3 * view.time_s
     if kind == "range_time":
-        title, label = "Range against time", RANGE_LABEL
+        title, label = "Range against time", range_label(result.warnings)
     else:
         title = f"Micro-Doppler at {result.settings.spectrogram_range_m:g} m"
         label = VELOCITY_LABEL

@@ -5,13 +5,12 @@ from matplotlib.axes import Axes
 
 from usrp_isac.errors import require
 from usrp_isac.plot.azimuth import plan_position, plan_view
-from usrp_isac.plot.style import RANGE_LABEL, VELOCITY_LABEL, flag_warnings, given_or_new
+from usrp_isac.plot.style import VELOCITY_LABEL, flag_warnings, given_or_new, range_label
 from usrp_isac.processor.tracks import Track, Tracking
 from usrp_isac.support.arrays import RealArray
 
 # Okabe and Ito's palette, beginning with the colours that no filter has.
 _COLOURS = "#E69F00", "#56B4E9", "#CC79A7", "#000000", "#009E73", "#D55E00", "#0072B2"
-_LABELS = {"range_m": RANGE_LABEL, "velocity_mps": VELOCITY_LABEL}
 _MOST_IN_LEGEND = 8
 
 
@@ -49,7 +48,8 @@ def against_time(tracking: Tracking, name: str, ax: Axes) -> None:
     """Draw each track's `range_m` or `velocity_mps`."""
     for track in tracking.tracks:
         _line(ax, track, track.time_s, track.columns[name])
-    ax.set(xlim=(0, tracking.duration_s), xlabel="Time (s)", ylabel=_LABELS[name])
+    label = range_label(tracking.warnings) if name == "range_m" else VELOCITY_LABEL
+    ax.set(xlim=(0, tracking.duration_s), xlabel="Time (s)", ylabel=label)
 
 
 def track_colour(number: int) -> str:

@@ -22,6 +22,9 @@ from usrp_isac.radar.refine.peak import periodogram_peak
 from usrp_isac.radar.refine.position_error import Floor, with_errors
 from usrp_isac.support.arrays import ComplexArray
 
+# Two velocities count as the same if they differ by less than this many standard errors.
+_SAME_VELOCITY_SIGMAS = 4
+
 
 def detect_in_maps(cpi: Cpi) -> dict[str, DetectionMap]:
     """Return each filter's map with its detections and, unless it is for a tracker, its target."""
@@ -76,14 +79,11 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
     if chosen := _choose_target(cpi, rd_map, _beyond_blind_range(cpi, rd_map, paths)):
         index = paths.index(chosen)
         fit = target.refine(rd_map, chosen, paths)
-        if index == by_periodogram and not fit.neighbours:
-            # For a lone path, the periodogram's maximum is the maximum-likelihood place already.
-            chosen = replace(chosen, power=fit.peak.power)
-        elif fit.peak is not chosen:
-            errors = position_error.fit_errors(
-                rd_map, fit.peak, floors.of(index), looks, target.FIT_REACH_CELLS
-            )
-            (chosen,) = with_errors([fit.peak], errors)
+        if fit.peak is not chosen:
+            reach = target.FIT_REACH_CELLS
+            errors = position_error.fit_errors(rd_map, fit.peak, floors.of(index), looks, reach)
+            (fitted,) = with_errors([fit.peak], errors)
+            chosen = _best_of_both(chosen, fitted, fit) if index == by_periodogram else fitted
         paths[index] = chosen
     return DetectionMap(
         rd_map,
@@ -95,6 +95,23 @@ def _detect(cpi: Cpi, response: FilterResponse) -> DetectionMap:
         target=chosen,
         target_fit=fit,
     )
+
+
+def _best_of_both(periodogram: MapPeak, fitted: MapPeak, fit: target.TargetFit) -> MapPeak:
+    """Return the fitted target, with the periodogram's position where no neighbour biases that.
+
+    For a lone path, the periodogram's maximum is the maximum-likelihood position, and scatters less
+    than the fit. Neighbours of the same velocity bias only its range.
+    """
+    if not fit.neighbours:
+        return replace(periodogram, power=fitted.power)
+    row_error, _ = periodogram.errors or (0, 0)
+    _, column_error = fitted.errors or (0, 0)
+    for neighbour in fit.neighbours:
+        its_error, _ = neighbour.errors or (0, 0)
+        if abs(neighbour.row - periodogram.row) > _SAME_VELOCITY_SIGMAS * (row_error + its_error):
+            return fitted
+    return replace(fitted, row=periodogram.row, errors=(row_error, column_error))
 
 
 def _with_located_echoes(cpi: Cpi, found: DetectionMap, echoes: Sequence[MapPeak]) -> DetectionMap:

@@ -42,13 +42,13 @@ class TargetFit(NamedTuple):
         peak: The target. It is the very peak that was given, if no fit was possible.
         looks: How many complex looks were at hand for the fit.
         doubtful: Whether other paths' sidelobes may have biased its power by 0.5 dB or more.
-        neighbours: How many other paths were fitted with it.
+        neighbours: The other paths that were fitted with it.
     """
 
     peak: MapPeak
     looks: int
     doubtful: bool
-    neighbours: int = 0
+    neighbours: Sequence[MapPeak] = ()
 
 
 def choose(
@@ -104,7 +104,7 @@ def refine(rd_map: RangeDopplerMap, target: MapPeak, peaks: Sequence[MapPeak]) -
     misfit = power(residual[:, is_beside]).mean(axis=1).sum()
     allowed = _MAX_MISFIT**2 * target_energy + _MISFIT_NOISE_MARGIN * looks * rd_map.noise_floor
     is_doubtful = is_crowded and bool(misfit > allowed)
-    return TargetFit(peak, looks, is_doubtful, len(neighbours))
+    return TargetFit(peak, looks, is_doubtful, neighbours)
 
 
 def _neighbours(

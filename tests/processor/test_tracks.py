@@ -175,3 +175,9 @@ def test_two_walkers_that_pass_each_other_near_a_strong_leak_are_no_sidebands():
     movers = [line(1.2j, 4.5j), line(2.4j, -4.3j)]
     tracking = track(bursts([*movers, line(0.1j, 0, 50)], count=4, noise=0.1))
     assert each_has_one(tracking, movers, dwells=4)
+
+
+def test_a_mover_at_a_walls_very_range_is_kept_if_its_twin_is_elsewhere():
+    movers = [line(21j, -8.4j), line(21.6j, 8j)]
+    tracking = track(bursts([*movers, line(21j, 0, 55)], count=3, noise=0.1))
+    assert each_has_one(tracking, movers, dwells=3)

@@ -8,16 +8,16 @@ and leaves the sidebands of the modulation m, which are far weaker than A. They 
 - A phase that wanders is m = jφ(t). Since φ is real, its spectrum is symmetric about zero Doppler.
   So its sidebands come in equal pairs of opposite velocity, at exactly the path's range.
 
-Two real movers look like such a pair while they pass a much stronger path slowly, at its very range
-and with opposite velocities. They are then taken for residue.
+Two real movers look like such a pair while they pass a much stronger path slowly, both at its very
+range and with opposite velocities. They are then taken for residue.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from usrp_isac.radar.map import MapPeak, RangeDopplerMap
-from usrp_isac.support.arrays import ComplexArray, power
+from usrp_isac.support.arrays import ComplexArray, IntArray, power
 
 # Residue has under this share of its path's power, which takes a wander of 0.14 rad rms in a dwell.
 _MAX_RESIDUE_SHARE = 0.01
@@ -84,15 +84,22 @@ def _has_twin(rd_map: RangeDopplerMap, peak: MapPeak) -> bool:
 
 
 def _is_at_clutter(rd_map: RangeDopplerMap, peak: MapPeak, clutter: ComplexArray) -> bool:
-    """Return whether a peak lies at the range of the static path that is nearest to it."""
-    _, column = peak.cell
-    steps = np.arange(-1, 2)
-    nearby = power(clutter.take(column + steps, axis=1, mode="wrap")).mean(axis=0)
-    static_cell = column + steps[nearby.argmax()]
+    """Return whether a peak and its twin both lie at the range of the nearest static path."""
+    row, column = peak.cell
+    height, width = rd_map.wide_power.shape
     _, psf = rd_map.point_spread
-    (offset,) = psf.offsets(clutter.take(static_cell + steps[:, None], axis=1, mode="wrap"))
+    steps = np.arange(-1, 2)
+
+    def range_near_peak(values_at: Callable[[IntArray], ComplexArray]) -> float:
+        strongest = column + steps[power(values_at((column + steps) % width)).mean(axis=0).argmax()]
+        (offset,) = psf.offsets(values_at((strongest + steps[:, None]) % width))
+        return float(strongest + offset)
+
+    mirrored_row = np.array([(2 * rd_map.still_row - row) % height])
+    static = range_near_peak(lambda columns: clutter[:, columns])
+    twin = range_near_peak(lambda columns: rd_map.cells(mirrored_row, columns))
     _, error = peak.errors or (0, 0)
-    return bool(abs(peak.column - static_cell - offset) < _SAME_RANGE_CELLS + 3 * error)
+    return max(abs(peak.column - static), abs(twin - static)) < _SAME_RANGE_CELLS + 3 * error
 
 
 def _is_sidelobe(peak: MapPeak, residue: MapPeak) -> bool:

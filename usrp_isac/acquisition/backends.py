@@ -50,7 +50,8 @@ def require_transmit(config: Config, transmit: bool, *, each: str = "capture") -
 
 def describe_emission(config: Config, *, each: str = "capture") -> str:
     """Return the frequency, the bandwidth, the gain and the duration of one capture's signal."""
-    waveform, retries = config.waveform, config.radio.retries
+    waveform = config.waveform
+    retries = config.radio.retries
     duration_ms = config.observations * waveform.frame_duration_s * 1e3
     longest = f", or up to {(1 + retries) * duration_ms:.6g} ms with radio.retries at {retries}"
     return (

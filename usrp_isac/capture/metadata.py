@@ -22,7 +22,6 @@ EXTENSION = "usrp_isac"
 META_FILE = "rx.sigmf-meta"
 DATA_FILE = "rx.sigmf-data"
 
-RELATIVE = notices.captures.RELATIVE
 _RELATIVE_CODE = "import.relative_ranges"
 
 MAX_FRAMES = 10_000_000
@@ -264,7 +263,7 @@ def _with_stored_codes(metadata: Metadata, codes: object) -> Metadata:
     warnings = []
     for notice in notices.with_codes(metadata.warnings, codes):
         # In a capture from before the codes, only this sentence says that ranges are relative.
-        if notice.code == notices.UNCODED and notice.startswith(RELATIVE):
+        if notice.code == notices.UNCODED and notice.startswith(notices.captures.RELATIVE):
             warnings.append(notices.as_notice(str(notice), _RELATIVE_CODE))
         else:
             warnings.append(notice)

@@ -4,7 +4,6 @@ Where the remedy depends on the options in force, the wording is given those opt
 """
 
 import math
-import reprlib
 from collections.abc import Sequence
 
 from usrp_isac.notices.notice import declare
@@ -382,65 +381,6 @@ def no_plane_wave(*, range_m: float, share: float) -> str:
         "may be wrong; check the calibration, the cables and the order of positions_m, unless its "
         "cell holds more echoes than the array can separate"
     )
-
-
-# The dwells of `track`.
-
-
-@declare("dwell.shortened", "handled")
-def dwell_shortened(*, frames: int, asked: int) -> str:
-    """The dwell is shorter than was asked, because no burst is longer."""
-    return f"a dwell has {frames} frames, not {asked}: no burst is longer"
-
-
-@declare("dwell.unused_frames", "handled")
-def unused_frames(*, count: int, frames: int) -> str:
-    """Many frames fill less than half a dwell, and are not used."""
-    return (
-        f"{count} of {frames} frames are unused, since they fill less than half a dwell; "
-        "a shorter --dwell uses more"
-    )
-
-
-@declare("dwell.coarse_velocity", "doubt")
-def coarse_velocity(*, frames: int, cell_mps: float, needed: int) -> str:
-    """The dwell is too short to tell a walker from the static scene."""
-    return (
-        f"a dwell of {counted(frames, 'frame')} resolves {cell_mps:.3g} m/s, and slower movers may "
-        f"be cancelled with the static scene; walkers need a --dwell and bursts of {needed} frames "
-        "or more"
-    )
-
-
-# The communication link.
-
-
-@declare("link.jammed_subcarriers", "handled")
-def jammed_subcarriers(*, subcarriers: Sequence[int], evm_db: float) -> str:
-    """A few subcarriers with interference are left out of the link's figures."""
-    return (
-        f"interference keeps {len(subcarriers)} of the subcarriers out of these figures, k in "
-        f"{reprlib.repr(list(subcarriers))}; with them the EVM is {evm_db:.2f} dB; "
-        "consider null_subcarriers"
-    )
-
-
-@declare("link.empty_frames", "handled")
-def empty_frames(*, count: int) -> str:
-    """Frames that hold only zeros are left out of the link's figures."""
-    return f"{count} frames hold only zeros, and are left out"
-
-
-@declare("link.too_weak", "doubt")
-def link_too_weak() -> str:
-    """The signal is too weak to estimate a channel from."""
-    return "the signal is too weak to estimate a channel from; trust no figure here"
-
-
-@declare("link.no_constellation", "handled")
-def no_constellation() -> str:
-    """The sent symbols form no constellation, so no symbol is decided."""
-    return "the sent symbols form no constellation, so only the EVM is measured"
 
 
 def _names(filters: Sequence[str]) -> str:

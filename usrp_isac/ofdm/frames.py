@@ -130,7 +130,9 @@ class FrameBlock:
 
     def channel(self, number: int) -> "FrameBlock":
         """Return the same frames with one receive channel, without copying them."""
-        source, band_weights, one = self.source, self.band_weights, slice(number, number + 1)
+        source = self.source
+        band_weights = self.band_weights
+        one = slice(number, number + 1)
         if isinstance(source, np.ndarray):
             source = source[:, one]
         else:
@@ -161,18 +163,23 @@ class FrameBlock:
 
     def for_kernel(self, filters: Sequence[str] = (), snr: float = 1.0) -> kernel.Block:
         """Describe the first channel, leaving to the kernel all that is not worked out yet."""
-        source, waveform, rows = self.source, self.timing.waveform, None
+        source = self.source
+        waveform = self.timing.waveform
+        rows = None
         band_weights = np.ones(waveform.subcarriers, np.complex64)
         if isinstance(source, np.ndarray):
             rows = kernel.Rows.of_grid(source[:, 0])
         elif len(source.channels) == 1 and not waveform.phase_compensation:
-            rows, band_weights = source.rows(source.channels[0]), band_weights * self.band_weights
+            rows = source.rows(source.channels[0])
+            band_weights = band_weights * self.band_weights
         if rows is None:
             return self.with_received(self.received).for_kernel(filters, snr)
-        gains, shapes = np.empty((len(self), waveform.symbols, 0), "c8"), band_weights[None][:0]
+        gains = np.empty((len(self), waveform.symbols, 0), "c8")
+        shapes = band_weights[None][:0]
         if self.to_subtract:
             # The kernel subtracts before it corrects.
-            gains, shapes = self.to_subtract.gains, quotient(self.to_subtract.shapes, band_weights)
+            gains = self.to_subtract.gains
+            shapes = quotient(self.to_subtract.shapes, band_weights)
         points = self.reference.points
         columns = [points, *(FILTERS[name](points, snr=snr) for name in filters)]
         return kernel.Block(rows, columns, self.reference.indices, (gains, shapes), band_weights)

@@ -25,7 +25,8 @@ def time_view(result: Result, kind: str, ax: Axes) -> None:
     shown = np.abs(view.axis) <= max(1.5 * np.abs(clear).max(), _LEAST_COLUMNS * step)
     axis, times_ms = view.axis[shown], 1e3 * view.time_s
     if kind == "range_time":
-        title, label = "Range against time", range_label(result.warnings)
+        title = "Range against time"
+        label = range_label(result.warnings)
     else:
         title = f"Micro-Doppler at {result.settings.spectrogram_range_m:g} m"
         label = VELOCITY_LABEL

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from usrp_isac import notices
 from usrp_isac.errors import require, require_between
-from usrp_isac.notices import Notice, processing
+from usrp_isac.notices import Notice
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.radar.track.tracking import HITS_TO_CONFIRM
 from usrp_isac.support.arrays import IntArray
@@ -92,14 +93,14 @@ def _notices(
     timing: Timing, dwells: list[range], frames: int, asked: int | None
 ) -> Iterator[Notice]:
     if asked is not None and frames < asked:
-        yield processing.dwell_shortened(frames=frames, asked=asked)
+        yield notices.dwells.dwell_shortened(frames=frames, asked=asked)
     unused = len(timing) - sum(map(len, dwells))
     if unused > max(_NOTABLE_UNUSED * len(timing), frames / 2):
-        yield processing.unused_frames(count=unused, frames=len(timing))
+        yield notices.dwells.unused_frames(count=unused, frames=len(timing))
     frame_cell_mps = timing.waveform.velocity_cell_mps
     if frame_cell_mps / frames > _WALK_MPS:
         needed = math.ceil(frame_cell_mps / _WALK_MPS)
-        yield processing.coarse_velocity(
+        yield notices.dwells.coarse_velocity(
             frames=frames, cell_mps=frame_cell_mps / frames, needed=needed
         )
 

@@ -9,7 +9,7 @@ from usrp_isac.estimation.snr import Powers
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.sent_symbols import SentSymbols
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.distortion import image_power, in_next_symbol, outside_prefix
+from usrp_isac.radar.distortion import image_power, in_next_symbol
 from usrp_isac.radar.interference import uneven_excess
 from usrp_isac.support.arrays import BoolArray, RealArray, from_db
 from usrp_isac.support.threads import cached
@@ -103,11 +103,9 @@ def _outside_paths(
     cancelling, which removes such a path but not its interference. A path far outside shows best in
     the next symbol. The reading that explains more is taken.
     """
-    used = corrected.sent.usage.max(axis=0) > 0
     residual = corrected.residual
-    near = outside_prefix(uncancelled.residual.responses, used, residual.block.timing)
     far = in_next_symbol(residual.block, residual.rest)
-    return max(near, far, key=_total)
+    return max(uncancelled.outside_prefix, far, key=_total)
 
 
 def _total(cells_and_powers: tuple[RealArray, RealArray]) -> float:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from usrp_isac import notices
 from usrp_isac.capture.reader import Capture, as_capture
 from usrp_isac.comm.alphabet import LEAST_NOISE, Alphabet, jammed_subcarriers, sent_alphabet
 from usrp_isac.errors import CaptureError
-from usrp_isac.notices import Notice, processing, warning_fields
+from usrp_isac.notices import Notice, warning_fields
 from usrp_isac.processor.link_sums import FrameReceiver, LinkSums
 from usrp_isac.processor.stages import first_stages
 from usrp_isac.processor.stages.stage import Correction, fit_stages
@@ -118,7 +119,7 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
     alphabet = receiver.alphabet
     snr = sums.echo / sums.noise
     jammed = tuple(capture.waveform.band[receiver.jammed].tolist())
-    notices = _notices(capture, correction, sums, jammed, alphabet)
+    found = _notices(capture, correction, sums, jammed, alphabet)
     return Link(
         observations=sums.frames,
         snr_db=float(to_db(snr)),
@@ -131,7 +132,7 @@ def measure_link(capture: Capture | PathLike, *, progress: Progress = silent) ->
         codebook=capture.codebook.name if capture.codebook else None,
         left_out_subcarriers=jammed,
         equalised=sums.shown,
-        warnings=(*capture.warnings, *notices),
+        warnings=(*capture.warnings, *found),
     )
 
 
@@ -169,10 +170,10 @@ def _notices(
     yield from tone_notices(correction.tones_hz, waveform)
     if jammed:
         evm_db = float(to_db(sums.whole_error / sums.whole_sent))
-        yield processing.jammed_subcarriers(subcarriers=jammed, evm_db=evm_db)
+        yield notices.link.jammed_subcarriers(subcarriers=jammed, evm_db=evm_db)
     if sums.frames < len(capture):
-        yield processing.empty_frames(count=len(capture) - sums.frames)
+        yield notices.link.empty_frames(count=len(capture) - sums.frames)
     if sums.echo / sums.noise * math.prod(waveform.grid_shape) < _LEAST_FRAME_SNR:
-        yield processing.link_too_weak()
+        yield notices.link.link_too_weak()
     if alphabet is None:
-        yield processing.no_constellation()
+        yield notices.link.no_constellation()

@@ -15,6 +15,7 @@ from usrp_isac.estimation.static_channel import split_static
 from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.ofdm.timing import Timing
 from usrp_isac.processor.sent_symbols import SentSymbols
+from usrp_isac.radar import distortion
 from usrp_isac.support.arrays import ComplexArray, RealArray, evenly_spaced, power
 from usrp_isac.support.threads import cached
 
@@ -95,3 +96,9 @@ class SampledFrames:
         uses = (block.sent != 0).sum(axis=(0, 1))
         levels = powers.sum(axis=(0, 1)) / np.maximum(uses, 1)
         return Residual(block, responses, rest, powers, levels)
+
+    @cached
+    def outside_prefix(self) -> tuple[RealArray, RealArray]:
+        """Each range cell, and the inter-symbol interference that its static path gives."""
+        used = self.sent.usage.max(axis=0) > 0
+        return distortion.outside_prefix(self.residual.responses, used, self.block.timing)

@@ -8,7 +8,6 @@ from usrp_isac.ofdm.frames import FrameBlock
 from usrp_isac.processor.sampled_frames import SampledFrames
 from usrp_isac.processor.stages.stage import Correction, Scope
 from usrp_isac.processor.stream import FrameStream
-from usrp_isac.radar.distortion import outside_prefix
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,5 @@ def _best_margin(frames: FrameStream) -> int:
 
 def _early_interference(sample: SampledFrames) -> float:
     """Return the inter-symbol interference, in a resource element, of paths at negative delays."""
-    used = sample.sent.usage.max(axis=0) > 0
-    cells, interference = outside_prefix(sample.residual.responses, used, sample.block.timing)
+    cells, interference = sample.outside_prefix
     return float(interference[cells < 0].sum())
